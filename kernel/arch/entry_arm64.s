@@ -155,19 +155,27 @@ load:
 	CMP	R1, R2
 	BEQ	restore
 	MOVD	R1, processor_root(R19)
-	MSR	R1, TTBR0_EL1
-	LSR	$const_asidShift, R1, R2
-	ADD	R2<<3, R19, R3
+	LSR	$const_asidShift, R1, R5
+	ADD	R5<<3, R19, R3
 	MOVD	(processor_hardware+hardware_asidOwner)(R3), R4
 	CMP	R1, R4
-	BEQ	restore
+	BEQ	switch
 
-	// The ASID changes hands. The old root must be out of use before the flush.
+	// The ASID changes hands. No root may be in use under it until the flush is done:
+	// the processor walks ahead, and would follow stale entries into freed tables.
 	MOVD	R1, (processor_hardware+hardware_asidOwner)(R3)
+	CMP	R2>>const_asidShift, R5
+	BNE	flush
+	MOVD	processor_idleRoot(R19), R2
+	MSR	R2, TTBR0_EL1
 	ISB	$15
-	LSL	$const_asidShift, R2
-	TLBI	ASIDE1, R2
+flush:
+	LSL	$const_asidShift, R5
+	TLBI	ASIDE1, R5
 	DSB	$7 // NSH
+	ISB	$15
+switch:
+	MSR	R1, TTBR0_EL1
 
 restore:
 	LDP	Context_pc(RSP), (R0, R1)
