@@ -6,9 +6,9 @@ import (
 )
 
 // tryFastPath serves the commonest call and reply: a low capability, words only,
-// no time-out, and the
-// other side waiting and free to run at once. It does what ipc.go would do in that
-// case, and leaves every other case to it, having changed nothing.
+// no time-out, and the other side waiting and free to run at once. It does what
+// ipc.go would do in that case, and leaves every other case to it, having changed
+// nothing.
 //
 //go:nosplit
 func tryFastPath() {

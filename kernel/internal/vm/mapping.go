@@ -67,7 +67,7 @@ func (m *Memory) access(note paging.Note, f *frame) abi.Rights {
 // insert makes the empty entry at a mapping of page, after prev or first.
 func (m *Memory) insert(at, prev mapping, page abi.Physical, f *frame, note paging.Note) {
 	entry := paging.UserPage(page, paging.Caching(f.use == device))
-	m.fill(at, entry.WithNote(note).WithUserAccess(m.access(note, f)))
+	*m.occupy(at) = entry.WithNote(note).WithUserAccess(m.access(note, f))
 	before := m.successor(prev, f)
 	next := *before
 	*before = at

@@ -1,6 +1,7 @@
 package vm
 
 import (
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
@@ -108,16 +109,17 @@ func (m *Memory) addTable(s *Space, parent mapping, level paging.Level) abi.Stat
 		}
 	}
 	m.frames[id] = frame{use: kernel, link: uint32(links), parent: parent, space: m.refOf(s), lowest: noneUsed}
-	m.fill(parent, paging.UserTable(m.addressOf(id)))
+	// The processor may be walking s, and must not see the table before its zeroes.
+	atomic.StoreUint64((*uint64)(m.occupy(parent)), uint64(paging.UserTable(m.addressOf(id))))
 	return abi.OK
 }
 
-// fill sets an empty entry.
-func (m *Memory) fill(at mapping, entry paging.Entry) {
+// occupy counts an empty entry as used, and returns it for the caller to set.
+func (m *Memory) occupy(at mapping) *paging.Entry {
 	f := &m.frames[at.table()]
 	f.count++
 	f.lowest = min(f.lowest, uint8(at.slot()/2))
-	*m.entry(at) = entry
+	return m.entry(at)
 }
 
 // prune frees a table if it is empty, and so on upwards.
