@@ -1,19 +1,18 @@
 package main
 
 import (
-	"unsafe"
-
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 // unused is the first byte of RAM after the image that boot has not taken.
 var unused abi.Physical
 
 // at returns a pointer to physical memory.
-func at[T any](address abi.Physical) *T { return *(**T)(unsafe.Pointer(&address)) }
+func at[T any](address abi.Physical) *T { return raw.At[T](abi.Address(address)) }
 
-func bytesAt(e abi.Extent) []byte { return unsafe.Slice(at[byte](e.Base), e.Size) }
+func bytesAt(e abi.Extent) []byte { return raw.Bytes(abi.Address(e.Base), e.Size) }
 
 // allocate returns zeroed pages that hold size bytes.
 func allocate(size uint64) abi.Extent {

@@ -16,6 +16,7 @@ import (
 	"github.com/manx-os/manx/internal/handover"
 	"github.com/manx-os/manx/internal/icache"
 	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/kernel/arch"
 	"github.com/manx-os/manx/kernel/internal/vm"
 )
@@ -68,7 +69,7 @@ func run(info *handover.Info) {
 }
 
 // direct returns the kernel's view of a physical address.
-func direct[T any](address abi.Physical) *T { return arch.At[T](boot.DirectMap + abi.Address(address)) }
+func direct[T any](address abi.Physical) *T { return raw.At[T](boot.DirectMap + abi.Address(address)) }
 
 func imageHeader() *bootimage.Header {
 	return direct[bootimage.Header](boot.Image + bootimage.HeaderOffset)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/bootimage"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/kernel/arch"
 )
 
@@ -26,7 +27,7 @@ func onPanic() {
 		printLocation(crash.Caller - 1) // within the call, which may end its function
 	}
 	for at := crash.FramePointer; boot.Stack.Bottom <= at && at <= boot.Stack.Top-16; {
-		frame := arch.At[stackFrame](at)
+		frame := raw.At[stackFrame](at)
 		printLocation(frame.returnAddress - 1)
 		if frame.outer <= at {
 			break

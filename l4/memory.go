@@ -4,6 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/proto"
 )
 
@@ -79,7 +80,7 @@ func AddressOf(memory []byte) abi.Address {
 
 // Bytes returns the memory at an address that the region map has given.
 func Bytes(address abi.Address, size uint64) []byte {
-	return unsafe.Slice(*(**byte)(unsafe.Pointer(&address)), size)
+	return raw.Bytes(address, size)
 }
 
 func span(memory []byte) (abi.Address, uint64) {

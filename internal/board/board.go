@@ -4,9 +4,8 @@
 package board
 
 import (
-	"unsafe"
-
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 // Description is what the firmware says of the machine.
@@ -84,8 +83,7 @@ func (r Registers) Read(offset uintptr) uint32 { return *r.at(offset) }
 func (r Registers) Write(offset uintptr, value uint32) { *r.at(offset) = value }
 
 func (r Registers) at(offset uintptr) *uint32 {
-	address := uintptr(r) + offset
-	return *(**uint32)(unsafe.Pointer(&address))
+	return raw.At[uint32](abi.Address(r) + abi.Address(offset))
 }
 
 // Board drives the machine's devices.

@@ -10,6 +10,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 // standIn takes the place of the runtime's goroutine. Every prologue compares the
@@ -25,25 +26,16 @@ var argument uintptr
 func Argument() uint64 { return uint64(argument) }
 
 // BootInfo returns the argument of sigma0 and Moe.
-func BootInfo() *abi.BootInfo { return At[abi.BootInfo](abi.Address(argument)) }
-
-// At returns a pointer to memory that the caller knows to be mapped.
-func At[T any](address abi.Address) *T { return *(**T)(unsafe.Pointer(&address)) }
-
-// Bytes returns size bytes of memory that the caller knows to be mapped.
-func Bytes(address abi.Address, size uint64) []byte { return unsafe.Slice(At[byte](address), size) }
-
-// AddressOf returns where p points. If p is on a stack, that stack never moves.
-func AddressOf[T any](p *T) abi.Address { return abi.Address(uintptr(unsafe.Pointer(p))) }
+func BootInfo() *abi.BootInfo { return raw.At[abi.BootInfo](abi.Address(argument)) }
 
 // ThreadRegisters returns the registers with which a further thread runs body,
 // which must not return, on the stack that ends at top. A body that captures
 // variables would need the heap: it gets one word instead.
 func ThreadRegisters(body func(word uint64), word uint64, top abi.Address) abi.Registers {
-	launch := At[threadLaunch](top&^15 - abi.Address(unsafe.Sizeof(threadLaunch{})))
+	launch := raw.At[threadLaunch](top&^15 - abi.Address(unsafe.Sizeof(threadLaunch{})))
 	launch.body, launch.word = *(*uintptr)(unsafe.Pointer(&body)), word
-	registers := abi.Registers{PC: threadEntry(), SP: AddressOf(launch)}
-	registers.SetArgument(uint64(AddressOf(launch)))
+	registers := abi.Registers{PC: threadEntry(), SP: raw.AddressOf(launch)}
+	registers.SetArgument(uint64(raw.AddressOf(launch)))
 	return registers
 }
 

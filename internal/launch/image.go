@@ -1,10 +1,9 @@
 package launch
 
 import (
-	"unsafe"
-
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/loader"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/proto"
 )
 
@@ -28,7 +27,7 @@ func (b *builder) open(dataspace proto.DataspaceClient, size uint64, rights abi.
 	if status != abi.OK {
 		return view{}, status
 	}
-	return view{address, unsafe.Slice(*(**byte)(unsafe.Pointer(&address)), size)}, abi.OK
+	return view{address, raw.Bytes(address, size)}, abi.OK
 }
 
 func (b *builder) close(v view) {

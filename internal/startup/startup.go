@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 // The limits of a Block.
@@ -52,23 +53,21 @@ type NamedCap struct {
 func (n *NamedCap) Name() string { return unsafe.String(&n.name[0], min(n.length, MaxNameLength)) }
 
 // At returns the block at an address that launch has passed.
-func At(address uint64) *Block { return at[Block](abi.Address(address)) }
-
-func at[T any](address abi.Address) *T { return *(**T)(unsafe.Pointer(&address)) }
+func At(address uint64) *Block { return raw.At[Block](abi.Address(address)) }
 
 // Arg returns an argument of a freestanding program, or "" after the last.
 // Argument 0 is the program's name.
 func (b *Block) Arg(index uint64) string {
 	const wordSize = 8
-	if index >= *at[uint64](b.Stack) {
+	if index >= *raw.At[uint64](b.Stack) {
 		return ""
 	}
-	start := *at[abi.Address](b.Stack + abi.Address(1+index)*wordSize)
+	start := *raw.At[abi.Address](b.Stack + abi.Address(1+index)*wordSize)
 	end := start
-	for *at[byte](end) != 0 {
+	for *raw.At[byte](end) != 0 {
 		end++
 	}
-	return unsafe.String(at[byte](start), end-start)
+	return unsafe.String(raw.At[byte](start), end-start)
 }
 
 // Add names a capability, and reports whether there was room for it.

@@ -1,9 +1,8 @@
 package stream
 
 import (
-	"unsafe"
-
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/internal/virtq"
 	"github.com/manx-os/manx/proto"
 )
@@ -49,7 +48,7 @@ func Open(gate, wake abi.Cap, regions proto.RegionMapClient) (*Stream, error) {
 	if status != abi.OK {
 		return nil, status
 	}
-	return newStream(client, *(**Shared)(unsafe.Pointer(&address)))
+	return newStream(client, raw.At[Shared](address))
 }
 
 // newStream offers the device every input slot.

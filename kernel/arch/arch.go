@@ -8,8 +8,6 @@
 package arch
 
 import (
-	"unsafe"
-
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/board"
 )
@@ -98,6 +96,3 @@ type Crash struct {
 	Caller       abi.Address
 	FramePointer abi.Address
 }
-
-// At returns a pointer to kernel memory.
-func At[T any](address abi.Address) *T { return *(**T)(unsafe.Pointer(&address)) }

@@ -1,6 +1,9 @@
 package arch
 
-import "github.com/manx-os/manx/abi"
+import (
+	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/raw"
+)
 
 // Context is a thread's registers while it does not run. It must lie at a multiple
 // of ContextAlign. The names are those of a kernel call: see package abi.
@@ -188,7 +191,7 @@ func Crashed() Crash {
 	crash := Crash{Syndrome: c.vector<<32 | c.errorCode, PC: c.pc, FramePointer: abi.Address(c.timeout)}
 	switch c.vector {
 	case vectorBreakpoint:
-		crash.Cause, crash.PC, crash.Caller = "trap", c.pc-1, *At[abi.Address](c.sp)
+		crash.Cause, crash.PC, crash.Caller = "trap", c.pc-1, *raw.At[abi.Address](c.sp)
 	case vectorPageFault:
 		crash.Cause = "page fault"
 	case vectorDoubleFault:

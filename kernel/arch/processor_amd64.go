@@ -6,6 +6,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/cpuid"
 	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 // hardware is the part of a processor's state that only x86 has.
@@ -86,9 +87,9 @@ const (
 var initialArea [unsafe.Sizeof(abi.VectorState{}) + ContextAlign]byte
 
 func initProcessor() {
-	cpu.tls[0] = addressOf(&cpu.tls[1])
-	cpu.initialVectors = (addressOf(&initialArea) + ContextAlign - 1) &^ (ContextAlign - 1)
-	At[abi.VectorState](cpu.initialVectors).MXCSR = initialMXCSR
+	cpu.tls[0] = raw.AddressOf(&cpu.tls[1])
+	cpu.initialVectors = (raw.AddressOf(&initialArea) + ContextAlign - 1) &^ (ContextAlign - 1)
+	raw.At[abi.VectorState](cpu.initialVectors).MXCSR = initialMXCSR
 	loadDescriptors()
 	writeCR4(cr4PAE | cr4MCE | cr4PGE | cr4OSFXSR | cr4OSXMMEXCPT | cr4FSGSBASE | cr4OSXSAVE |
 		ifPresent(cpuid.UMIP, cr4UMIP) | ifPresent(cpuid.SMEP, cr4SMEP) | ifPresent(cpuid.SMAP, cr4SMAP))
@@ -101,11 +102,9 @@ func initProcessor() {
 	writeMSR(msrFMASK, allFlags)
 	writeMSR(msrSysenterCS, 0) // makes SYSENTER fault
 
-	At[paging.Table](devices.Offset + abi.Address(cpu.idleRoot))[0] = 0 // the boot program
+	raw.At[paging.Table](devices.Offset + abi.Address(cpu.idleRoot))[0] = 0 // the boot program
 	useIdleRoot()
 }
-
-func addressOf[T any](p *T) abi.Address { return abi.Address(uintptr(unsafe.Pointer(p))) }
 
 func ifPresent(feature cpuid.Feature, bit uint64) uint64 {
 	if cpuid.Has(feature) {
@@ -117,7 +116,7 @@ func ifPresent(feature cpuid.Feature, bit uint64) uint64 {
 func loadDescriptors() {
 	cpu.tss.ist1 = [2]uint32{uint32(cpu.emergencyStack), uint32(cpu.emergencyStack >> 32)}
 	cpu.tss.ioMapBase = uint16(unsafe.Sizeof(cpu.tss)) // beyond the end: no port is allowed
-	tss := uint64(addressOf(&cpu.tss))
+	tss := uint64(raw.AddressOf(&cpu.tss))
 	cpu.gdt = [...]uint64{
 		kernelCode / 8:     descriptorCode64,
 		kernelData / 8:     descriptorData,
@@ -137,7 +136,7 @@ func loadDescriptors() {
 		}
 		cpu.idt[vector] = [2]uint64{gate, stub >> 32}
 	}
-	loadTables(addressOf(&cpu.gdt), unsafe.Sizeof(cpu.gdt)-1, addressOf(&cpu.idt), unsafe.Sizeof(cpu.idt)-1)
+	loadTables(raw.AddressOf(&cpu.gdt), unsafe.Sizeof(cpu.gdt)-1, raw.AddressOf(&cpu.idt), unsafe.Sizeof(cpu.idt)-1)
 }
 
 // Features returns AT_HWCAP and AT_HWCAP2.

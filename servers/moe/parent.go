@@ -5,6 +5,7 @@ import (
 	"github.com/manx-os/manx/internal/freestanding"
 	"github.com/manx-os/manx/internal/launch"
 	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/proto"
 )
 
@@ -36,7 +37,7 @@ func startParent(inbox abi.Cap) (status abi.Status) {
 	if status != abi.OK {
 		return status
 	}
-	registers := freestanding.ThreadRegisters(runParent, 0, freestanding.AddressOf(&parentStack)+parentStackSize)
+	registers := freestanding.ThreadRegisters(runParent, 0, raw.AddressOf(&parentStack)+parentStackSize)
 	return abi.StartThread(parentThread, &registers)
 }
 

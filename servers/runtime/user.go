@@ -5,7 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 // The runtime shares the program's memory, and so reaches it directly. An address
@@ -21,7 +21,7 @@ func pointer[T any](address abi.Address) *T {
 	if !mappable(address, uint64(unsafe.Sizeof(*(*T)(nil)))) {
 		return nil
 	}
-	return freestanding.At[T](address)
+	return raw.At[T](address)
 }
 
 // store writes a call's result to the program's memory.
@@ -42,5 +42,5 @@ func buffer(address abi.Address, size uint64) (data []byte, ok bool) {
 	if !mappable(address, size) {
 		return nil, false
 	}
-	return freestanding.Bytes(address, size), true
+	return raw.Bytes(address, size), true
 }

@@ -2,7 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/internal/stream"
 	"github.com/manx-os/manx/internal/virtq"
 	"github.com/manx-os/manx/proto"
@@ -68,7 +68,7 @@ type dma[T any] struct {
 
 // physical returns the device's address for a part of the memory.
 func physical[T, Part any](d dma[T], part *Part) abi.Physical {
-	return d.base + abi.Physical(freestanding.AddressOf(part)-freestanding.AddressOf(d.memory))
+	return d.base + abi.Physical(raw.AddressOf(part)-raw.AddressOf(d.memory))
 }
 
 type portState uint8

@@ -13,6 +13,7 @@ import (
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/internal/startup"
 	"github.com/manx-os/manx/internal/stream"
 	"github.com/manx-os/manx/proto"
@@ -90,7 +91,7 @@ func allocate[T any](size uint64) (dma[T], proto.DataspaceClient) {
 	check(status, "cannot allocate memory for the device")
 	base, status := dataspace.PhysicalAddress()
 	check(status, "cannot learn a physical address")
-	return dma[T]{freestanding.At[T](attach(dataspace)), base}, dataspace
+	return dma[T]{raw.At[T](attach(dataspace)), base}, dataspace
 }
 
 func check(status abi.Status, what string) {

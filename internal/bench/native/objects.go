@@ -1,9 +1,8 @@
 package main
 
 import (
-	"unsafe"
-
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
 )
@@ -14,7 +13,7 @@ func attach(pages int) abi.Address {
 	}))
 }
 
-func touch(address abi.Address) { **(**byte)(unsafe.Pointer(&address)) = 1 }
+func touch(address abi.Address) { *raw.At[byte](address) = 1 }
 
 // mappedPage returns a page of the program's own.
 func mappedPage() abi.Flexpage {

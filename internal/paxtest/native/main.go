@@ -12,6 +12,7 @@ package main
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/internal/startup"
 	"github.com/manx-os/manx/proto"
 )
@@ -63,7 +64,7 @@ func main() {
 	check(status)
 
 	if test != "control" {
-		*freestanding.At[uint64](spot) = *freestanding.At[uint64](payloadAddress())
+		*raw.At[uint64](spot) = *raw.At[uint64](payloadAddress())
 	}
 	refusal := abi.OK
 	if test[:len("mprot")] == "mprot" {
@@ -73,7 +74,7 @@ func main() {
 	exit(uint8(call(spot)))
 }
 
-func (a *area) page() abi.Address { return freestanding.AddressOf(a).PageUp() }
+func (a *area) page() abi.Address { return raw.AddressOf(a).PageUp() }
 
 var line [256]byte
 

@@ -2,7 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 // lend maps the first frame to a task's arena.
@@ -138,7 +138,7 @@ func testPagesInMessages() {
 func testLongOperations() {
 	const last = (frameCount - 1) * pageSize
 	task := newTask()
-	*freestanding.At[uint64](frames + last) = answer
+	*raw.At[uint64](frames + last) = answer
 	must(abi.Seal(info.Sealer, frames, frameCount), "sealing")
 	items := [...]abi.Item{
 		{Flexpage: abi.Memory(frames, frameCount, abi.ReadWrite), To: arena},
@@ -160,7 +160,7 @@ func testKernelOutOfReach() {
 		equal(allowed(task, address), 0, "the access to page zero or the kernel's half")
 	}
 	for i, c := range forbidden {
-		copy(freestanding.Bytes(frames+abi.Address(i+1)*pageSize, abi.PageSize), c.code)
+		copy(raw.Bytes(frames+abi.Address(i+1)*pageSize, abi.PageSize), c.code)
 	}
 	must(abi.Seal(info.Sealer, frames, uint32(len(forbidden)+1)), "sealing")
 	code := abi.Memory(frames, uint32(len(forbidden)+1), abi.ReadExecute)

@@ -4,16 +4,16 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 // answer is what returnsAnswer returns.
 const answer = 42
 
-func readAt(address uint64) { finish(*freestanding.At[uint64](abi.Address(address))) }
+func readAt(address uint64) { finish(*raw.At[uint64](abi.Address(address))) }
 
 func writeAt(address uint64) {
-	*freestanding.At[uint64](abi.Address(address)) = 1
+	*raw.At[uint64](abi.Address(address)) = 1
 	finish(0)
 }
 

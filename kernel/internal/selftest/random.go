@@ -6,6 +6,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/freestanding"
 	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 const (
@@ -24,7 +25,7 @@ func testRandomCalls() {
 	bystander := newTask()
 	own := abi.Memory(frames+frameCount*pageSize, 1, abi.ReadWrite)
 	must(abi.Map(bystander, abi.Item{Flexpage: own, To: arena}), "mapping")
-	registers := freestanding.ThreadRegisters(watchOwnMemory, 0, freestanding.AddressOf(&bystanderStack[len(bystanderStack)-1]))
+	registers := freestanding.ThreadRegisters(watchOwnMemory, 0, raw.AddressOf(&bystanderStack[len(bystanderStack)-1]))
 	must(abi.StartThread(newThread(bystander, testPriority+1), &registers), "starting the bystander")
 	outer, rounds := factory, info.Modules[0].Size
 	for round := range rounds {
@@ -41,7 +42,7 @@ func testRandomCalls() {
 var bystanderStack [abi.PageSize]byte
 
 func watchOwnMemory(uint64) {
-	page := freestanding.At[[abi.PageSize / 8]uint64](arena)
+	page := raw.At[[abi.PageSize / 8]uint64](arena)
 	clear(page[:])
 	for pass := uint64(0); ; pass++ {
 		for i := range page {

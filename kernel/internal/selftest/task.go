@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/proto"
 )
 
@@ -39,7 +40,7 @@ func setUp() {
 	inbox = made(abi.CreateGate(info.Factory, abi.NoCap, 0))
 	pagerInbox = made(abi.CreateGate(info.Factory, abi.NoCap, 0))
 	lastOwnCap = made(abi.CreateThread(info.Factory, abi.ThreadConfig{Task: info.Task, Priority: abi.MoePriority}))
-	registers := freestanding.ThreadRegisters(pager, 0, freestanding.AddressOf(&stacks[1]))
+	registers := freestanding.ThreadRegisters(pager, 0, raw.AddressOf(&stacks[1]))
 	must(abi.StartThread(lastOwnCap, &registers), "starting the pager")
 }
 
@@ -68,7 +69,7 @@ func resetFrames() {
 	must(abi.Unmap(info.Task, abi.Memory(frames, frameCount, abi.Read), abi.Derived), "unmapping the frames")
 	must(abi.Unseal(info.Sealer, frames, frameCount), "unsealing the frames")
 	for i := range abi.Address(scratchPages) {
-		copy(freestanding.Bytes(frames+i*pageSize, abi.PageSize), returnsAnswer)
+		copy(raw.Bytes(frames+i*pageSize, abi.PageSize), returnsAnswer)
 	}
 }
 
@@ -87,7 +88,7 @@ func newThread(task abi.Cap, priority abi.Priority) abi.Cap {
 
 func registersFor(body func(uint64), word uint64) abi.Registers {
 	nextStack = nextStack%(len(stacks)-1) + 1 // the first is the pager's
-	return freestanding.ThreadRegisters(body, word, freestanding.AddressOf(&stacks[nextStack][len(stacks[0])-1]))
+	return freestanding.ThreadRegisters(body, word, raw.AddressOf(&stacks[nextStack][len(stacks[0])-1]))
 }
 
 // start runs body in a task. It ends with finish, or never.

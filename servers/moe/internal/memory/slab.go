@@ -4,12 +4,12 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/raw"
 )
 
 // sliceAt returns count values in memory that Moe has mapped.
 func sliceAt[T any](address abi.Address, count uint64) []T {
-	return unsafe.Slice(freestanding.At[T](address), count)
+	return unsafe.Slice(raw.At[T](address), count)
 }
 
 // Slab holds Moe's records of one type for one account. The account pays for whole
@@ -20,12 +20,12 @@ type Slab[T any] struct{ pages slabPages }
 // New returns a zeroed record.
 func (s *Slab[T]) New(account *Account) (*T, abi.Status) {
 	cell, status := s.pages.allocate(account, s.cellSize())
-	return freestanding.At[T](cell), status
+	return raw.At[T](cell), status
 }
 
 // Delete ends a record that New returned for the same account.
 func (s *Slab[T]) Delete(account *Account, record *T) {
-	s.pages.free(account, freestanding.AddressOf(record))
+	s.pages.free(account, raw.AddressOf(record))
 }
 
 func (*Slab[T]) cellSize() uint64 {
@@ -53,7 +53,7 @@ func (l *slabPages) allocate(account *Account, size uint64) (abi.Address, abi.St
 			return 0, status
 		}
 		start := account.frames.address(frame)
-		page := freestanding.At[slabPage](start)
+		page := raw.At[slabPage](start)
 		for offset := uint64(unsafe.Sizeof(*page)); offset+size <= abi.PageSize; offset += size {
 			page.push(start + abi.Address(offset))
 		}
@@ -61,7 +61,7 @@ func (l *slabPages) allocate(account *Account, size uint64) (abi.Address, abi.St
 	}
 	page := l.first
 	cell := page.firstFree
-	if page.firstFree = *freestanding.At[abi.Address](cell); page.firstFree == 0 {
+	if page.firstFree = *raw.At[abi.Address](cell); page.firstFree == 0 {
 		l.unlink(page)
 	}
 	page.used++
@@ -70,7 +70,7 @@ func (l *slabPages) allocate(account *Account, size uint64) (abi.Address, abi.St
 }
 
 func (l *slabPages) free(account *Account, cell abi.Address) {
-	page := freestanding.At[slabPage](cell.PageDown())
+	page := raw.At[slabPage](cell.PageDown())
 	if page.firstFree == 0 {
 		l.link(page)
 	}
@@ -82,7 +82,7 @@ func (l *slabPages) free(account *Account, cell abi.Address) {
 }
 
 func (p *slabPage) push(cell abi.Address) {
-	*freestanding.At[abi.Address](cell), p.firstFree = p.firstFree, cell
+	*raw.At[abi.Address](cell), p.firstFree = p.firstFree, cell
 }
 
 func (l *slabPages) link(page *slabPage) {

@@ -5,6 +5,7 @@ package main
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/raw"
 	"github.com/manx-os/manx/internal/startup"
 	"github.com/manx-os/manx/proto"
 )
@@ -17,20 +18,20 @@ func main() {
 	where := proto.Placement{Size: abi.PageSize, Rights: abi.ReadWrite, Flags: proto.SearchAddr}
 
 	anonymous := must(regions.AttachAnonymous(where))
-	*freestanding.At[byte](anonymous) = 1
+	*raw.At[byte](anonymous) = 1
 
 	nested := must(allocator.CreateAllocator(proto.AllocatorConfig{Quota: proto.Unlimited}))
 	dataspace := must(nested.Allocate(abi.PageSize, 0))
 	where.Flags |= proto.Scatter
 	attached := must(regions.Attach(dataspace, 0, where))
-	*freestanding.At[byte](attached) = 1
+	*raw.At[byte](attached) = 1
 
 	name := [...]byte{'x'}
 	must(0, must(nested.CreateNamespace()).Register(name[:], proto.Ref(dataspace)))
 	must(abi.CreateIRQ(block.Factory, abi.NoCap, 0))
 
 	m := abi.Message{Words: abi.Words{
-		uint64(freestanding.AddressOf(&inImage)), uint64(block.Stack), uint64(anonymous), uint64(attached),
+		uint64(raw.AddressOf(&inImage)), uint64(block.Stack), uint64(anonymous), uint64(attached),
 	}}
 	abi.Call(block.Parent, &m, abi.Forever)
 }
