@@ -2,6 +2,7 @@ package events
 
 import (
 	"errors"
+	"slices"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -179,19 +180,11 @@ func (i *interest) remove() {
 	delete(e.interests, i.interestKey)
 	vfs.OpenBudget.Refund(interestCost)
 	if len(e.candidates) > 2*len(e.interests) {
-		e.keepCandidates(func(other *interest) bool { return !other.spent })
+		e.candidates = slices.DeleteFunc(e.candidates, func(other *interest) bool {
+			other.candidate = !other.spent
+			return other.spent
+		})
 	}
-}
-
-func (e *Epoll) keepCandidates(keep func(*interest) bool) {
-	kept := e.candidates[:0]
-	for _, i := range e.candidates {
-		if i.candidate = keep(i); i.candidate {
-			kept = append(kept, i)
-		}
-	}
-	clear(e.candidates[len(kept):])
-	e.candidates = kept
 }
 
 // Await is epoll_wait: it hands up to limit events to emit.
@@ -238,10 +231,15 @@ func (e *Epoll) collect(c vfs.Caller, limit int, emit func(unix.EpollEvent) erro
 	return n, err
 }
 
-// Poll says whether a wait would report anything.
+// Poll says whether a wait would report anything. It stops at the first ready
+// file: through nested epolls there can be exponentially many ways to each.
 func (e *Epoll) Poll(c vfs.Caller) vfs.Events {
-	if e.keepCandidates(func(i *interest) bool { return i.result(c) != 0 }); len(e.candidates) > 0 {
-		return vfs.Readable
+	for len(e.candidates) > 0 {
+		first := e.candidates[0]
+		if first.result(c) != 0 {
+			return vfs.Readable
+		}
+		first.candidate, e.candidates[0], e.candidates = false, nil, e.candidates[1:]
 	}
 	return 0
 }
