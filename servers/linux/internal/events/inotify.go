@@ -151,6 +151,9 @@ func (in *Inotify) Poll(vfs.Caller) vfs.Events {
 // Queues implements vfs.FileOps.
 func (in *Inotify) Queues() (readable, _ *sched.Queue) { return &in.readable, nil }
 
+// Notifies implements vfs.Notifier.
+func (*Inotify) Notifies() {}
+
 // Control answers FIONREAD.
 func (in *Inotify) Control(c vfs.Caller, _ *vfs.File, request uint32, argument memory.Address) (int, error) {
 	if request != vfs.BytesWaiting {

@@ -52,16 +52,15 @@ func (g *Group) Signal(info *signals.Info) {
 // QueueSignal sends a signal for a program: to a thread of p, or with nil to p.
 // It fails with EAGAIN where a real-time signal is beyond RLIMIT_SIGPENDING.
 func (p *Process) QueueSignal(target *Thread, info *signals.Info) error {
-	if info.Signal >= signals.FirstRealTime && uint64(signals.Queued()) >= p.limits[unix.RLIMIT_SIGPENDING].Cur {
-		if info.Code != sigframe.FromUser {
-			return unix.EAGAIN
-		}
-		if p.pending.Set().Has(info.Signal) {
-			return nil // kill cannot fail, so its signals merge.
-		}
+	if info.Signal >= signals.FirstRealTime && info.Code != sigframe.FromUser && p.signalsAreAtLimit() {
+		return unix.EAGAIN
 	}
 	p.post(target, info, nil)
 	return nil
+}
+
+func (p *Process) signalsAreAtLimit() bool {
+	return uint64(signals.Queued()) >= p.limits[unix.RLIMIT_SIGPENDING].Cur
 }
 
 // post makes a signal pending for a thread of p, or with nil for p, and reports
@@ -94,7 +93,10 @@ func (p *Process) post(target *Thread, info *signals.Info, source signals.Source
 			return false
 		}
 	}
-	queue.Add(info, source)
+	// A sender that cannot be refused, such as kill or O_ASYNC, has its signals merged.
+	if source != nil || !queue.Set().Has(signal) || !p.signalsAreAtLimit() {
+		queue.Add(info, source)
+	}
 	if taker.wants(signal) {
 		taker.interrupt()
 	}

@@ -88,12 +88,20 @@ func (f *File) Signal() unix.Signal { return f.notices().signal }
 // SetSignal is F_SETSIG.
 func (f *File) SetSignal(signal unix.Signal) { f.notices().signal = signal }
 
+// Notifier marks the FileOps of a file from NewAnonymous that takes O_ASYNC. The
+// others ignore it, as in Linux: a signalfd would feed on its own signal.
+type Notifier interface{ Notifies() }
+
 // SetStatus is F_SETFL.
 func (f *File) SetStatus(flags int) {
 	const settable = unix.O_APPEND | unix.O_NONBLOCK | unix.O_ASYNC | unix.O_DIRECT | unix.O_NOATIME
+	in, _ := f.Ops.Queues()
+	if _, notifies := f.Ops.(Notifier); in == nil || f.Node == anonymousNode && !notifies {
+		flags &^= unix.O_ASYNC
+	}
 	f.Flags = f.Flags&^settable | flags&settable
 	f.stopNotices()
-	if in, _ := f.Ops.Queues(); in != nil && flags&unix.O_ASYNC != 0 {
+	if flags&unix.O_ASYNC != 0 {
 		in.Add(&f.notices().watch)
 	}
 }
