@@ -31,6 +31,7 @@ const (
 	OpTruncate               // sets the size to Offset
 	OpSync                   // waits until the file is on the host's disk
 	OpUsage                  // replies with a Usage
+	OpPunch                  // makes a hole of Length bytes at Offset
 	OpTime                   // replies with the time of day; names no file
 )
 
@@ -56,7 +57,7 @@ type Request struct {
 	Mode         uint32
 	UID, GID     uint32
 	Offset       int64
-	Length       uint32
+	Length       int64
 	Atime, Mtime Time
 }
 
@@ -73,7 +74,7 @@ func (r *Request) Encode(e *Encoder) {
 	e.Uint(uint64(r.UID))
 	e.Uint(uint64(r.GID))
 	e.Int(r.Offset)
-	e.Uint(uint64(r.Length))
+	e.Int(r.Length)
 	r.Atime.encode(e)
 	r.Mtime.encode(e)
 }
@@ -84,7 +85,7 @@ func (r *Request) Decode(d *Decoder) {
 	r.Path, r.Other = d.Text(), d.Text()
 	r.Expect.decode(d)
 	r.Write, r.Mode, r.UID, r.GID = d.Bool(), d.Uint32(), d.Uint32(), d.Uint32()
-	r.Offset, r.Length = d.Int(), d.Uint32()
+	r.Offset, r.Length = d.Int(), d.Int()
 	r.Atime.decode(d)
 	r.Mtime.decode(d)
 }

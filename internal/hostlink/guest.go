@@ -128,7 +128,7 @@ func (g *Guest) Call(r *Request, data ...[]byte) (Decoder, syscall.Errno) {
 // Read makes an OpRead request for as much as the buffers hold, at most
 // MaxData, and receives straight into them. It returns the count of bytes.
 func (g *Guest) Read(r *Request, buffers ...[]byte) (int, syscall.Errno) {
-	r.Op, r.Length = OpRead, uint32(totalLength(buffers))
+	r.Op, r.Length = OpRead, int64(totalLength(buffers))
 	r.Encode(g.begin())
 	g.queue(KindFile, 0)
 	header := g.awaitReply()

@@ -64,7 +64,7 @@ func (s *fileServer) serve(r *hostlink.Request, data []byte, reply *hostlink.Enc
 		return s.release(r.Handle, reply)
 	case hostlink.OpRead:
 		return s.read(r, reply)
-	case hostlink.OpWrite, hostlink.OpTruncate:
+	case hostlink.OpWrite, hostlink.OpTruncate, hostlink.OpPunch:
 		return s.write(r, data)
 	case hostlink.OpSync:
 		return s.sync(r)
@@ -197,7 +197,7 @@ func (s *fileServer) release(number hostlink.Handle, reply *hostlink.Encoder) er
 }
 
 func (s *fileServer) read(r *hostlink.Request, reply *hostlink.Encoder) error {
-	if r.Length > hostlink.MaxData {
+	if r.Length < 0 || r.Length > hostlink.MaxData {
 		return unix.EINVAL
 	}
 	fd, err := s.openForReading(r, unix.S_IFREG)
@@ -225,6 +225,9 @@ func (s *fileServer) write(r *hostlink.Request, data []byte) error {
 	defer closeDescriptor(fd)
 	if r.Op == hostlink.OpTruncate {
 		return unix.Ftruncate(fd, r.Offset)
+	}
+	if r.Op == hostlink.OpPunch {
+		return unix.Fallocate(fd, unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, r.Offset, r.Length)
 	}
 	for offset := r.Offset; len(data) > 0; {
 		n, err := unix.Pwrite(fd, data, offset)

@@ -111,6 +111,7 @@ func TestRequestsStayInside(t *testing.T) {
 		{request{Op: hostlink.OpRead, Path: "link"}, unix.EACCES},
 		{request{Op: hostlink.OpRead, Path: "fifo"}, unix.EACCES},
 		{request{Op: hostlink.OpRead, Path: "dir/file", Length: hostlink.MaxData + 1}, unix.EINVAL},
+		{request{Op: hostlink.OpRead, Path: "dir/file", Length: -1}, unix.EINVAL},
 		{request{Op: hostlink.OpRead, Path: "dir/file", Expect: hostlink.Identity{Inode: 1}}, unix.ESTALE},
 		{request{Op: hostlink.OpRead, Handle: hostlink.StdinHandle}, unix.EBADF},
 		{request{Op: hostlink.OpList, Path: "up"}, unix.EACCES},
@@ -141,7 +142,7 @@ func TestRequestsStayInside(t *testing.T) {
 	for _, r := range []request{{Export: s.root, Path: "file"}, {Export: s.writable, Path: "fixed/file"}} {
 		r.Op = hostlink.OpOpen
 		_, handle := s.open(t, r)
-		for _, op := range []hostlink.Op{hostlink.OpWrite, hostlink.OpTruncate, hostlink.OpChmod, hostlink.OpChown, hostlink.OpSetTimes} {
+		for _, op := range []hostlink.Op{hostlink.OpWrite, hostlink.OpTruncate, hostlink.OpPunch, hostlink.OpChmod, hostlink.OpChown, hostlink.OpSetTimes} {
 			if _, err := s.serve(request{Op: op, Handle: handle}, "x"); !errors.Is(err, unix.EROFS) {
 				t.Errorf("operation %d on a handle of %s gave %v", op, r.Path, err)
 			}
@@ -187,7 +188,7 @@ func FuzzRequests(f *testing.F) {
 		before := s.forbidden(t)
 		for ; len(script) >= 8; script = script[8:] {
 			r := hostlink.Request{
-				Op: hostlink.Op(script[0] % 19), Export: hostlink.Export(script[1] % 4), Path: path(script[2:4]), Other: path(script[4:6]),
+				Op: hostlink.Op(script[0]) % (hostlink.OpTime + 2), Export: hostlink.Export(script[1] % 4), Path: path(script[2:4]), Other: path(script[4:6]),
 				Mode: modes[int(script[6])%len(modes)], Handle: hostlink.Handle(script[7] % 4), Write: script[7] >= 128, Length: 99,
 			}
 			if d, _ := s.serve(r, "written"); strings.Contains(string(d.Rest()), secret) {

@@ -27,6 +27,15 @@ func TestSystemCalls(t *testing.T) {
 	}
 }
 
+func TestARunningProgramIsNotWritten(t *testing.T) {
+	t.Parallel()
+	build := func(a harness.Arch) string { return a.C(t, "testdata/process.c", "-O1", "-lm") }
+	harness.Options{}.Exec(t, build(harness.Host()), "role_busy_program").Expect(t, 0, "")
+	harness.Each(t, func(t *testing.T, a harness.Arch) {
+		a.Run(t, "--allow", "written", build(a), "role_busy_program").Expect(t, 0, "")
+	})
+}
+
 func makeRandomCalls(t *testing.T, options harness.Options, seed, count string) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		result := a.RunWith(t, options, a.C(t, "testdata/randomcalls.c", "-O1", "-static"), seed, count)

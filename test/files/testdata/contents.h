@@ -39,6 +39,19 @@ IN_FOLDER(large_file_and_mapping)
 	CHECK(rename("f", "g") == 0 && munmap(view, size) == 0 && truncate("g", 6) == 0 && holds("g", "mapped"));
 }
 
+IN_FOLDER(punching_a_huge_hole)
+{
+	const off_t size = 1ll << 40;
+	char got[3];
+	int fd = make("f", "head");
+	char *view = mmap(0, 8192, PROT_READ, MAP_SHARED, fd, 0);
+	CHECK(pwrite(fd, "mid", 3, 4096) == 3 && pwrite(fd, "tail", 4, size - 4) == 4 && view[4096] == 'm');
+	CHECK(fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 2, size - 4) == 0);
+	CHECK(memcmp(view, "he\0", 4) == 0 && view[4096] == 0 && munmap(view, 8192) == 0 && close(fd) == 0);
+	CHECK(pread(fd = must(open("f", O_RDONLY)), got, 3, size - 3) == 3 && memcmp(got, "\0il", 3) == 0);
+	CHECK(about("f").st_size == size && about("f").st_blocks < 1000 && unlink("f") == 0);
+}
+
 IN_FOLDER(file_size_limit)
 {
 	int fd = make("f", "");
@@ -102,6 +115,29 @@ IN_FOLDER(record_locks)
 	CHECK(exited(waiter, 0));
 }
 
+static atomic_int locker;
+
+static void *lock_in_vain(void *fd)
+{
+	locker = gettid();
+	FAILS(lock((long)fd, F_SETLKW, F_WRLCK, 0, 0), EBADF);
+	return 0;
+}
+
+/* No later close could give up a lock that was granted to a closed descriptor. */
+IN_FOLDER(closing_under_a_lock_that_waits)
+{
+	int holder = make("f", ""), fd = must(open("f", O_RDWR));
+	CHECK(lock(holder, F_OFD_SETLK, F_WRLCK, 0, 0) == 0);
+	pthread_t thread = spawn(lock_in_vain, (void *)(long)fd);
+	while (!locker)
+		sched_yield();
+	await_state(locker, 'S');
+	CHECK(close(fd) == 0 && lock(holder, F_OFD_SETLK, F_UNLCK, 0, 0) == 0);
+	join(thread);
+	CHECK(lock(holder, F_OFD_SETLK, F_WRLCK, 0, 0) == 0);
+}
+
 IN_FOLDER(locks_of_open_files)
 {
 	int one = make("f", ""), other = must(open("f", O_RDWR)), copy = dup(one);
@@ -124,6 +160,8 @@ TEST(memfd_seals)
 	FAILS(write(fd, "x", 1), EPERM);
 	FAILS(ftruncate(fd, 1), EPERM);
 	void *view = mmap(0, 4, PROT_WRITE, MAP_SHARED, fd, 0);
+	FAILS(fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE), EBUSY);
+	CHECK(mprotect(view, 4, PROT_READ) == 0); /* It could become writable again. */
 	FAILS(fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE), EBUSY);
 	CHECK(munmap(view, 4) == 0 && fcntl(fd, F_ADD_SEALS, F_SEAL_WRITE) == 0 && holds(path, "Four"));
 	FAILS(pwrite(fd, "x", 1, 0), EPERM);

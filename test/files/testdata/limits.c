@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
+#include <sys/xattr.h>
 
 static char block_of_bytes[1 << 16];
 
@@ -54,6 +55,41 @@ TEST(too_many_names)
 {
 	struct statvfs before, after;
 	CHECK(statvfs(".", &before) == 0 && make_names() > 10000 && statvfs(".", &after) == 0 && after.f_ffree == before.f_ffree);
+}
+
+TEST(too_many_attributes)
+{
+	struct statvfs before, after;
+	char name[256];
+	int count = 0;
+	CHECK(statvfs("/tmp", &before) == 0 && mkdir("folder", 0700) == 0 && chdir("folder") == 0);
+	do
+		sprintf(name, "user.%0250d", count++);
+	while (setxattr(".", name, "", 0, 0) == 0);
+	CHECK(errno == ENOSPC && listxattr(".", 0, 0) == 65536 && rmdir("../folder") == 0);
+	FAILS(setxattr(".", name, block_of_bytes, 9000, 0), ENOENT);
+	CHECK(statvfs("/tmp", &after) == 0 && after.f_ffree == before.f_ffree);
+}
+
+TEST(too_large_a_file)
+{
+	FAILS(ftruncate(memfd_create("file", 0), INT64_MAX), EFBIG);
+}
+
+/* These senders cannot be told of a full queue. */
+TEST(too_many_signals)
+{
+	int p[2], count = 0;
+	sigset_t set = block(SIGRTMIN);
+	CHECK(setrlimit(RLIMIT_SIGPENDING, &(struct rlimit){10, 10}) == 0 && pipe(p) == 0);
+	CHECK(fcntl(p[0], F_SETOWN, getpid()) == 0 && fcntl(p[0], F_SETSIG, SIGRTMIN) == 0 && fcntl(p[0], F_SETFL, O_ASYNC) == 0);
+	for (int i = 0; i < 100; i++)
+		CHECK(syscall(SYS_rt_tgsigqueueinfo, getpid(), gettid(), SIGRTMIN, &(siginfo_t){.si_code = SI_USER}) == 0);
+	for (int i = 0; i < 100; i++)
+		CHECK(write(p[1], "x", 1) == 1);
+	while (sigtimedwait(&set, 0, &(struct timespec){0}) == SIGRTMIN)
+		count++;
+	CHECK(count == 11); /* Ten for the thread, and one for the process. */
 }
 
 static int open_all(void)

@@ -51,6 +51,7 @@ IN_FOLDER(openat2_confines)
 	FAILS(open_resolving(top, "../top/file", RESOLVE_BENEATH), EXDEV);
 	FAILS(open_resolving(top, "absolute", RESOLVE_BENEATH), EXDEV);
 	FAILS(open_resolving(top, "absolute", RESOLVE_NO_SYMLINKS), ELOOP);
+	FAILS(open_resolving(must(open("top/file", O_PATH)), "/", RESOLVE_IN_ROOT), ENOTDIR);
 	FAILS(open_resolving(top, "/proc/self/fd/0", RESOLVE_NO_MAGICLINKS), ELOOP);
 	CHECK(gives(open_resolving(top, "../../absolute", RESOLVE_IN_ROOT), "inside"));
 }
@@ -213,4 +214,18 @@ IN_FOLDER(watching)
 		CHECK(mkdir("e", 0777) == 0 && !noted && rmdir("e") == 0 && rmdir("d") == 0 && noted == 1);
 	else
 		CHECK(errno == EINVAL && !getenv("ON_MANX"));
+}
+
+IN_FOLDER(paths_too_long_to_show)
+{
+	char name[NAME_MAX + 1] = {0}, text[2 * PATH_MAX];
+	int depth = PATH_MAX / NAME_MAX + 1;
+	memset(name, 'x', NAME_MAX);
+	for (int i = 0; i < depth; i++)
+		CHECK(mkdir(name, 0777) == 0 && chdir(name) == 0);
+	FAILS(syscall(SYS_getcwd, text, sizeof text), ENAMETOOLONG);
+	FAILS(readlink("/proc/self/cwd", text, sizeof text), ENAMETOOLONG);
+	CHECK(access("/proc/self/cwd/.", F_OK) == 0);
+	for (int i = 0; i < depth; i++)
+		CHECK(chdir("..") == 0 && rmdir(name) == 0);
 }

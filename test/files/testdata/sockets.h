@@ -95,6 +95,15 @@ TEST(passing_descriptors)
 	CHECK(recvmsg(pair[1], &message, 0) == 1 && control.header.cmsg_type == SCM_CREDENTIALS && control.sender.pid == getpid());
 }
 
+TEST(descriptors_with_nowhere_to_go)
+{
+	int pair[2], p[2];
+	struct msghdr message = {.msg_iov = &(struct iovec){filler, 9}, .msg_iovlen = 1, .msg_control = (void *)8, .msg_controllen = 64};
+	CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, pair) == 0 && pipe2(p, O_NONBLOCK) == 0);
+	send_file(pair[0], p[1]), close(p[1]);
+	CHECK(recvmsg(pair[1], &message, 0) == 1 && message.msg_flags == MSG_CTRUNC && message.msg_controllen == 0 && gives(p[0], ""));
+}
+
 /* A socket that only its own queue keeps open is closed, with what it carries. */
 TEST(socket_cycles)
 {

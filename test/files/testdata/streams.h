@@ -2,6 +2,7 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/select.h>
+#include <sys/signalfd.h>
 #include <sys/timerfd.h>
 
 static char filler[1 << 20];
@@ -48,10 +49,23 @@ TEST(signal_driven_input)
 	CHECK(sigwaitinfo(&set, 0) == SIGIO && fcntl(p[0], F_GETOWN) == getpid());
 }
 
+/* Were a signalfd to signal its owner, that signal would make it readable again. */
+TEST(only_streams_drive_signals)
+{
+	uint64_t one = 1;
+	sigset_t set = block(SIGIO);
+	int files[] = {must(signalfd(-1, &set, 0)), must(eventfd(0, 0))};
+	for (int i = 0; i < 2; i++)
+		CHECK(fcntl(files[i], F_SETOWN, getpid()) == 0 && fcntl(files[i], F_SETFL, O_ASYNC) == 0);
+	CHECK(raise(SIGIO) == 0 && sigwaitinfo(&set, 0) == SIGIO && write(files[1], &one, 8) == 8);
+	CHECK(!(fcntl(files[0], F_GETFL) & O_ASYNC) && sigpending(&set) == 0 && !sigismember(&set, SIGIO));
+}
+
 IN_FOLDER(fifos)
 {
 	CHECK(mkfifo("fifo", 0600) == 0);
 	FAILS(open("fifo", O_WRONLY | O_NONBLOCK), ENXIO);
+	FAILS(open("fifo", O_ACCMODE | O_NONBLOCK), EINVAL);
 	int early = must(open("fifo", O_RDONLY | O_NONBLOCK));
 	CHECK(events_of(early, POLLIN) == 0 && close(must(open("fifo", O_WRONLY))) == 0 && events_of(early, POLLIN) == POLLHUP);
 	close(early);

@@ -154,6 +154,7 @@ static void advice(void) {
 	check(madvise(p + PAGE, PAGE, MADV_WIPEONFORK) == 0 && madvise(p + 2 * PAGE, PAGE, MADV_DONTFORK) == 0);
 	signalled(check(!p[PAGE]); peek(p + 2 * PAGE), SIGSEGV, SEGV_MAPERR);
 	check(p[PAGE] && mlock(p, PAGE) == 0 && munlock(p, PAGE) == 0);
+	check(madvise(p + PAGE, PAGE, MADV_KEEPONFORK) == 0 && madvise(p + PAGE, 0, MADV_REMOVE) == 0);
 }
 
 static void hints(void) {
@@ -237,6 +238,25 @@ static void system_v(void) {
 	fails(shmctl(id, IPC_STAT, &status), EINVAL);
 }
 
+static void system_v_permissions(void) {
+	key_t key = 0x4d000000 + getpid();
+	struct shmid_ds status;
+	int privileged = geteuid() == 0, others = shmget(IPC_PRIVATE, PAGE, 0640);
+	if (privileged) {
+		check(setegid(1) == 0 && seteuid(1) == 0);
+		fails(shmat(others, 0, 0), EACCES);
+		fails(shmctl(others, IPC_RMID, 0), EPERM);
+	}
+	int id = shmget(key, PAGE, IPC_CREAT | 0400);
+	fails(shmget(key, PAGE, 0600), EACCES);
+	fails(shmat(id, 0, 0), EACCES);
+	check(shmat(id, 0, SHM_RDONLY) != (void *)-1 && shmctl(id, IPC_STAT, &status) == 0);
+	status.shm_perm.mode = 0;
+	check(shmctl(id, IPC_SET, &status) == 0);
+	fails(shmctl(id, IPC_STAT, &status), EACCES);
+	check(shmctl(id, IPC_RMID, 0) == 0 && (!privileged || seteuid(0) == 0) && shmctl(others, IPC_RMID, 0) == 0);
+}
+
 static long long nanoseconds(struct timespec t) { return t.tv_sec * 1000000000ll + t.tv_nsec; }
 
 // The vDSO and the system call must read the same clocks.
@@ -257,7 +277,7 @@ static void vdso(void) {
 int main(void) {
 	void (*tests[])(void) = {
 		bad_arguments, rights, copy_on_write, files, remapping, advice, hints, alignment,
-		terabytes, many_mappings, heap, limits, system_v, vdso,
+		terabytes, many_mappings, heap, limits, system_v, system_v_permissions, vdso,
 	};
 	int failed = 0;
 	for (int i = 0; i < sizeof tests / sizeof *tests; i++) {

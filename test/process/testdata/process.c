@@ -35,6 +35,14 @@ TEST(vfork_shares_memory_and_waits)
 	CHECK(value == 1 && exited(child, 3));
 }
 
+TEST(limits_of_a_vfork_child_are_its_own)
+{
+	pid_t child = vfork();
+	if (child == 0)
+		_exit(setrlimit(RLIMIT_AS, &(struct rlimit){4096, 4096}));
+	CHECK(exited(child, 0) && shared_page());
+}
+
 TEST(wait_selects_children)
 {
 	pid_t sleeper = CHILD(sleep_forever(0)), grouped = CHILD(setpgid(0, 0), _exit(5));
@@ -163,6 +171,7 @@ TEST(exec_scripts)
 }
 
 TEST(role_exit) { exit(10); }
+TEST(role_pause) { pause(); }
 
 TEST(exec_errors_and_descriptors)
 {
@@ -178,6 +187,31 @@ TEST(exec_errors_and_descriptors)
 	CHECK(posix_spawn(&child, self, 0, 0, argv, environ) == 0);
 	FAILS(setpgid(child, 0), EACCES);
 	CHECK(exited(child, 10));
+}
+
+TEST(a_file_being_written_is_not_run)
+{
+	char *path = script("#!%s role_exit\n", self), *argv[] = {path, 0};
+	int fd = open(path, O_WRONLY);
+	FAILS(execv(path, argv), ETXTBSY);
+	CHECK(close(fd) == 0 && exited(CHILD(execv(path, argv)), 10) && unlink(path) == 0);
+}
+
+/* On Manx this needs --allow written. */
+TEST(role_busy_program)
+{
+	char copy[32], block[4096];
+	int from = open(self, O_RDONLY), to = memfd_create("program", 0), started[2];
+	for (ssize_t length; (length = read(from, block, sizeof block)) > 0;)
+		CHECK(write(to, block, length) == length);
+	sprintf(copy, "/proc/self/fd/%d", to);
+	CHECK(pipe2(started, O_CLOEXEC) == 0);
+	pid_t child = CHILD(execl(copy, copy, "role_pause", (char *)0), _exit(1));
+	CHECK(close(started[1]) == 0 && read(started[0], block, 1) == 0);
+	FAILS(open(copy, O_WRONLY), ETXTBSY);
+	FAILS(open(copy, O_RDONLY | O_TRUNC), ETXTBSY);
+	FAILS(truncate(copy, 0), ETXTBSY);
+	CHECK(kill(child, SIGKILL) == 0 && killed(child, SIGKILL) && truncate(copy, 0) == 0);
 }
 
 TEST(clone_flags_and_pidfd)

@@ -299,3 +299,8 @@ TEST(a_bad_frame_kills_only_its_process)
 	CHECK(killed(CHILD(handle(SIGUSR1, spoil, 0), raise(SIGUSR1)), SIGSEGV));
 	CHECK(killed(CHILD(handle(SIGUSR1, (void *)(1UL << 62), 0), raise(SIGUSR1)), SIGSEGV));
 }
+
+TEST(a_handler_beyond_the_address_space)
+{
+	CHECK(killed(CHILD(handle(SIGUSR1, (void *)0xdead000000000000, 0), raise(SIGUSR1)), SIGSEGV));
+}

@@ -34,7 +34,7 @@ func execute(t *process.Thread, dirfd int, name, argv, envp Arg, flags int) (err
 	if err = findProgram(t, &r, dirfd, flags); err != nil {
 		return err
 	}
-	room := memory.MaxArgumentsSize
+	room := int(memory.ArgumentRoom(t.Limit(unix.RLIMIT_STACK)))
 	if r.Args, err = fetchStrings(t, argv, &room); err != nil {
 		return err
 	}

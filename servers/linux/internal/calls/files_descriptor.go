@@ -195,17 +195,17 @@ func sysFcntl(t *process.Thread, a *Args) (int, error) {
 	if f.IsPath() {
 		return 0, unix.EBADF
 	}
-	return controlFile(t, f, command, a[2])
+	return controlFile(t, fd, f, command, a[2])
 }
 
 // controlFile serves the commands of fcntl that concern the open file.
-func controlFile(t *process.Thread, f *vfs.File, command int, argument Arg) (int, error) {
+func controlFile(t *process.Thread, fd int, f *vfs.File, command int, argument Arg) (int, error) {
 	switch command {
 	case unix.F_SETFL:
 		f.SetStatus(argument.Int())
 		return 0, nil
 	case unix.F_GETLK, unix.F_SETLK, unix.F_SETLKW, unix.F_OFD_GETLK, unix.F_OFD_SETLK, unix.F_OFD_SETLKW:
-		return 0, lockRecord(t, f, command, argument)
+		return 0, lockRecord(t, fd, f, command, argument)
 	case unix.F_GET_SEALS:
 		seals, err := f.Seals()
 		return int(seals), err

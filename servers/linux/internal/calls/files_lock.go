@@ -29,7 +29,7 @@ func sysFlock(t *process.Thread, a *Args) (int, error) {
 }
 
 // lockRecord serves the commands of fcntl that take a struct flock.
-func lockRecord(t *process.Thread, f *vfs.File, command int, pointer Arg) error {
+func lockRecord(t *process.Thread, fd int, f *vfs.File, command int, pointer Arg) error {
 	record, err := fetch[unix.Flock_t](t, pointer)
 	if err != nil {
 		return err
@@ -49,7 +49,14 @@ func lockRecord(t *process.Thread, f *vfs.File, command int, pointer Arg) error 
 	case request.Type == unix.F_RDLCK && !f.Readable(), request.Type == unix.F_WRLCK && !f.Writable():
 		return unix.EBADF
 	}
-	return f.SetLock(t.Files, request, command == unix.F_SETLKW || command == unix.F_OFD_SETLKW)
+	defer f.Hold().Release()
+	err = f.SetLock(t.Files, request, command == unix.F_SETLKW || command == unix.F_OFD_SETLKW)
+	// If the descriptor was closed during the wait, nothing would give the lock up.
+	if now, _ := t.Files.Get(fd); err == nil && now != f && request.Kind == vfs.ProcessLock {
+		f.DropLocks(t.Files)
+		return unix.EBADF
+	}
+	return err
 }
 
 func testLock(t *process.Thread, f *vfs.File, request vfs.Lock, pointer Arg, record unix.Flock_t) error {

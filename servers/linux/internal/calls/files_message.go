@@ -2,6 +2,7 @@ package calls
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -177,9 +178,7 @@ func receiveMessage(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
 		header.NameSize = uint32(len(envelope.Address))
 	}
 	if err == nil {
-		err = storeControl(t, &header, &envelope)
-	}
-	if err == nil {
+		storeControl(t, &header, &envelope)
 		err = store(t, a[1], header)
 	}
 	return n, err
@@ -187,7 +186,7 @@ func receiveMessage(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
 
 // storeControl gives the receiver as much ancillary data as it has room and
 // descriptors for, and updates the header to match.
-func storeControl(t *process.Thread, header *messageHeader, envelope *socket.Envelope) error {
+func storeControl(t *process.Thread, header *messageHeader, envelope *socket.Envelope) {
 	var control []byte
 	order, room := binary.NativeEndian, int(min(header.ControlLength, maxControlSize))
 	add := func(kind uint32, data []byte) {
@@ -218,8 +217,13 @@ func storeControl(t *process.Thread, header *messageHeader, envelope *socket.Env
 		add(unix.SCM_RIGHTS, descriptors)
 	}
 	control = control[:min(len(control), room)]
+	if t.Memory.Write(header.Control, control) != nil { // As in Linux, that counts as no room.
+		for encoded := range slices.Chunk(descriptors, descriptorSize) {
+			_ = t.Files.Close(int(order.Uint32(encoded))) // It was just opened.
+		}
+		header.Flags, control = header.Flags|unix.MSG_CTRUNC, nil
+	}
 	header.ControlLength = uint64(len(control))
-	return t.Memory.Write(header.Control, control)
 }
 
 // eachMessage calls transfer for each mmsghdr, until that fails or says to stop.

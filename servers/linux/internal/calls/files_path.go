@@ -227,6 +227,9 @@ func sysReadlinkat(t *process.Thread, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
+	if len(link.Text) >= vfs.MaxPath { // as those of /proc can be
+		return 0, unix.ENAMETOOLONG
+	}
 	text := link.Text[:min(len(link.Text), a[3].Int())]
 	return len(text), t.Memory.Write(a[2].Address(), []byte(text))
 }

@@ -9,7 +9,7 @@ import (
 
 func init() { register("Extended attributes", xattrCalls) }
 
-const xattrLimits = "The user namespace only, and not on the host's files."
+const xattrLimits = "The user namespace only, and not on the host's files. A file has at most 64 KiB of names."
 
 var xattrCalls = []Call{
 	{Number: unix.SYS_GETXATTR, Name: "getxattr", Args: "path s out l", Handler: xattrCall{getXattr}.byPath, Limits: xattrLimits},

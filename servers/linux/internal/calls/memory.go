@@ -185,12 +185,17 @@ func sysMlockall(t *process.Thread, a *Args) (int, error) {
 
 func sysMunlockall(t *process.Thread, _ *Args) (int, error) { return 0, t.Memory.LockAll(false) }
 
+func segmentUser(t *process.Thread) *memory.User {
+	id := t.Identity
+	return &memory.User{PID: t.PID(), UID: id.User.Effective, GID: id.Group.Effective, Groups: id.Files.Groups, Privileged: id.Privileged()}
+}
+
 func sysShmget(t *process.Thread, a *Args) (int, error) {
-	return memory.GetSegment(int32(a[0].Int()), a[1].Uint64(), a[2].Int(), memory.Owner{PID: t.PID(), UID: t.Identity.Files.UID, GID: t.Identity.Files.GID})
+	return memory.GetSegment(int32(a[0].Int()), a[1].Uint64(), a[2].Int(), segmentUser(t))
 }
 
 func sysShmat(t *process.Thread, a *Args) (int, error) {
-	start, err := t.Memory.Attach(t, a[0].Int(), a[1].Address(), a[2].Int())
+	start, err := t.Memory.Attach(t, segmentUser(t), a[0].Int(), a[1].Address(), a[2].Int())
 	return int(start), err
 }
 
@@ -198,5 +203,5 @@ func sysShmdt(t *process.Thread, a *Args) (int, error) { return 0, t.Memory.Deta
 
 func sysShmctl(t *process.Thread, a *Args) (int, error) {
 	const ipc64 = 0x100 // the only layout that 64-bit Linux has
-	return t.Memory.ControlSegment(a[0].Int(), a[1].Int()&^ipc64, a[2].Address())
+	return t.Memory.ControlSegment(segmentUser(t), a[0].Int(), a[1].Int()&^ipc64, a[2].Address())
 }

@@ -189,6 +189,13 @@ func (n *node) Store(offset int64, buffers [][]byte) error {
 	return err
 }
 
+// Punch implements memory.Source.
+func (n *node) Punch(offset, length int64) error {
+	n.noteWritten()
+	_, err := n.fs.call(&hostlink.Request{Op: hostlink.OpPunch, Handle: n.handle, Offset: offset, Length: length})
+	return err
+}
+
 // Close implements memory.Source. The node outlives its contents.
 func (*node) Close() {}
 

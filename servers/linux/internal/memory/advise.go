@@ -12,7 +12,9 @@ func (s *Space) Advise(start Address, length uint64, advice int) error {
 	if !pageAligned(start) || start+Address(length).PageUp() < start || length > 0 && Address(length).PageUp() == 0 {
 		return unix.EINVAL
 	}
-	if !ok {
+	if length == 0 {
+		start, end = 0, 0 // Only the advice is checked, whatever is mapped around start.
+	} else if !ok {
 		end = abi.UserEnd
 	}
 	var err error
@@ -63,7 +65,7 @@ func (s *Space) punch(start, end Address) error {
 		switch {
 		case m.file == nil || m.has(locked):
 			return unix.EINVAL
-		case !m.has(shared) || !m.maxRights.Has(abi.Write):
+		case !m.mayBecomeWriter():
 			return unix.EACCES
 		}
 		from, to := max(start, m.start), min(end, m.end)

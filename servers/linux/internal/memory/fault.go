@@ -257,7 +257,7 @@ func (o *Object) mayScribble(offset int64) bool {
 // Frames that a program can also write, by the wx allowance, are mixed instead.
 func (s *Space) seal(m *mapping, l *leaf, pages pageSet) bool {
 	var toSeal, toMix [groupPages]frame
-	hasWriters := m.file != nil && m.file.Object.MappedWritable()
+	hasWriters := m.file != nil && len(m.file.Object.writers) > 0
 	for slot := range pages.slots() {
 		f, a := m.residentFrame(l, slot), l.address(slot)
 		written := m.rights.Has(abi.Write)

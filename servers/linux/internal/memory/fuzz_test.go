@@ -63,9 +63,10 @@ func (w *wild) call() {
 	case 7:
 		s.SetBreak(s.SetBreak(0) + memory.Address(w.length()))
 	case 8:
-		if id, err := memory.GetSegment(0, w.length(), 0, memory.Owner{}); err == nil {
-			_, _ = s.Attach(thread, id, oneOf(w, 0, a), w.IntN(16)<<12)
-			_, _ = s.ControlSegment(id, unix.IPC_RMID, 0)
+		root := &memory.User{Privileged: true}
+		if id, err := memory.GetSegment(0, w.length(), 0, root); err == nil {
+			_, _ = s.Attach(thread, root, id, oneOf(w, 0, a), w.IntN(16)<<12)
+			_, _ = s.ControlSegment(root, id, unix.IPC_RMID, 0)
 		}
 		_ = s.Detach(thread, a)
 	case 9:

@@ -66,6 +66,8 @@ func (a *area) isStack() bool {
 
 func (a *area) isWriter() bool { return a.has(shared) && a.rights.Has(abi.Write) }
 
+func (a *area) mayBecomeWriter() bool { return a.has(shared) && a.maxRights.Has(abi.Write) }
+
 // effective returns what the processor permits: no page can be written or
 // executed without being readable.
 func (a *area) effective() abi.Rights {
@@ -140,6 +142,9 @@ func (m *mapping) enlist() {
 		return
 	}
 	o := m.file.Object
+	if m.mayBecomeWriter() {
+		o.mayWrite++
+	}
 	if m.isWriter() {
 		m.writerIndex = o.writers.add(m)
 	}
@@ -155,6 +160,9 @@ func (m *mapping) delist() {
 		return
 	}
 	o := m.file.Object
+	if m.mayBecomeWriter() {
+		o.mayWrite--
+	}
 	if m.isWriter() {
 		o.writers.remove(m.writerIndex).writerIndex = m.writerIndex
 	}
@@ -217,10 +225,17 @@ func (s *Space) roomForMappings() error {
 func (s *Space) insert(a area, start, end Address) *mapping {
 	m := &mapping{area: a, space: s}
 	s.mappings.insert(&m.span, m, start, end)
-	system.records++
+	system.records += a.records()
 	m.enlist()
 	a.hold()
 	return m
+}
+
+// records returns what a mapping of the area counts as: a long path takes as much
+// heap as further mappings would.
+func (a *area) records() int {
+	const recordSize = 512
+	return 1 + len(a.name())/recordSize
 }
 
 // hold keeps alive what an area shows.
@@ -253,7 +268,7 @@ func (s *Space) remove(m *mapping) {
 
 // forget undoes all that insert did, other than placing m in the tree.
 func (m *mapping) forget() {
-	system.records--
+	system.records -= m.records()
 	m.delist()
 	m.release()
 }

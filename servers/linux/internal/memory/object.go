@@ -18,6 +18,8 @@ type Source interface {
 	Fill(offset int64, buffers [][]byte) (int, error)
 	// Store writes the buffers from offset on.
 	Store(offset int64, buffers [][]byte) error
+	// Punch makes an extent read as zeroes, and leaves the size as it is.
+	Punch(offset, length int64) error
 	// Close is called after the last Release.
 	Close()
 }
@@ -25,8 +27,8 @@ type Source interface {
 // MaxTransfer is the most that a Source is asked to move at once.
 const MaxTransfer = 1 << 20
 
-// maxObjectSize leaves room to round any offset up to a group.
-const maxObjectSize = math.MaxInt64 - MaxTransfer
+// MaxObjectSize leaves room to round any offset up to a group.
+const MaxObjectSize = math.MaxInt64 - MaxTransfer
 
 // An Object holds the contents of a file or of shared memory. Bytes of its
 // frames beyond its size are zero, unless a shared mapping wrote them.
@@ -44,7 +46,9 @@ type Object struct {
 	// writers and executors are the mappings through which a program can change
 	// or execute the object's own frames.
 	writers, executors viewList
-	everMapped         bool
+	// mayWrite counts the shared mappings that are writable or can be made so.
+	mayWrite   int
+	everMapped bool
 
 	stored    int64 // how much of the object the source has
 	dirty     int   // pages that the source lacks
@@ -107,7 +111,7 @@ func (o *Object) Release() {
 		return
 	}
 	system.cache.noteFailure(o.Sync())
-	o.dropPages(0, maxObjectSize)
+	o.dropPages(0, MaxObjectSize)
 	if o.source != nil {
 		o.source.Close()
 	}
@@ -122,8 +126,9 @@ func (o *Object) Resident() int { return o.resident }
 // Mapped reports whether o has a reference beyond the one it was made with.
 func (o *Object) Mapped() bool { return o.refs > 1 }
 
-// MappedWritable reports whether a shared mapping can write to o.
-func (o *Object) MappedWritable() bool { return len(o.writers) > 0 }
+// MappedWritable reports whether a shared mapping can write to o, or could after
+// an mprotect.
+func (o *Object) MappedWritable() bool { return o.mayWrite > 0 }
 
 // Written reports whether the guest has written o in this run.
 func (o *Object) Written() bool { return o.origin != policy.PristineFile }
@@ -202,7 +207,7 @@ func checkExtent(offset, length int64) error {
 	switch {
 	case offset < 0 || length < 0:
 		return unix.EINVAL
-	case length > maxObjectSize || offset > maxObjectSize-length:
+	case length > MaxObjectSize || offset > MaxObjectSize-length:
 		return unix.EFBIG
 	}
 	return nil
@@ -211,27 +216,22 @@ func checkExtent(offset, length int64) error {
 // Truncate sets the size of o, within the bounds of a size. The caller does the
 // same to the source.
 func (o *Object) Truncate(size int64) {
-	size = max(0, min(size, maxObjectSize))
+	size = max(0, min(size, MaxObjectSize))
 	o.MarkWritten()
 	o.size = min(o.size, size)
-	o.dropPages(Address(o.size).PageUp(), maxObjectSize)
+	o.dropPages(Address(o.size).PageUp(), MaxObjectSize)
 	o.clearTail()
 	o.size, o.stored = size, min(o.stored, size)
 }
 
 // clearTail zeroes what the last page holds beyond the end of o.
-func (o *Object) clearTail() {
-	if f := o.residentPage(o.size); f != noFrame {
-		f.unseal()
-		clear(f.bytes()[o.size%PageSize:])
-	}
-}
+func (o *Object) clearTail() { o.clearPart(o.size, o.size&^(PageSize-1)+PageSize) }
 
 // Invalidate forgets what is cached of o, because the source has changed and now
 // has the given size. The guest's own changes are written back first.
 func (o *Object) Invalidate(size int64) {
 	o.writeBack()
-	o.dropPages(0, maxObjectSize)
+	o.dropPages(0, MaxObjectSize)
 	o.size, o.stored, o.elf = size, size, nil
 }
 
@@ -252,30 +252,36 @@ func (o *Object) Allocate(offset, length int64) error {
 	return nil
 }
 
-// Punch zeroes an extent of o, and frees the whole pages in it where it can.
+// Punch zeroes an extent of o, and frees the whole pages in it.
 func (o *Object) Punch(offset, length int64) error {
 	if err := checkExtent(offset, length); err != nil {
 		return err
 	}
 	o.MarkWritten()
 	end := min(offset+length, o.size)
-	for at := offset; at < end; {
-		if whole := (end - at) &^ (PageSize - 1); o.source == nil && at%PageSize == 0 && whole > 0 {
-			o.dropPages(Address(at), Address(at+whole))
-			at += whole
-			continue
-		}
-		part := min(end-at, PageSize-at%PageSize)
-		if o.source != nil || o.residentPage(at) != noFrame {
-			f, err := o.pageToWrite(at, part == PageSize)
-			if err != nil {
-				return err
-			}
-			clear(f.bytes()[at%PageSize:][:part])
-		}
-		at += part
+	if offset >= end {
+		return nil
 	}
+	if o.source != nil {
+		o.writeBack() // The pages that are dropped may be what gives the source its size.
+		if err := o.source.Punch(offset, end-offset); err != nil {
+			return err
+		}
+	}
+	firstWhole := min(int64(Address(offset).PageUp()), end)
+	afterWhole := max(end&^(PageSize-1), firstWhole)
+	o.clearPart(offset, firstWhole)
+	o.dropPages(Address(firstWhole), Address(afterWhole))
+	o.clearPart(afterWhole, end)
 	return nil
+}
+
+// clearPart zeroes the offsets from start to end, which lie in one page, if that is resident.
+func (o *Object) clearPart(start, end int64) {
+	if f := o.residentPage(start); f != noFrame && start < end {
+		f.unseal()
+		clear(f.bytes()[start%PageSize:][:end-start])
+	}
 }
 
 // findCluster returns the cluster that covers an offset, or nil.

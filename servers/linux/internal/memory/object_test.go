@@ -43,6 +43,9 @@ func TestFileLargerThanMemory(t *testing.T) {
 			o.Truncate(int64(offset))
 			want = append(want, make([]byte, page)...)[:offset]
 			host.Contents = append(host.Contents, make([]byte, 3*size)...)[:offset]
+		case choice < 4:
+			wantError(t, "punch", o.Punch(int64(offset), int64(length)), nil)
+			clear(want[min(offset, len(want)):min(offset+length, len(want))])
 		case choice < 20:
 			data := noise(length)
 			if n, err := o.WriteAt(data, int64(offset)); n != length || err != nil {
@@ -118,5 +121,29 @@ func TestTruncationReachesMappings(t *testing.T) {
 	}
 	if _, outcome := k.Touch(s, a+page, abi.Read); outcome != memory.BeyondFile {
 		t.Errorf("the outcome beyond the end is %d", outcome)
+	}
+}
+
+func TestLongPathsCountAgainstTheLimitOnMappings(t *testing.T) {
+	memorytest.Start(t)
+	s, before := memorytest.NewSpace(t), memory.Records()
+	file := memory.File{Object: memory.NewObject(nil, page), Path: string(make([]byte, 64<<10))}
+	var made []memory.Address
+	for {
+		a, err := s.Map(thread, &memory.Request{Length: page, Rights: abi.Read, File: file})
+		if err != nil {
+			wantError(t, "the last mapping", err, unix.ENOMEM)
+			break
+		}
+		made = append(made, a)
+	}
+	if held := len(made) * len(file.Path); held == 0 || held > 8<<20 {
+		t.Errorf("%d mappings hold %d bytes of paths", len(made), held)
+	}
+	for _, a := range made {
+		wantError(t, "unmap", s.Unmap(a, page), nil)
+	}
+	if memory.Records() != before {
+		t.Errorf("%d records leaked", memory.Records()-before)
 	}
 }

@@ -1,6 +1,8 @@
 package memory
 
 import (
+	"slices"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
@@ -52,14 +54,35 @@ func (t *segmentTable) collect(g *sharedSegment) {
 	}
 }
 
-// Owner is who makes a segment.
-type Owner struct {
-	PID      int
-	UID, GID uint32
+// User is who makes or uses a segment.
+type User struct {
+	PID        int
+	UID, GID   uint32
+	Groups     []uint32
+	Privileged bool
+}
+
+func (u *User) owns(perm *unix.SysvIpcPerm) bool {
+	return u.Privileged || u.UID == perm.Uid || u.UID == perm.Cuid
+}
+
+func (u *User) inGroup(gid uint32) bool { return u.GID == gid || slices.Contains(u.Groups, gid) }
+
+// may reports whether a segment grants u the permissions in any part of a mode.
+func (u *User) may(perm *unix.SysvIpcPerm, mode uint32) bool {
+	const ownerShift, groupShift = 6, 3
+	wanted, granted := (mode>>ownerShift|mode>>groupShift|mode)&unix.S_IRWXO, perm.Mode
+	switch {
+	case u.owns(perm):
+		granted >>= ownerShift
+	case u.inGroup(perm.Gid) || u.inGroup(perm.Cgid):
+		granted >>= groupShift
+	}
+	return u.Privileged || wanted&^granted == 0
 }
 
 // GetSegment is shmget.
-func GetSegment(key int32, size uint64, flags int, owner Owner) (int, error) {
+func GetSegment(key int32, size uint64, flags int, user *User) (int, error) {
 	t := &system.segments
 	if id, exists := t.byKey[key]; exists {
 		switch {
@@ -67,6 +90,8 @@ func GetSegment(key int32, size uint64, flags int, owner Owner) (int, error) {
 			return 0, unix.EEXIST
 		case size > t.byID[id].status.Segsz:
 			return 0, unix.EINVAL
+		case !user.may(&t.byID[id].status.Perm, uint32(flags&permissions)):
+			return 0, unix.EACCES
 		}
 		return id, nil
 	}
@@ -91,10 +116,10 @@ func GetSegment(key int32, size uint64, flags int, owner Owner) (int, error) {
 		file: File{Object: o, Path: "/SYSV" + string(appendHex(nil, uint64(uint32(key)), 8)) + " (deleted)", Inode: uint64(id)},
 		status: unix.SysvShmDesc{
 			Perm: unix.SysvIpcPerm{
-				Key: key, Uid: owner.UID, Gid: owner.GID, Cuid: owner.UID, Cgid: owner.GID,
+				Key: key, Uid: user.UID, Gid: user.GID, Cuid: user.UID, Cgid: user.GID,
 				Mode: uint32(flags & permissions),
 			},
-			Segsz: size, Ctime: wallSeconds(), Cpid: int32(owner.PID),
+			Segsz: size, Ctime: wallSeconds(), Cpid: int32(user.PID),
 		},
 	}
 	if key != unix.IPC_PRIVATE {
@@ -104,7 +129,7 @@ func GetSegment(key int32, size uint64, flags int, owner Owner) (int, error) {
 }
 
 // Attach is shmat.
-func (s *Space) Attach(caller Caller, id int, at Address, flags int) (Address, error) {
+func (s *Space) Attach(caller Caller, user *User, id int, at Address, flags int) (Address, error) {
 	g := system.segments.byID[id]
 	if flags&shmRound != 0 {
 		at = at.PageDown()
@@ -113,11 +138,15 @@ func (s *Space) Attach(caller Caller, id int, at Address, flags int) (Address, e
 		return 0, unix.EINVAL
 	}
 	a := area{rights: abi.ReadWrite, maxRights: abi.ReadWriteExecute, role: systemV, traits: shared, file: &g.file}
+	mode := uint32(unix.S_IROTH | unix.S_IWOTH)
 	if flags&shmReadOnly != 0 {
-		a.rights, a.maxRights = abi.Read, abi.ReadExecute
+		a.rights, a.maxRights, mode = abi.Read, abi.ReadExecute, unix.S_IROTH
 	}
 	if flags&shmExecute != 0 {
-		a.rights |= abi.Execute
+		a.rights, mode = a.rights|abi.Execute, mode|unix.S_IXOTH
+	}
+	if !user.may(&g.status.Perm, mode) {
+		return 0, unix.EACCES
 	}
 	size, r := Address(g.file.Object.size), Request{Address: at}
 	if at != 0 {
@@ -164,7 +193,7 @@ type segmentUsage struct {
 }
 
 // ControlSegment is shmctl.
-func (s *Space) ControlSegment(id, command int, buffer Address) (int, error) {
+func (s *Space) ControlSegment(user *User, id, command int, buffer Address) (int, error) {
 	switch command {
 	case shmInfo:
 		usage, highest := segmentUsage{count: int64(len(system.segments.byID))}, 0
@@ -175,18 +204,24 @@ func (s *Space) ControlSegment(id, command int, buffer Address) (int, error) {
 		}
 		return highest, Put(s, buffer, &usage)
 	case shmStat:
-		return id, s.controlOneSegment(id, unix.IPC_STAT, buffer)
+		return id, s.controlOneSegment(user, id, unix.IPC_STAT, buffer)
 	}
-	return 0, s.controlOneSegment(id, command, buffer)
+	return 0, s.controlOneSegment(user, id, command, buffer)
 }
 
-func (s *Space) controlOneSegment(id, command int, buffer Address) error {
+func (s *Space) controlOneSegment(user *User, id, command int, buffer Address) error {
 	t := &system.segments
 	g := t.byID[id]
 	if g == nil {
 		return unix.EINVAL
 	}
 	perm := &g.status.Perm
+	if command == unix.IPC_STAT && !user.may(perm, unix.S_IROTH) {
+		return unix.EACCES
+	}
+	if (command == unix.IPC_SET || command == unix.IPC_RMID) && !user.owns(perm) {
+		return unix.EPERM
+	}
 	switch command {
 	case unix.IPC_STAT:
 		return Put(s, buffer, &g.status)

@@ -13,7 +13,7 @@ import (
 // Linux's limits on arguments and variables: each, and all with their pointers.
 const (
 	MaxArgumentLength = 32 * PageSize
-	MaxArgumentsSize  = 6 << 20
+	maxArgumentsSize  = 6 << 20
 	minArgumentsSize  = 32 * PageSize
 )
 
@@ -51,6 +51,12 @@ const (
 	randomBytes = 16
 )
 
+// ArgumentRoom returns how many bytes the arguments and variables of a program may
+// take, with their pointers, under a limit on its stack.
+func ArgumentRoom(stackLimit uint64) uint64 {
+	return max(min(stackLimit/4, maxArgumentsSize), minArgumentsSize)
+}
+
 func (e *Exec) checkArguments() error {
 	size := uint64(len(e.Name) + 1)
 	for _, list := range [...][]string{e.Args, e.Env} {
@@ -61,7 +67,7 @@ func (e *Exec) checkArguments() error {
 			size += uint64(len(text)) + 1 + wordSize
 		}
 	}
-	if size > max(min(e.Limits.Stack/4, MaxArgumentsSize), minArgumentsSize) {
+	if size > ArgumentRoom(e.Limits.Stack) {
 		return unix.E2BIG
 	}
 	return nil

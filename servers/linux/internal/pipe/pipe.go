@@ -49,7 +49,15 @@ var device uint64
 // unnamed is the NodeOps of a pipe, which /proc/self/fd can open again.
 type unnamed struct{ vfs.Unnamed }
 
-func (unnamed) Open(_ vfs.Caller, f *vfs.File) (vfs.FileOps, error) { return attach(f), nil }
+func (unnamed) Open(_ vfs.Caller, f *vfs.File) (vfs.FileOps, error) {
+	if !isEnd(f) {
+		return nil, unix.EINVAL
+	}
+	return attach(f), nil
+}
+
+// isEnd reports whether f reads or writes. An access mode of 3 does neither.
+func isEnd(f *vfs.File) bool { return f.Readable() || f.Writable() }
 
 // NewLocation returns a new node that looks like a pipe, with the given behaviour.
 func NewLocation(owner *vfs.Credentials, ops vfs.NodeOps) vfs.Location {
@@ -76,6 +84,9 @@ func New(c vfs.Caller, flags int) (reader, writer *vfs.File, err error) {
 
 // OpenFIFO opens the FIFO of f, and waits for the other side as open(2) says.
 func OpenFIFO(f *vfs.File) (vfs.FileOps, error) {
+	if !isEnd(f) {
+		return nil, unix.EINVAL
+	}
 	noWait := f.Flags&unix.O_NONBLOCK != 0
 	if p := pipes[f.Node]; noWait && !f.Readable() && (p == nil || p.readers == 0) {
 		return nil, unix.ENXIO

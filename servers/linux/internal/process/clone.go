@@ -88,6 +88,7 @@ func (t *Thread) Clone(r *CloneRequest) (ID, error) {
 	if r.Flags.Has(unix.CLONE_VFORK) {
 		child.vforkParent = t
 		t.park(func() bool { return child.vforkParent == nil })
+		t.Memory.SetLimits(t.Process.memoryLimits()) // The child may have set its own.
 	}
 	return id, nil
 }

@@ -67,6 +67,7 @@ func (s romSource) Fill(offset int64, pages [][]byte) (n int, _ error) {
 }
 
 func (romSource) Store(int64, [][]byte) error { return unix.EROFS }
+func (romSource) Punch(_, _ int64) error      { return unix.EROFS }
 func (romSource) Close()                      {}
 
 type logNode struct {

@@ -1,6 +1,10 @@
 package vfs
 
-import "golang.org/x/sys/unix"
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/servers/linux/internal/memory"
+)
 
 // ChangeKind says which attributes a Change sets.
 type ChangeKind uint8
@@ -131,7 +135,7 @@ func Truncate(c Caller, at Location, size int64) error {
 	if err := at.Check(c.Credentials(), MayWrite); err != nil {
 		return err
 	}
-	f, err := OpenNode(c, at, unix.O_WRONLY)
+	f, err := openClaiming(c, at, unix.O_WRONLY, beingWritten)
 	if err != nil {
 		return err
 	}
@@ -152,6 +156,8 @@ func resize(c Caller, at Location, size int64) error {
 	switch {
 	case size > old && uint64(size) > c.Limit(unix.RLIMIT_FSIZE):
 		c.Raise(unix.SIGXFSZ)
+		return unix.EFBIG
+	case size > memory.MaxObjectSize:
 		return unix.EFBIG
 	case size > old && seals&SealGrow != 0, size < old && seals&SealShrink != 0:
 		return unix.EPERM

@@ -71,6 +71,7 @@ type File struct {
 	Offset int64
 
 	references int
+	claim      claim
 	notice     *notice
 	// closing is woken as the file goes, so that epoll can forget it.
 	closing sched.Queue
@@ -126,6 +127,7 @@ func (f *File) close() {
 		f.announce(unix.IN_CLOSE_NOWRITE)
 	}
 	n := f.Node
+	n.claims -= f.claim
 	n.dropLocks(lockOwner{file: f})
 	f.Ops.Close(f)
 	OpenBudget.Refund(fileCost)
@@ -147,8 +149,10 @@ func (f *File) Readable() bool {
 }
 
 // Writable reports whether f is open for writing.
-func (f *File) Writable() bool {
-	mode := f.Flags & unix.O_ACCMODE
+func (f *File) Writable() bool { return accessWrites(f.Flags) }
+
+func accessWrites(flags int) bool {
+	mode := flags & unix.O_ACCMODE
 	return mode == unix.O_WRONLY || mode == unix.O_RDWR
 }
 

@@ -158,6 +158,9 @@ func (n *Node) applyLock(wanted *lock) {
 	extra.setLocks(kept)
 }
 
+// DropLocks gives up the locks that the process whose table is t has on f's node.
+func (f *File) DropLocks(t *Table) { f.Node.dropLocks(lockOwner{table: t}) }
+
 // dropLocks gives up all the locks that owner has on n.
 func (n *Node) dropLocks(owner lockOwner) {
 	if n.extra != nil && len(n.extra.locks) > 0 {

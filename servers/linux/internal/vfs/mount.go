@@ -107,15 +107,19 @@ func (l Location) up() (dir Location, name string, ok bool) {
 	return l.Container(), l.Name, l.Dir != nil
 }
 
+// maxBuiltPath is more than any path that can be used. Folders nest without
+// limit, so a longer one is cut short at its start.
+const maxBuiltPath = 64 << 10
+
 // pathFrom returns the steps from the first location above l for which stop is
-// true, each after a slash, and whether there was such a location.
+// true, each after a slash, and false if it came to the very top instead.
 func (l Location) pathFrom(stop func(Location) bool) (string, bool) {
 	names := make([]string, 0, 16)
 	found := true
-	for found && !stop(l) {
+	for length := 0; found && length <= maxBuiltPath && !stop(l); {
 		var name string
 		if l, name, found = l.up(); found {
-			names = append(names, name)
+			names, length = append(names, name), length+1+len(name)
 		}
 	}
 	var path strings.Builder

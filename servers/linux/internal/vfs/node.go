@@ -71,6 +71,8 @@ type Node struct {
 	parent *Node
 	name   string
 	opens  int32
+	// claims is the sum of the claims of its open files.
+	claims claim
 	extra  *extra
 }
 

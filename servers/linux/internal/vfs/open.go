@@ -63,11 +63,36 @@ func Open(c Caller, from Location, path string, how How) (*File, error) {
 	if created {
 		flags &^= unix.O_TRUNC
 	}
+	if at.Node.IsRegular() && (flags&unix.O_TRUNC != 0 || accessWrites(flags)) {
+		return openClaiming(c, at, flags, beingWritten)
+	}
 	return OpenNode(c, at, flags)
 }
 
+// A claim keeps a regular file from being written and run at the same time. The
+// two kinds have opposite signs, so that a node needs only their sum.
+type claim int32
+
+const (
+	beingWritten claim = 1
+	beingRun     claim = -1
+)
+
+// openClaiming is OpenNode, or ETXTBSY where there is a claim of the other kind.
+func openClaiming(c Caller, at Location, flags int, wanted claim) (*File, error) {
+	if at.Node.claims*wanted < 0 {
+		return nil, unix.ETXTBSY
+	}
+	f, err := OpenNode(c, at, flags)
+	if err == nil && (wanted == beingRun || f.Writable()) {
+		f.claim = wanted
+		at.Node.claims += wanted
+	}
+	return f, err
+}
+
 // OpenProgram opens the file at, which the caller must be allowed to execute,
-// for reading.
+// for reading. While it is open, it cannot be opened for writing.
 func OpenProgram(c Caller, at Location) (*File, error) {
 	if at.Node.IsLink() {
 		return nil, unix.ELOOP
@@ -75,7 +100,7 @@ func OpenProgram(c Caller, at Location) (*File, error) {
 	if !at.Node.IsRegular() || c.Credentials().May(at.Node, MayExecute) != nil {
 		return nil, unix.EACCES
 	}
-	return OpenNode(c, at, unix.O_RDONLY)
+	return openClaiming(c, at, unix.O_RDONLY, beingRun)
 }
 
 // OpenNode opens a node without checking permissions.

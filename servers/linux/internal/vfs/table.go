@@ -187,7 +187,7 @@ func (t *Table) CloseRange(first, last int) {
 func (t *Table) retire(f *File) error {
 	err := f.Ops.Sync(f, false)
 	if !f.IsPath() {
-		f.Node.dropLocks(lockOwner{table: t})
+		f.DropLocks(t)
 	}
 	f.Release()
 	return err

@@ -113,7 +113,9 @@ func (w *walk) parent(dir Location, path string) (final, error) {
 		if w.flags&Beneath != 0 || w.flags&NoCrossing != 0 && w.links > 0 && dir.Mount != w.root.Mount {
 			return final{}, unix.EXDEV
 		}
-		dir, path = w.root, trimSlashes(path)
+		if dir, path = w.root, trimSlashes(path); !dir.Node.IsDir() { // InRoot takes any descriptor.
+			return final{}, unix.ENOTDIR
+		}
 	}
 	for path != "" {
 		if !dir.Node.IsDir() {

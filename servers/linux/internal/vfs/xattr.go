@@ -11,6 +11,8 @@ import (
 const (
 	MaxXattrName = 255
 	MaxXattrSize = 64 << 10
+	// maxXattrList bounds the names of one node together: no more can be listed.
+	maxXattrList = 64 << 10
 )
 
 // xattrCost is the heap that an attribute takes beside its name and value.
@@ -49,6 +51,13 @@ func (n *Node) xattrs() []xattr {
 	return n.extra.xattrs
 }
 
+func (n *Node) xattrListSize() (size int) {
+	for _, x := range n.xattrs() {
+		size += len(x.name) + 1
+	}
+	return size
+}
+
 // Xattr returns the value of an extended attribute.
 func (l Location) Xattr(c Caller, name string) (string, error) {
 	switch index, err := l.findXattr(c, name, MayRead); {
@@ -82,7 +91,9 @@ func (l Location) SetXattr(c Caller, name, value string, flags int) error {
 		return unix.EEXIST
 	case index < 0 && flags&unix.XATTR_REPLACE != 0:
 		return unix.ENODATA
-	case !NameBudget.Take(added.cost()):
+	case l.Node.Links == 0 && l.Node.opens == 0: // a removed current folder, which nothing would free
+		return unix.ENOENT
+	case index < 0 && l.Node.xattrListSize()+len(name)+1 > maxXattrList, !NameBudget.Take(added.cost()):
 		return unix.ENOSPC
 	case index >= 0:
 		l.Node.deleteXattr(index)

@@ -53,6 +53,13 @@ func (h *HostFile) Store(offset int64, buffers [][]byte) error {
 	return h.Err
 }
 
+// Punch implements [memory.Source].
+func (h *HostFile) Punch(offset, length int64) error {
+	rest := h.Contents[min(int(offset), len(h.Contents)):]
+	clear(rest[:min(int(length), len(rest))])
+	return h.Err
+}
+
 // Close implements [memory.Source].
 func (h *HostFile) Close() { h.Closed = true }
 
