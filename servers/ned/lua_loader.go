@@ -14,10 +14,17 @@ type loader struct{ options lua.LValue }
 
 func (*loader) String() string { return "a loader" }
 
-func (in *interpreter) newLoader(state *lua.LState) int {
-	options := state.Get(state.GetTop()) // so that L4.Loader:new{} works too
-	in.applyOptions(state, newProgram(""), options)
-	return push(state, newObject(in.classes.loader, &loader{options}))
+// newLoaderTable returns L4.Loader, whose new takes a dot or a colon.
+func (in *interpreter) newLoaderTable(state *lua.LState) (table *lua.LTable) {
+	table = members{"new": state.NewFunction(func(state *lua.LState) int {
+		options := state.Get(1)
+		if options == table {
+			options = state.Get(2)
+		}
+		in.applyOptions(state, newProgram(""), options) // to find a mistake on its own line
+		return push(state, newObject(in.classes.loader, &loader{options}))
+	})}.table(state, "L4.Loader")
+	return table
 }
 
 // The arguments of loader:start(options, command, ...).

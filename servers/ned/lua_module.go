@@ -38,7 +38,7 @@ func (in *interpreter) moduleMembers(state *lua.LState) members {
 	}
 	return members{
 		"default_loader": newObject(in.classes.loader, &loader{lua.LNil}),
-		"Loader":         members{"new": state.NewFunction(in.newLoader)}.table(state, "L4.Loader"),
+		"Loader":         in.newLoaderTable(state),
 		"Env":            in.environment(state).table(state, "L4.Env"),
 		"Proto":          kinds.table(state, "L4.Proto"),
 		"Mem_alloc_flags": members{

@@ -35,10 +35,12 @@ func (in *interpreter) setCaps(state *lua.LState, p *program, table lua.LValue) 
 			state.RaiseError("the name %q in caps is longer than %d bytes", name, startup.MaxNameLength)
 		}
 		c := in.toEntry(state, "caps."+name, value)
+		// An entry replaces the loader's of the same name.
 		p.caps = slices.DeleteFunc(p.caps, func(earlier launch.NamedCap) bool { return earlier.Name == name })
+		p.serves = slices.DeleteFunc(p.serves, func(earlier servedChannel) bool { return earlier.name == name })
 		p.give(name, c.cap, c.rights)
 		if c.kind == kindChannel && c.rights.Has(abi.Serve) {
-			p.serves = append(p.serves, c.channel)
+			p.serves = append(p.serves, servedChannel{c.channel, name})
 		}
 	})
 	if len(p.caps) > startup.MaxNamed {

@@ -41,13 +41,12 @@ func (r *rom) open(path string) (proto.DataspaceClient, error) {
 
 func (r *rom) missing(path string) error {
 	base := path[strings.LastIndexByte(path, '/')+1:]
-	advice := script.Suggest(base, namesIn(r.namespace))
-	if nearest, ok := script.Nearest(base, namesIn(r.namespace)); ok {
-		advice = fmt.Sprintf("; did you mean %q?", romPrefix+nearest)
-	} else {
-		advice = "; rom/ holds the files named after the script on the command line" + advice
+	names := namesIn(r.namespace)
+	if nearest, ok := script.Nearest(base, names); ok {
+		return fmt.Errorf("no such file %q; did you mean %q?", path, romPrefix+nearest) //nolint:staticcheck // a question
 	}
-	return fmt.Errorf("no such file %q%s", path, advice)
+	return fmt.Errorf("no such file %q; rom/ holds the files named after the script on the command line%s",
+		path, script.Suggest(base, names))
 }
 
 // read returns a copy of the file rom/NAME.

@@ -30,7 +30,7 @@ type program struct {
 	name      string // for messages
 	args, env []string
 	caps      []launch.NamedCap
-	serves    []*channel
+	serves    []servedChannel // those of caps with the right to serve
 
 	memory   proto.AllocatorClient // its own allocator is made below this one
 	quota    uint64
@@ -44,6 +44,12 @@ type program struct {
 
 	freestanding bool
 	quiet        bool // Ned does not report its crash
+}
+
+// servedChannel is a channel under its name in a program's caps.
+type servedChannel struct {
+	*channel
+	name string
 }
 
 // schedule is a program's priority, and the highest that it may give a thread.

@@ -55,6 +55,8 @@ try [[loader:new_channel():m("rq")]]
 --> s.lua:2: unknown right 'q': *
 try [[loader:new_channel():create(0)]]
 --> s.lua:2: no program serves the channel: start one with :svr() before :create
+try [[local c = loader:new_channel() L4.Loader:new({ caps = { c = c:svr() } }):start({ caps = { c = c } }, "rom/actor exit 0") c:create(0)]]
+--> s.lua:2: no program serves the channel: *
 try [[L4.Env.user_factory:create(L4.Proto.Factory, -1)]]
 --> s.lua:2: the quota in bytes must be a whole number from 1, not -1
 try [[L4.Env.factory:create(L4.Proto.Dataspace, 1)]]

@@ -10,7 +10,7 @@ run([[show a 'b  c' ""]], { caps = { z = channel(), a = "rom/actor" }, scheduler
 --> ["a" "b  c" ""] ["A=x=y" "B=2"] ["a" "z"] priority 3
 loader:startv({ log = { "tag" } }, "rom/actor", "show", "'a b", 7, { K = "v" }):wait()
 --> tag     | ["'a b" "7"] ["K=v"] [] priority 16
-loader:start(nil, "rom/actor show"):wait()
+L4.Loader:new():start(nil, "rom/actor show"):wait()
 --> actor   | [] [] [] priority 16
 
 -- Quotas nest, and a loader's options are defaults.
@@ -53,6 +53,9 @@ print(_VERSION, table.concat({ 1, 2 }, "+"), math.max(1, 2), ("x"):rep(2), os.ti
 --> Lua 5.1	1+2	2	xx	true	nil	nil
 print(coroutine.wrap(function() coroutine.yield(start("exit 3"):wait()) end)())
 --> 3
+
+print(loadstring("local a, b = 1, 2 a, b = b, a return a, b")())
+--> 2	1
 
 -- A caught error leaves variables shared between their closures.
 local count, escaped = 0

@@ -19,6 +19,10 @@ func Compile(name string, data []byte) (*lua.FunctionProto, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	return compileText(name, text)
+}
+
+func compileText(name string, text []byte) (*lua.FunctionProto, error) {
 	chunk, err := parse.Parse(bytes.NewReader(text), name)
 	if err != nil {
 		return nil, syntaxError(name, text, err)

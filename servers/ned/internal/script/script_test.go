@@ -149,12 +149,16 @@ func TestMultipleAssignment(t *testing.T) {
 		"local i, t = 1, {} i, t[i] = i + 1, 'x' return i .. t[1]":                                   "2x",
 		"local t = { 1, 2 } t[1], t[2] = t[2], t[1] return t[1] .. t[2]":                             "21",
 		"local a a, g = ('ab'):byte(1, 2) return a .. g":                                             "9798",
+
+		"return loadstring('local a, b = 1, 2 a, b = b, a return a .. b')()":                                                     "21",
+		"local p = { 'local a, b = 1, 2 a, b =', 'b, a return a .. b' } return load(function() return table.remove(p, 1) end)()": "21",
 	} {
 		function, err := Compile("s.lua", []byte(source))
 		if err != nil {
 			t.Fatal(err)
 		}
 		state := lua.NewState()
+		ReplaceLoaders(state)
 		state.Push(state.NewFunctionFromProto(function))
 		if err := state.PCall(0, 1, nil); err != nil || state.Get(1).String() != want {
 			t.Errorf("%s: got %v, %v; want %s", source, state.Get(1), err, want)
