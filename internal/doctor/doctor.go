@@ -114,7 +114,7 @@ func examineGo(ctx context.Context) Finding {
 	toolchain, err := image.FindToolchain(ctx)
 	switch {
 	case err != nil:
-		return Finding{Missing, "Go", err.Error()}
+		return Finding{Missing, "Go", strings.ReplaceAll(err.Error(), "\n", "; ")}
 	case !toolchain.IsTested():
 		return Finding{Note, "Go", fmt.Sprintf("this is %s, and the kernel was tested with %s", toolchain.Version, image.TestedGo)}
 	default:

@@ -7,12 +7,15 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
 	"testing/fstest"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx"
 	"github.com/manx-os/manx/internal/image/prune"
@@ -145,6 +148,7 @@ func TestDamagedCacheIsRebuilt(t *testing.T) {
 		"truncated": func(path string) error { return os.Truncate(path, 5000) },
 		"zeroed":    func(path string) error { return os.WriteFile(path, make([]byte, len(good)), 0o600) },
 		"a folder":  func(path string) error { return errors.Join(os.Remove(path), os.Mkdir(path, 0o700)) },
+		"a FIFO":    func(path string) error { return errors.Join(os.Remove(path), unix.Mkfifo(path, 0o600)) },
 	} {
 		entries, _ := filepath.Glob(filepath.Join(dir, "*"))
 		for _, entry := range entries {
@@ -183,14 +187,20 @@ func TestReusedFileIsChecked(t *testing.T) {
 	reuse("another", 3)
 }
 
+// fakeGo puts a shell script in the place of the go command.
+func fakeGo(t *testing.T, script string) {
+	t.Helper()
+	folder := t.TempDir()
+	if err := os.WriteFile(filepath.Join(folder, "go"), []byte("#!/bin/sh\n"+script), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("PATH", folder)
+}
+
 func TestCachedProgramNeedsNoGo(t *testing.T) {
 	t.Setenv(CacheVariable, t.TempDir())
 	buildLeaves(t)
-	broken := t.TempDir()
-	if err := os.WriteFile(filepath.Join(broken, "go"), []byte("#!/bin/sh\nexit 1\n"), 0o755); err != nil {
-		t.Fatal(err)
-	}
-	t.Setenv("PATH", broken)
+	fakeGo(t, "exit 1")
 	if _, compiled := buildLeaves(t); compiled {
 		t.Error("compiled again")
 	}
@@ -198,17 +208,29 @@ func TestCachedProgramNeedsNoGo(t *testing.T) {
 
 func TestUntestedGoIsNamed(t *testing.T) {
 	t.Setenv(CacheVariable, t.TempDir())
-	future := t.TempDir()
-	script := "#!/bin/sh\n[ $1 = env ] && echo go1.99.1 && exit\necho 'link: unknown flag' >&2; exit 1\n"
-	if err := os.WriteFile(filepath.Join(future, "go"), []byte(script), 0o755); err != nil {
+	realGo, err := exec.LookPath("go")
+	if err != nil {
 		t.Fatal(err)
 	}
-	t.Setenv("PATH", future)
-	_, err := Build(t.Context(), target.Host(), io.Discard, leaves)
-	for _, want := range []string{"unknown flag", "tested with " + TestedGo, "go1.99.1"} {
-		if err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("want %q in: %v", want, err)
+	for cause, build := range map[string]string{
+		"unknown flag":         "echo 'link: unknown flag' >&2; exit 1",
+		"needs the Go runtime": "exec '" + realGo + `' "$@"`, // it links, and fails the checks
+	} {
+		fakeGo(t, "[ $1 = env ] && echo go1.99.1 && exit\n"+build)
+		_, err := Build(t.Context(), target.Host(), io.Discard, needy)
+		for _, want := range []string{cause, "tested with " + TestedGo, "go1.99.1"} {
+			if err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("want %q in: %v", want, err)
+			}
 		}
+	}
+}
+
+func TestMissingGoIsNamed(t *testing.T) {
+	defer func(saved []string) { goCommands = saved }(goCommands)
+	goCommands = []string{filepath.Join(t.TempDir(), "go")}
+	if _, err := FindToolchain(t.Context()); err == nil || !strings.Contains(err.Error(), "not on the PATH; install Go 1.") {
+		t.Errorf("got %v", err)
 	}
 }
 

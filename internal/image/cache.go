@@ -104,7 +104,7 @@ func checksum(data []byte) uint32 {
 // open returns a sound entry and a mapping of it, which is faster than reading
 // it, or else nil.
 func (c cache) open(key cacheKey) (*os.File, []byte) {
-	f, err := os.Open(c.path(key))
+	f, err := os.OpenFile(c.path(key), os.O_RDONLY|unix.O_NONBLOCK, 0) // or a FIFO would never open
 	if err != nil {
 		return nil, nil
 	}

@@ -18,9 +18,14 @@ import (
 // code depends on details of the compiler and linker that a release may change.
 const TestedGo = "go1.26"
 
-// ErrNoGo says that there is no Go to build the guest with.
-var ErrNoGo = errors.New("the go command is not on the PATH; install Go " + strings.TrimPrefix(TestedGo, "go") +
-	" from https://go.dev/dl/, or install manx from a release, which needs no Go")
+// oldestGo is the first release that can fetch the one which go.mod asks for.
+const oldestGo = "go1.21"
+
+// goCommands are tried in order: the PATH's, and the one of Go's own installer.
+var goCommands = []string{"go", "/usr/local/go/bin/go"}
+
+var howToGetGo = "install Go " + strings.TrimPrefix(TestedGo, "go") +
+	" from https://go.dev/dl/, or install manx from a release, which needs no Go"
 
 // A Toolchain is an installation of Go.
 type Toolchain struct {
@@ -28,25 +33,33 @@ type Toolchain struct {
 	Version string
 }
 
-// FindToolchain finds Go on the PATH, or where its installer puts it.
+// FindToolchain finds a Go that can build the guest.
 func FindToolchain(ctx context.Context) (*Toolchain, error) {
-	for _, name := range []string{"go", "/usr/local/go/bin/go"} {
+	for _, name := range goCommands {
 		command, err := exec.LookPath(name)
 		if err != nil {
 			continue
 		}
 		t := &Toolchain{Command: command}
-		t.Version, err = t.run(ctx, "/", nil, "env", "GOVERSION")
-		return t, err
+		if t.Version, err = t.run(ctx, "/", nil, "env", "GOVERSION"); err != nil {
+			return nil, err
+		}
+		if t.release() != "" && version.Compare(t.release(), oldestGo) < 0 {
+			return nil, fmt.Errorf("%s is %s, which is too old; %s", command, t.Version, howToGetGo)
+		}
+		return t, nil
 	}
-	return nil, ErrNoGo
+	return nil, errors.New("the go command is not on the PATH; " + howToGetGo)
+}
+
+// release returns a name such as go1.26, or "" for a development version.
+func (t *Toolchain) release() string {
+	number, _, _ := strings.Cut(t.Version, " ")
+	return version.Lang(number)
 }
 
 // IsTested reports whether t is of the release that the kernel was tested with.
-func (t *Toolchain) IsTested() bool {
-	release, _, _ := strings.Cut(t.Version, " ")
-	return version.Lang(release) == TestedGo
-}
+func (t *Toolchain) IsTested() bool { return t.release() == TestedGo }
 
 // explain adds to a failed build that an untested Go may be its cause.
 func (t *Toolchain) explain(err error) error {
@@ -79,7 +92,7 @@ func (t *Toolchain) run(ctx context.Context, dir string, env []string, args ...s
 	case ctx.Err() != nil:
 		return "", ctx.Err()
 	case err != nil:
-		return "", fmt.Errorf("go %s: %w\n%s", args[0], err, bytes.TrimSpace(complaint.Bytes()))
+		return "", fmt.Errorf("%s %s: %w%s", t.Command, args[0], err, strings.TrimRight("\n"+complaint.String(), "\n"))
 	}
 	return string(bytes.TrimSpace(output)), nil
 }
