@@ -91,4 +91,7 @@ func removeStale(folder string, current map[string][]byte) error {
 	return nil
 }
 
-func isGenerated(text []byte) bool { return bytes.HasPrefix(text, []byte(outputHeader)) }
+// isGenerated disregards the line's ending, which a checkout may have made CRLF.
+func isGenerated(text []byte) bool {
+	return bytes.HasPrefix(text, []byte(strings.TrimSpace(outputHeader)))
+}

@@ -109,6 +109,15 @@ func TestHandWrittenFileIsKept(t *testing.T) {
 	}
 }
 
+func TestStubsWithCRLFAreReplaced(t *testing.T) {
+	newModule(t, "package p\r\n//manx:protocol\r\ntype P interface{ M() error }\r\n")
+	write(t, "mine"+outputSuffix, strings.ReplaceAll(outputHeader+"package p\n", "\n", "\r\n"))
+	err := Write(".")
+	if stubs, _ := os.ReadFile("mine" + outputSuffix); err != nil || !bytes.Contains(stubs, []byte("func DispatchP(")) {
+		t.Errorf("%v\n%s", err, stubs)
+	}
+}
+
 func TestErrorsNameTheCause(t *testing.T) {
 	newModule(t, "")
 	const marked = "//manx:protocol\ntype P "
