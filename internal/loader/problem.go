@@ -70,9 +70,3 @@ func (p Problem) Err() error {
 	}
 	return p
 }
-
-// Foreign reports whether the file may be sound, but is for another kind of
-// processor.
-func (p Problem) Foreign() bool {
-	return p == Is32Bit || p == IsBigEndian || p == OtherMachine
-}
