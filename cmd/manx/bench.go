@@ -9,8 +9,6 @@ import (
 	"github.com/manx-os/manx/internal/target"
 )
 
-func init() { register(newBenchCommand) }
-
 func newBenchCommand() *cobra.Command {
 	arch := target.Host()
 	var chosen format

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 
@@ -10,15 +11,10 @@ import (
 	"github.com/manx-os/manx/internal/printable"
 )
 
-func init() {
-	register(newBootCommand)
-	register(newImageCommand)
-}
-
 const archOfFiles = "that of the programs among the files, or else this machine's"
 
 func newBootCommand() *cobra.Command {
-	system := guest.System{Log: os.Stdout, Messages: os.Stderr}
+	system := guest.System{Messages: os.Stderr}
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use:   "boot [flags] SCRIPT.lua [FILE...]",
@@ -38,9 +34,7 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 			if dryRun {
 				return system.Describe(os.Stdout, script)
 			}
-			if !isTerminal(os.Stdout) || os.Getenv("NO_COLOR") != "" {
-				system.Log = &printable.ColourStripper{Out: os.Stdout}
-			}
+			system.Log = &printable.LogWriter{Out: os.Stdout, Coloured: wantsColour(os.Stdout)}
 			return ended(guest.BootScript(cmd.Context(), system, script))
 		},
 	}
@@ -60,6 +54,9 @@ print the command that boots it.`,
 		Example: "  manx image -o hello.img hello.lua hello",
 		Args:    needsArgument("script"),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := checkOutput(output, args); err != nil {
+				return err
+			}
 			script, err := system.Load(args[0], args[1:])
 			if err != nil {
 				return err
@@ -73,8 +70,21 @@ print the command that boots it.`,
 		},
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "the `FILE` to write")
-	cobra.CheckErr(cmd.MarkFlagRequired("output"))
 	addArchFlag(cmd, &system.Arch, archOfFiles)
 	addImageFlags(cmd, &system.Machine)
 	return cmd
+}
+
+// checkOutput keeps an image from replacing a file that it is made from.
+func checkOutput(output string, inputs []string) error {
+	if output == "" {
+		return errors.New("no file to write: name one with -o")
+	}
+	old, err := os.Stat(output)
+	for _, name := range inputs {
+		if input, inputErr := os.Stat(name); err == nil && inputErr == nil && os.SameFile(old, input) {
+			return fmt.Errorf("-o %s would replace one of the image's own files", printable.Line(output))
+		}
+	}
+	return nil
 }

@@ -10,8 +10,6 @@ import (
 	"github.com/manx-os/manx/internal/printable"
 )
 
-func init() { register(newCheckCommand) }
-
 func newCheckCommand() *cobra.Command {
 	var root string
 	var chosen format
@@ -39,7 +37,7 @@ The exit status is 1 where a file is not ok, and 2 where a path cannot be read.`
 			return ended(report.Status(), err)
 		},
 	}
-	cmd.Flags().StringVar(&root, "root", "", "look for libraries, and first for each absolute PATH, under `DIR`")
+	addPathFlag(cmd, &root, "root", "DIR", "look for libraries, and first for each absolute PATH, under DIR")
 	addFormatFlag(cmd, &chosen)
 	return cmd
 }

@@ -8,8 +8,6 @@ import (
 	"github.com/manx-os/manx/internal/doctor"
 )
 
-func init() { register(newDoctorCommand) }
-
 func newDoctorCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "doctor",

@@ -33,6 +33,17 @@ func addFlag(cmd *cobra.Command, name, kind, usage string, parse func(string) er
 	cmd.Flags().Var(&parsedFlag{kind: kind, parse: parse}, name, usage)
 }
 
+// addPathFlag adds a flag that names a file or folder. An empty name comes from
+// a shell variable that is not set: --root "$ROOT" must not show the host's files.
+func addPathFlag(cmd *cobra.Command, path *string, name, kind, usage string) {
+	addFlag(cmd, name, kind, usage, func(text string) error {
+		if *path = text; text == "" {
+			return errors.New("the name is empty")
+		}
+		return nil
+	})
+}
+
 // completeWith tells the shells' completion which values a flag takes.
 func completeWith(cmd *cobra.Command, flag string, values ...string) {
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
@@ -57,12 +68,9 @@ func addImageFlags(cmd *cobra.Command, m *guest.Machine) {
 	addSwitch(cmd, "nx", "with off, whatever is readable is executable", &m.NXOff)
 	addSwitch(cmd, "aslr", "with off, every address is fixed", &m.ASLROff)
 	addFlag(cmd, "seed", "N", "repeat the random layout that this number gives", func(text string) error {
-		seed, err := strconv.ParseUint(text, 0, 64)
-		if err != nil {
-			return errors.New("want a whole number from 0 to 2^64-1")
-		}
+		seed, err := parseSeed(text)
 		m.Seed = &seed
-		return nil
+		return err
 	})
 	cmd.Flags().BoolVar(&m.ICount, "icount", false, "count instructions in place of time, for benchmarks")
 	cmd.Flags().BoolVar(&m.Verbose, "verbose", false, "show the boot log")
@@ -112,6 +120,17 @@ func parseMemory(text string) (uint64, error) {
 		return 0, fmt.Errorf("want from %dM to %dG", guest.MinMemory>>20, guest.MaxMemory>>30)
 	}
 	return uint64(size), nil
+}
+
+// parseSeed reads a decimal number, or one with a prefix such as 0x. Leading
+// zeros do not make it octal, so a date such as 0908 will do.
+func parseSeed(text string) (uint64, error) {
+	for _, base := range []int{10, 0} {
+		if seed, err := strconv.ParseUint(text, base, 64); err == nil {
+			return seed, nil
+		}
+	}
+	return 0, errors.New("want a whole number from 0 to 2^64-1")
 }
 
 // parseTimeout reads a duration. A bare number is seconds, as for timeout(1).

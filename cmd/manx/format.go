@@ -8,6 +8,9 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/manx-os/manx/internal/printable"
 )
 
 // A format is a way to print a command's results.
@@ -38,8 +41,20 @@ func addFormatFlag(cmd *cobra.Command, chosen *format, others ...format) {
 }
 
 func printJSON[T any](report T) error {
-	out := json.NewEncoder(os.Stdout)
+	var text strings.Builder
+	out := json.NewEncoder(&text)
 	out.SetIndent("", "  ")
 	out.SetEscapeHTML(false)
-	return out.Encode(report)
+	if err := out.Encode(report); err != nil {
+		return err
+	}
+	_, err := os.Stdout.WriteString(printable.JSON(text.String()))
+	return err
 }
+
+// isTerminal reports whether a file understands escape sequences.
+func isTerminal(file *os.File) bool {
+	return term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
+}
+
+func wantsColour(file *os.File) bool { return isTerminal(file) && os.Getenv("NO_COLOR") == "" }

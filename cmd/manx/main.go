@@ -14,17 +14,12 @@ import (
 	"github.com/manx-os/manx/internal/printable"
 )
 
-// commands makes the subcommands. Each file registers its own.
-var commands []func() *cobra.Command
-
-func register(command func() *cobra.Command) { commands = append(commands, command) }
-
 // exitStatus, as a command's error, ends manx with that status and no message.
 type exitStatus int
 
 func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
 
-// ended turns the outcome of a boot into a command's error.
+// ended turns a status and an error into a command's error.
 func ended(status int, err error) error {
 	if err == nil && status != 0 {
 		return exitStatus(status)
@@ -47,10 +42,31 @@ program or a system of your own on it.`,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	for _, command := range commands {
-		root.AddCommand(command())
-	}
+	root.AddCommand(newRunCommand(), newBootCommand(), newImageCommand(), newCheckCommand(), newPaxtestCommand(),
+		newBenchCommand(), newDoctorCommand(), newVersionCommand(), newManualCommand())
+	checkBuiltInCommands(root)
 	return root
+}
+
+// checkBuiltInCommands makes cobra's own commands refuse a wrong argument. They
+// would print help and succeed, and a script would save that as its completions.
+func checkBuiltInCommands(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
+		case "completion":
+			cmd.Args = cobra.ArbitraryArgs
+			cmd.RunE = func(*cobra.Command, []string) error {
+				return errors.New("name a shell: bash, zsh, fish or powershell")
+			}
+		}
+	}
 }
 
 func main() {

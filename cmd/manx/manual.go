@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"fmt"
 	"io"
 	"os"
@@ -10,8 +11,6 @@ import (
 	"github.com/spf13/pflag"
 )
 
-func init() { register(newManualCommand) }
-
 // newManualCommand prints the man page. It is made from the help texts, so the
 // two cannot disagree.
 func newManualCommand() *cobra.Command {
@@ -20,7 +19,11 @@ func newManualCommand() *cobra.Command {
 		Short:  "Print the man page",
 		Hidden: true,
 		Args:   cobra.NoArgs,
-		Run:    func(cmd *cobra.Command, _ []string) { writeManual(os.Stdout, cmd.Root()) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			out := bufio.NewWriter(os.Stdout)
+			writeManual(out, cmd.Root())
+			return out.Flush()
+		},
 	}
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"os/signal"
@@ -8,13 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
-	"golang.org/x/term"
 
+	"github.com/manx-os/manx/internal/guest"
 	"github.com/manx-os/manx/internal/paxtest"
 	"github.com/manx-os/manx/internal/target"
 )
-
-func init() { register(newPaxtestCommand) }
 
 func newPaxtestCommand() *cobra.Command {
 	options := paxtest.Options{Arch: target.Host(), Messages: os.Stderr}
@@ -52,9 +51,9 @@ Tests:
 	}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&targets, "on", []string{"manx", "manx-nonx", "host"}, "the `TARGETS` to test")
-	completeWith(cmd, "on", "manx", "manx-nonx", "host", "host-mdwe")
+	completeWith(cmd, "on", paxtest.TargetNames()...)
 	addArchFlag(cmd, &options.Arch, "this machine's")
-	flags.StringVar(&options.Root, "root", "", "take the guest's ld.so and C library from `DIR`")
+	addPathFlag(cmd, &options.Root, "root", "DIR", "take the guest's ld.so and C library from DIR")
 	flags.IntVar(&options.Samples, "samples", 1000, "estimate entropy from `N` processes")
 	addSwitch(cmd, "aslr", "with off, every address of the guest is fixed", &options.ASLROff)
 	addFormatFlag(cmd, &chosen, formatJUnit, formatMarkdown)
@@ -84,9 +83,36 @@ func runPaxtest(cmd *cobra.Command, options paxtest.Options) (report *paxtest.Re
 		}
 	}
 	// An interrupted run still removes its probes.
-	ctx, stop := signal.NotifyContext(cmd.Context(), unix.SIGINT, unix.SIGTERM)
+	ctx, stop := untilSignal(cmd.Context(), unix.SIGINT, unix.SIGTERM, unix.SIGHUP)
 	defer stop()
-	return paxtest.Run(ctx, options)
+	if report, err = paxtest.Run(ctx, options); ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	return report, err
+}
+
+// untilSignal is signal.NotifyContext with the signal's exit status as the cause.
+// It leaves alone a signal that is ignored, as under nohup.
+func untilSignal(parent context.Context, signals ...unix.Signal) (ctx context.Context, stop func()) {
+	ctx, cancel := context.WithCancelCause(parent)
+	received := make(chan os.Signal, 1)
+	for _, s := range signals {
+		if !signal.Ignored(s) {
+			signal.Notify(received, s)
+		}
+	}
+	go func() {
+		select {
+		case s := <-received:
+			number, _ := s.(unix.Signal)
+			cancel(exitStatus(guest.StatusSignalBase + int(number)))
+		case <-ctx.Done():
+		}
+	}()
+	return ctx, func() {
+		signal.Stop(received)
+		cancel(nil)
+	}
 }
 
 func printPaxtest(report *paxtest.Report, chosen format) error {
@@ -98,11 +124,6 @@ func printPaxtest(report *paxtest.Report, chosen format) error {
 	case formatMarkdown:
 		return report.WriteMarkdown(os.Stdout)
 	default:
-		return report.WriteTable(os.Stdout, isTerminal(os.Stdout) && os.Getenv("NO_COLOR") == "")
+		return report.WriteTable(os.Stdout, wantsColour(os.Stdout))
 	}
-}
-
-// isTerminal reports whether a file understands escape sequences.
-func isTerminal(file *os.File) bool {
-	return term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
 }

@@ -10,8 +10,6 @@ import (
 	"github.com/manx-os/manx/internal/share"
 )
 
-func init() { register(newRunCommand) }
-
 func newRunCommand() *cobra.Command {
 	c := guest.Command{Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr}
 	var dryRun bool
@@ -46,10 +44,10 @@ for one not found.`,
 	flags.SortFlags = false
 
 	addArchFlag(cmd, &c.Arch, "the program's own")
-	flags.StringVar(&c.Root, "root", "", "use `DIR` as the guest's root, read-only: a sysroot or an unpacked container image")
+	addPathFlag(cmd, &c.Root, "root", "DIR", "use DIR as the guest's root, read-only: a sysroot or an unpacked container image")
 	addFolderFlag(cmd, &c, "rodir", "share a folder read-only (repeatable)", false)
 	addFolderFlag(cmd, &c, "rwdir", "share a folder for writing (repeatable)", true)
-	flags.StringVar(&c.Dir, "cwd", "", "start in the guest's folder `DIR`")
+	addPathFlag(cmd, &c.Dir, "cwd", "DIR", "start in the guest's folder DIR")
 	flags.StringArrayVar(&c.Env, "env", nil, "set a variable, or pass one on, as `NAME[=VALUE]` (repeatable)")
 	addFlag(cmd, "allow", "WHAT[@PROGRAM]", "allow flip, written or wx, for every program or for one (repeatable)",
 		func(text string) error {
@@ -58,7 +56,7 @@ for one not found.`,
 			return err
 		})
 	flags.BoolVar(&c.Policy.Audit, "audit", false, "allow everything, and list what would have been refused")
-	flags.StringVar(&c.ReportFile, "report", "", "write each refusal, allowance used and no-execute fault to `FILE`, as JSON lines")
+	addPathFlag(cmd, &c.ReportFile, "report", "FILE", "write each refusal, allowance used and no-execute fault to FILE, as JSON lines")
 	flags.BoolVar(&c.Strace, "strace", false, "list each system call on standard error")
 	addMachineFlags(cmd, &c.Machine, &dryRun)
 

@@ -74,14 +74,18 @@ func (a *account) log(topic hostlink.Topic, line string) {
 	}
 }
 
-// close explains a run that ended with status, and writes the report.
-func (a *account) close(status int) error {
-	a.reports.Explain(a.messages, status, a.plan.Policy.Audit)
+// close explains a run that ended with status, and writes the report. A run that
+// was cut short, by its time-out or by a failure of Manx's, proves less.
+func (a *account) close(status int, cutShort bool) error {
+	if a.plan.Policy.Audit {
+		a.audit(cutShort)
+	}
+	a.reports.Explain(a.messages, status)
 	if status != 0 && len(a.unimplemented) > 0 {
 		a.say("the program made calls that Manx does not implement: %s", strings.Join(a.unimplemented, ", "))
 	}
-	if status == StatusNotFound && a.plan.program.interpreter != "" {
-		a.explainLibraries()
+	if status == StatusNotFound {
+		a.explainNotFound()
 	}
 	if a.reportFile == nil {
 		return nil
@@ -92,13 +96,32 @@ func (a *account) close(status int) error {
 	return nil
 }
 
-// explainLibraries names the first library that the guest lacks. The dynamic
-// linker has said that it found none, but cannot know why.
-func (a *account) explainLibraries() {
-	for _, library := range check.Libraries(a.plan.Root, a.plan.program.path) {
-		if _, err := a.plan.statInGuest(library); err != nil {
-			a.say("%s: the library %s is not in the guest; %s", a.plan.Args[0], library, a.plan.remedy())
-			return
+// audit gives a clean bill only to a program that ran to its end under the rules.
+func (a *account) audit(cutShort bool) {
+	switch listed := a.reports.WriteAudit(a.messages); {
+	case a.plan.NXOff:
+		a.say("audit: no rule applies under --nx=off, so nothing was checked")
+	case cutShort:
+		a.say("audit: incomplete, since the program did not run to its end")
+	case !listed:
+		a.say("audit: nothing would have been refused")
+	}
+}
+
+// explainNotFound names what the guest lacks. The dynamic linker or a shell has
+// said that it found no file, but cannot know why.
+func (a *account) explainNotFound() {
+	p := a.plan
+	if p.program.interpreter != "" {
+		for _, library := range check.Libraries(p.Root, p.program.path) {
+			if _, err := p.statInGuest(library); err != nil {
+				a.say("%s: the library %s is not in the guest; %s", p.Args[0], library, p.remedy())
+				return
+			}
 		}
+	}
+	// The usual case is a wrapper of pyenv's, rbenv's or the like.
+	if p.isScript && p.shownAlone {
+		a.say("%s is a script, and the guest sees no files near it; share those that it needs with --rodir", p.config.Program)
 	}
 }

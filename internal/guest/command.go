@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -48,6 +47,9 @@ type plan struct {
 	current string // the host's current folder, if it has one
 	program program
 	config  hostlink.Config
+
+	isScript   bool // config.Program has a #! line, and program is its interpreter
+	shownAlone bool // config.Program is a file of the host's in no folder of the view
 }
 
 // plan resolves c. The caller closes the plan's view.
@@ -189,39 +191,4 @@ func (p *plan) system() (System, image.File) {
 	}
 	script := fmt.Appendf(nil, "require(\"L4\").run_linux{mix = %t}\n", s.AllowMixed)
 	return s, image.File{Name: "run.lua", Data: script}
-}
-
-// Describe prints what Run would do.
-func (c *Command) Describe(w io.Writer) error {
-	p, err := c.plan()
-	if err != nil {
-		return err
-	}
-	defer p.view.Close()
-	system, script := p.system()
-	if err := system.Describe(w, script); err != nil {
-		return err
-	}
-	var text strings.Builder
-	line := func(label string, words ...string) { fmt.Fprintf(&text, "%-10s %s\n", label, printable.Command(words)) }
-	text.WriteString("\n# Sent to the guest as data\n")
-	line("program", p.config.Program)
-	line("arguments", p.config.Args...)
-	line("variables", p.config.Env...)
-	line("folder", p.config.Dir)
-	for _, grant := range p.config.Policy.Grants {
-		line("allow", strings.TrimSuffix(grant.Allow.String()+"@"+grant.Program, "@"))
-	}
-	for _, mount := range p.view.Mounts() {
-		switch mount.Kind {
-		case hostlink.MountLink:
-			line("link", mount.Path, mount.Attr.Target)
-		case hostlink.MountWritable:
-			line("writable", mount.Path)
-		default:
-			line("read-only", mount.Path)
-		}
-	}
-	_, err = io.WriteString(w, text.String())
-	return err
 }

@@ -38,7 +38,7 @@ func (p *plan) inspectProgram() error {
 		if err := p.requireInterpreter(shown, next); err != nil {
 			return err
 		}
-		name, shown = next, p.Args[0]+": "+next
+		name, shown, p.isScript = next, p.Args[0]+": "+next, true
 	}
 	return &statusError{fileError(p.Args[0], errors.New("too many levels of #! interpreters")), StatusCannotRun}
 }

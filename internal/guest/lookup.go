@@ -72,6 +72,7 @@ func (p *plan) findOnHost(name string) (string, error) {
 	if inGuest, err := p.statInGuest(found); err == nil && os.SameFile(onHost, inGuest) {
 		return found, nil
 	}
+	p.shownAlone = true
 	return found, p.openView(found)
 }
 

@@ -35,12 +35,12 @@ func Run(ctx context.Context, c Command) (int, error) {
 	if err != nil {
 		status = StatusOf(err)
 	}
-	return status, errors.Join(err, account.close(status))
+	return status, errors.Join(err, account.close(status, err != nil))
 }
 
 func (p *plan) run(ctx context.Context, system *System, account *account) (int, error) {
 	if p.Verbose {
-		system.Log = &printable.ColourStripper{Out: &printable.LineWriter{Out: system.messages()}}
+		system.Log = &printable.LogWriter{Out: &printable.LineWriter{Out: system.messages()}}
 	}
 	file, err := system.prepare(ctx)
 	if err != nil {

@@ -3,15 +3,11 @@ package guest
 import (
 	"context"
 	"errors"
-	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/manx-os/manx/internal/image"
-	"github.com/manx-os/manx/internal/printable"
 )
 
 // nedArguments is the file of rom/ that holds the name of Ned's script.
@@ -48,12 +44,4 @@ func (s *System) WriteImage(ctx context.Context, path string) error {
 		return err
 	}
 	return os.Rename(file.Name(), path)
-}
-
-// Describe prints the QEMU command and the script with which s would boot.
-func (s *System) Describe(w io.Writer, script image.File) error {
-	_, err := fmt.Fprintf(w, "# QEMU, which inherits the image and its sockets as descriptors\n%s\n\n# %s\n%s\n",
-		printable.Command(s.QEMU().Command()), printable.Line(script.Name),
-		printable.Text(strings.TrimRight(strings.ReplaceAll(string(script.Data), "\r\n", "\n"), "\n")))
-	return err
 }

@@ -31,8 +31,10 @@ const (
 	HostMDWE Target = "host-mdwe" // after PR_SET_MDWE
 )
 
-// Targets lists them all.
-var Targets = []Target{Manx, ManxNoNX, Host, HostMDWE}
+// TargetNames lists them all.
+func TargetNames() []string {
+	return []string{string(Manx), string(ManxNoNX), string(Host), string(HostMDWE)}
+}
 
 func (t Target) isGuest() bool { return t == Manx || t == ManxNoNX }
 
@@ -49,8 +51,12 @@ const (
 // EntropyTest selects the measurement of entropy, as if it were a test.
 const EntropyTest = "entropy"
 
-// MinSamples is the fewest processes from which entropy is estimated.
-const MinSamples = 64
+// The bounds on the processes from which entropy is estimated. The trace of each
+// is kept in memory.
+const (
+	MinSamples = 64
+	MaxSamples = 1_000_000
+)
 
 // Options say what to run.
 type Options struct {
@@ -116,9 +122,10 @@ func (o *Options) selects(name string) bool {
 }
 
 func (o *Options) check() error {
+	targets := strings.Join(TargetNames(), ", ")
 	for i, t := range o.Targets {
-		if !slices.Contains(Targets, t) {
-			return fmt.Errorf("unknown target %q: choose from %v", t, Targets)
+		if !slices.Contains(TargetNames(), string(t)) {
+			return fmt.Errorf("unknown target %q: choose from %s", t, targets)
 		}
 		if slices.Index(o.Targets, t) != i {
 			return fmt.Errorf("the target %s is named twice", t)
@@ -131,9 +138,11 @@ func (o *Options) check() error {
 	}
 	switch {
 	case len(o.Targets) == 0:
-		return fmt.Errorf("no target: choose from %v", Targets)
+		return fmt.Errorf("no target: choose from %s", targets)
 	case o.selects(EntropyTest) && o.Samples < MinSamples:
 		return fmt.Errorf("%d samples are too few: entropy needs at least %d", o.Samples, MinSamples)
+	case o.selects(EntropyTest) && o.Samples > MaxSamples:
+		return fmt.Errorf("%d samples are too many: the limit is %d", o.Samples, MaxSamples)
 	}
 	return nil
 }

@@ -109,11 +109,13 @@ func TestFailure(t *testing.T) {
 
 func TestBadOptions(t *testing.T) {
 	for want, o := range map[string]Options{
-		"no target":      {},
+		"no target: choose from manx, manx-nonx, host, host-mdwe": {},
+
 		"unknown target": {Targets: []Target{"moon"}},
 		"twice":          {Targets: []Target{Host, Host}},
 		"unknown test":   {Targets: []Target{Host}, Names: []string{"execstak"}},
 		"too few":        {Targets: []Target{Host}, Samples: 3},
+		"too many":       {Targets: []Target{Host}, Samples: 1 << 40},
 	} {
 		if _, err := Run(t.Context(), o); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -160,6 +162,17 @@ host: error: <a> & b (execbss)
 	}
 	if got, _ := json.Marshal(r.Results[0]); string(got) != `{"test":"execbss","target":"manx","arch":"arm64","link":"native","verdict":"killed","detail":""}` {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestWhatTheGuestSaysStaysText(t *testing.T) {
+	said := failure(errors.New("\x1b[2J\u009b\xff]]>"))
+	r := &Report{targets: []Target{Manx}, Results: []Result{{"execbss", Manx, "arm64", Static, said}}}
+	var out bytes.Buffer
+	err := errors.Join(r.WriteTable(&out, false), r.WriteMarkdown(&out), r.WriteJUnit(&out))
+	// JUnit has it twice: as the error, and as the case's output.
+	if got := out.String(); err != nil || strings.Count(got, `\x1b[2J\u009b\xff`) != 4 || strings.ContainsAny(got, "\x1b\u009b") {
+		t.Errorf("%v\n%q", err, got)
 	}
 }
 

@@ -3,12 +3,11 @@
 package printable
 
 import (
-	"bytes"
 	"fmt"
-	"io"
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 )
 
@@ -34,39 +33,21 @@ func escape(text, kept string) string {
 	return out.String()
 }
 
-// longestLine bounds what a LineWriter holds back.
-const longestLine = 4096
-
-// A LineWriter passes on whole lines, made printable and with a prefix.
-type LineWriter struct {
-	Out     io.Writer
-	Prefix  string
-	pending []byte
-}
-
-func (w *LineWriter) Write(data []byte) (int, error) {
-	written := 0
-	for line := range bytes.Lines(data) {
-		w.pending = append(w.pending, line...)
-		if bytes.HasSuffix(line, []byte("\n")) || len(w.pending) >= longestLine {
-			if err := w.Flush(); err != nil {
-				return written, err
-			}
+// JSON returns encoded JSON with the same meaning, and with an escape for each
+// character that a terminal would not simply show. Package json leaves in those
+// above 0x1f, such as the one-character form of ESC [.
+func JSON(encoded string) string {
+	var out strings.Builder
+	for _, r := range encoded {
+		if r < ' ' || unicode.IsPrint(r) { // the first lie between values
+			out.WriteRune(r)
+			continue
 		}
-		written += len(line)
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&out, `\u%04x`, unit)
+		}
 	}
-	return written, nil
-}
-
-// Flush ends the line that is held back, if there is one.
-func (w *LineWriter) Flush() error {
-	if len(w.pending) == 0 {
-		return nil
-	}
-	line := strings.TrimRight(string(w.pending), "\r\n")
-	w.pending = w.pending[:0]
-	_, err := fmt.Fprintf(w.Out, "%s%s\n", w.Prefix, Text(line))
-	return err
+	return out.String()
 }
 
 // Command spells a command so that bash reads it back unchanged.
@@ -84,29 +65,4 @@ func Command(words []string) string {
 		}
 	}
 	return strings.Join(quoted, " ")
-}
-
-// A ColourStripper passes on a log without its colours. It takes every escape
-// sequence to be one, as it is in Moe's log.
-type ColourStripper struct {
-	Out      io.Writer
-	inEscape bool
-}
-
-func (w *ColourStripper) Write(data []byte) (int, error) {
-	plain := make([]byte, 0, len(data))
-	for _, b := range data {
-		switch {
-		case b == '\x1b':
-			w.inEscape = true
-		case w.inEscape:
-			w.inEscape = b != 'm'
-		default:
-			plain = append(plain, b)
-		}
-	}
-	if _, err := w.Out.Write(plain); err != nil {
-		return 0, err
-	}
-	return len(data), nil
 }

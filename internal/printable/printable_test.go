@@ -1,6 +1,7 @@
 package printable
 
 import (
+	"encoding/json"
 	"os/exec"
 	"strings"
 	"testing"
@@ -55,15 +56,34 @@ func FuzzLine(f *testing.F) {
 	})
 }
 
-func TestColourStripperAcrossWrites(t *testing.T) {
-	var out strings.Builder
-	w := ColourStripper{Out: &out}
-	for _, part := range []string{"\x1b[3", "1mtag |\x1b", "[0m message\n"} {
-		if _, err := w.Write([]byte(part)); err != nil {
-			t.Fatal(err)
+func TestLogWriterAcrossWrites(t *testing.T) {
+	const log = "\x1b[31mtag |\x1b[0m £ \u009b2J caf\xe9 \xc2!\n"
+	for coloured, want := range map[bool]string{
+		false: "tag | £ \\u009b2J caf\xe9 \xc2!\n",
+		true:  "\x1b[31mtag |\x1b[0m £ \\u009b2J caf\xe9 \xc2!\n",
+	} {
+		var out strings.Builder
+		w := LogWriter{Out: &out, Coloured: coloured}
+		for _, b := range []byte(log) {
+			if _, err := w.Write([]byte{b}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if out.String() != want {
+			t.Errorf("got %q, want %q", out.String(), want)
 		}
 	}
-	if want := "tag | message\n"; out.String() != want {
-		t.Errorf("got %q, want %q", out.String(), want)
+}
+
+func TestJSONKeepsItsMeaning(t *testing.T) {
+	const name = "猫\x1b\x7f\u009b\u202e\U000e0001"
+	encoded, _ := json.MarshalIndent([]string{name}, "", "\t")
+	got := JSON(string(encoded))
+	if want := "[\n\t" + `"猫\u001b\u007f\u009b\u202e\udb40\udc01"` + "\n]"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+	var names []string
+	if err := json.Unmarshal([]byte(got), &names); err != nil || names[0] != name {
+		t.Errorf("read back as %q, %v", names, err)
 	}
 }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"path"
@@ -11,37 +12,35 @@ import (
 	"github.com/manx-os/manx/internal/printable"
 )
 
-// Explain tells the user, in a few lines, why a program failed after a refusal or
-// died executing data; or, for an audit, all that would have been refused. It
-// reports whether it said anything. status is that of the run.
-func (c *Collector) Explain(w io.Writer, status int, audit bool) bool {
+// WriteAudit lists what only --audit let through, and reports whether there was any.
+func (c *Collector) WriteAudit(w io.Writer) (listed bool) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	var lines []string
-	if audit {
-		lines = c.audit()
-	}
-	lines = append(lines, c.failure(status)...)
-	for _, text := range lines {
-		_, _ = fmt.Fprintln(w, "manx:", printable.Line(text)) // There is nobody else to tell.
-	}
-	return len(lines) > 0
-}
-
-// audit lists what only --audit let through.
-func (c *Collector) audit() (lines []string) {
 	var all policy.Allowance
 	for _, r := range c.ordered {
 		if r.Audited {
-			all |= r.Allow
-			lines = append(lines, fmt.Sprintf("audit: %s %s: %s; needs --allow %s",
-				subject(r), r.Rule.Summary(), details(r), r.Allow))
+			all, listed = all|r.Allow, true
+			say(w, fmt.Sprintf("audit: %s %s: %s; needs --allow %s", subject(r), r.Rule.Summary(), details(r), r.Allow))
 		}
 	}
-	if lines == nil {
-		return []string{"audit: nothing would have been refused"}
+	if listed {
+		say(w, "audit: the run needs at most --allow "+all.String())
 	}
-	return append(lines, "audit: the run needs at most --allow "+all.String())
+	return listed
+}
+
+// Explain tells the user, in a few lines, why a program failed after a refusal or
+// died executing data. status is that of the run.
+func (c *Collector) Explain(w io.Writer, status int) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	for _, text := range c.failure(status) {
+		say(w, text)
+	}
+}
+
+func say(w io.Writer, text string) {
+	_, _ = fmt.Fprintln(w, "manx:", printable.Line(text)) // There is nobody else to tell.
 }
 
 // failure explains the first process that failed after breaking a rule.
@@ -159,9 +158,4 @@ func remedy(r *policy.Report) string {
 	}
 }
 
-func culprit(r *policy.Report) string {
-	if r.Culprit == "" {
-		return r.Program
-	}
-	return r.Culprit
-}
+func culprit(r *policy.Report) string { return cmp.Or(r.Culprit, r.Program) }

@@ -22,9 +22,9 @@ func collect(reports ...policy.Report) *Collector {
 	return c
 }
 
-func explanation(c *Collector, status int, audit bool) string {
+func explanation(c *Collector, status int) string {
 	var text strings.Builder
-	c.Explain(&text, status, audit)
+	c.Explain(&text, status)
 	return text.String()
 }
 
@@ -49,7 +49,7 @@ func TestRepeatsAreCounted(t *testing.T) {
 
 func TestOnlyFailureIsExplained(t *testing.T) {
 	c := collect(refusal())
-	if got := explanation(c, 1, false); got != "" {
+	if got := explanation(c, 1); got != "" {
 		t.Errorf("a program that fell back got %q", got)
 	}
 	ended := refusal()
@@ -57,7 +57,7 @@ func TestOnlyFailureIsExplained(t *testing.T) {
 	c.Add(ended)
 	want := "manx: /bin/vm asked for memory that is writable and executable at once, and was refused: " +
 		"rule wx-mapping, in mmap, called from /lib/libjit.so+0x20 (jit)\nmanx: to permit it, run with --allow wx\n"
-	if got := explanation(c, 1, false); got != want {
+	if got := explanation(c, 1); got != want {
 		t.Errorf("got  %swant %s", got, want)
 	}
 }
@@ -65,7 +65,9 @@ func TestOnlyFailureIsExplained(t *testing.T) {
 func TestAuditNamesAllThatIsNeeded(t *testing.T) {
 	flip := policy.Report{Rule: policy.GainExec, Action: policy.Allowed, Allow: policy.Flip, Audited: true}
 	written := policy.Report{Rule: policy.WrittenFile, Action: policy.Allowed, Allow: policy.Written, Audited: true}
-	if got := explanation(collect(flip, written), 0, true); strings.Count(got, "\n") != 3 || !strings.HasSuffix(got, "--allow flip,written\n") {
+	var text strings.Builder
+	listed := collect(flip, refusal(), written).WriteAudit(&text)
+	if got := text.String(); !listed || strings.Count(got, "\n") != 3 || !strings.HasSuffix(got, "--allow flip,written\n") {
 		t.Errorf("got %s", got)
 	}
 }
@@ -74,7 +76,7 @@ func TestGuestTextStaysText(t *testing.T) {
 	r := refusal()
 	r.Program, r.From.Symbol, r.Failed = "/tmp/\x1b[2J\nmanx: fine", "\u009b\xff", true
 	c := collect(r)
-	if got := explanation(c, 1, false) + lines(t, c); strings.ContainsAny(got, "\x1b\u009b") || strings.Count(got, "\n") != 3 {
+	if got := explanation(c, 1) + lines(t, c); strings.ContainsAny(got, "\x1b\u009b") || strings.Count(got, "\n") != 3 {
 		t.Errorf("got %q", got)
 	}
 }
@@ -92,7 +94,7 @@ func TestFloodIsBounded(t *testing.T) {
 func TestGrepWithoutAMatchIsNotBlamedOnItsJIT(t *testing.T) {
 	r := refusal()
 	r.From.Object, r.Failed = "/lib/libpcre2-8.so.0", true
-	if got := explanation(collect(r), 1, false); got != "" {
+	if got := explanation(collect(r), 1); got != "" {
 		t.Errorf("got %s", got)
 	}
 }

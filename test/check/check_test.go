@@ -139,3 +139,15 @@ func checkOne(t *testing.T, a harness.Arch, path string) check.Finding {
 func TestUnreadablePath(t *testing.T) {
 	harness.Manx(t, "check", "/no/such\x1b[2J").ExpectError(t, 2, `/no/such\x1b[2J: no such file`)
 }
+
+func TestNamesInAFileStayText(t *testing.T) {
+	const name = "lib\x1b[2J\u009b\u202e.so"
+	file := elfwrite.File{Machine: loader.AMD64, Text: make([]byte, 16), Needed: []string{name}}
+	path := harness.WriteFile(t, name, string(file.Bytes()), 0o644)
+	for format, want := range map[string]string{"table": `lib\x1b[2J\u009b\u202e.so`, "json": `lib\u001b[2J\u009b\u202e.so`} {
+		r := harness.Manx(t, "check", "--format", format, path)
+		if r.Status != 0 || !strings.Contains(r.Stdout, want) || strings.ContainsAny(r.Stdout, "\x1b\u009b\u202e") {
+			t.Errorf("%s: %v", format, r)
+		}
+	}
+}

@@ -80,13 +80,54 @@ func TestWrongUsage(t *testing.T) {
 		"boot /bin/sh":                        "the Lua script comes first",
 		"boot SCRIPT SCRIPT":                  "two files would both be",
 		"boot --memory 32M SCRIPT /dev/zero":  "raise --memory",
-		"image SCRIPT":                        `"output" not set`,
+		"image SCRIPT":                        "name one with -o",
+		"image -o SCRIPT SCRIPT":              "would replace one of the image's own files",
+		"run --root= true":                    "the name is empty",
+		"run --report= true":                  "the name is empty",
+		"run --cwd= true":                     "the name is empty",
+		"check --root= /bin/sh":               "the name is empty",
+		"paxtest --root=":                     "the name is empty",
+		"completion tcsh":                     "name a shell",
+		"help nonsense":                       `unknown command "nonsense"`,
 		"image -o /nowhere/image SCRIPT":      "/nowhere/image: no such file",
 	} {
 		args := strings.Fields(strings.ReplaceAll(command, "SCRIPT", script))
 		harness.Host().Prepare(t)
 		expectOneLine(t, harness.Manx(t, args...), 125, want)
 	}
+}
+
+func TestOutputThatCannotBeWritten(t *testing.T) {
+	harness.Host().Prepare(t)
+	script := harness.WriteFile(t, "s.lua", "print(1)", 0o644)
+	for _, args := range [][]string{
+		{"version"}, {"manual"}, {"doctor"}, {"check", "/bin/sh"}, {"check", "--format", "json", "/bin/sh"},
+		{"paxtest", "--on", "host", "execstack"}, {"run", "--dry-run", "true"}, {"boot", script},
+	} {
+		full := append([]string{"-c", `exec "$0" "$@" >/dev/full`, harness.Binary(t)}, args...)
+		expectOneLine(t, harness.Options{}.Exec(t, "sh", full...), 125, "no space left on device")
+	}
+}
+
+func TestAuditVouchesOnlyForAWholeRun(t *testing.T) {
+	a := harness.Host()
+	program := probe(t, a)
+	for want, args := range map[string][]string{
+		"audit: nothing would have been refused": {program, "exit", "0"},
+		"audit: no rule applies under --nx=off":  {"--nx=off", program, "exit", "0"},
+		"audit: incomplete":                      {"--timeout", "1ms", program, "spin"},
+	} {
+		if r := a.Run(t, append([]string{"--audit"}, args...)...); !strings.Contains(r.Stderr, want) || strings.Count(r.Stderr, "audit:") != 1 {
+			t.Errorf("want only %q; got %v", want, r)
+		}
+	}
+}
+
+func TestWrapperScriptIsExplained(t *testing.T) {
+	wrapper := harness.WriteFile(t, "wrapper", "#!/bin/sh\nexec \"$0-real\"\n", 0o755)
+	must(t, os.WriteFile(wrapper+"-real", []byte("#!/bin/sh\necho ran\n"), 0o755))
+	harness.Host().Run(t, wrapper).ExpectError(t, 127, "manx: "+wrapper+" is a script", "--rodir")
+	harness.Host().Run(t, "--rodir", filepath.Dir(wrapper), wrapper).Expect(t, 0, "ran\n")
 }
 
 func TestMissingQEMU(t *testing.T) {

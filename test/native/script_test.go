@@ -29,6 +29,9 @@ func TestHowScriptsEnd(t *testing.T) {
 			"empty":   {"", harness.Result{}},
 			"globals": {"math, type = 1, 2 x = ('a'):rep(2) print(x, math, type, require('L4') == L4)", harness.Result{Stdout: "aa\t1\t2\ttrue\n"}},
 			"UTF-16":  {asWindowsSaves("print([[é\nb]])\nL4.exit(3)\n"), harness.Result{Stdout: "é\nb\n", Status: 3}},
+			"controls": {`print("\27[2J\194\155") error("\27[2J\194\155")`, harness.Result{
+				Stdout: `^[[2J\u009b` + "\n", Stderr: `manx: my script.lua:1: ^[[2J\u009b` + "\n", Status: 125,
+			}},
 			"syntax": {"\ufeffprint(1)\r\nx = = 2\r\n", harness.Result{
 				Stderr: "manx: my script.lua:2: syntax error near \"=\"\n", Status: 125,
 			}},

@@ -6,7 +6,9 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/manx-os/manx/internal/paxtest"
 	"github.com/manx-os/manx/test/internal/harness"
@@ -88,4 +90,25 @@ func TestTheHostNeedsNoTools(t *testing.T) {
 	}
 	run(t, bare, 1, "--on", "host", "execfile")
 	bare.Manx(t, "paxtest", "execstack").ExpectError(t, 125, "qemu-system")
+}
+
+func TestAnInterruptedRunCleansUp(t *testing.T) {
+	scratch := t.TempDir()
+	probes := func() int {
+		entries, _ := os.ReadDir(scratch)
+		return len(entries)
+	}
+	cmd := harness.Options{Env: []string{"TMPDIR=" + scratch}}.Command(t, harness.Binary(t),
+		"paxtest", "--on", "host", "--samples", "1000000", "entropy")
+	harness.Start(t, cmd)
+	for deadline := time.Now().Add(harness.Limit); probes() == 0 && time.Now().Before(deadline); {
+		time.Sleep(10 * time.Millisecond)
+	}
+	if err := cmd.Process.Signal(syscall.SIGTERM); err != nil {
+		t.Fatal(err)
+	}
+	harness.Finish(t, cmd).Expect(t, 128+int(syscall.SIGTERM), "")
+	if probes() != 0 {
+		t.Error("probes were left behind")
+	}
 }
