@@ -101,8 +101,10 @@ var benchmarkSource []byte
 
 // fillWorkFolder writes the benchmark program and the jobs' input.
 func fillWorkFolder(ctx context.Context, work string, arch *target.Arch) error {
-	if _, err := output(ctx, work, benchmarkSource, arch.Triplet+"-gcc", "-O2", "-static", "-o", benchmarkName, "-xc", "-"); err != nil {
-		return err
+	compiler := exec.CommandContext(ctx, arch.Triplet+"-gcc", "-O2", "-static", "-o", benchmarkName, "-xc", "-")
+	compiler.Dir, compiler.Stdin, compiler.Stderr = work, bytes.NewReader(benchmarkSource), os.Stderr
+	if err := compiler.Run(); err != nil {
+		return fmt.Errorf("compiling the benchmark: %w", err)
 	}
 	random := rand.New(rand.NewPCG(1, 2))
 	var text []byte

@@ -17,6 +17,7 @@ import (
 	"github.com/manx-os/manx/internal/printable"
 	"github.com/manx-os/manx/internal/qemu"
 	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/tools/debian"
 )
 
 // A linuxBoard is the fastest way found to boot Debian's kernel on a board.
@@ -40,26 +41,21 @@ type peer struct {
 	arch *target.Arch
 	work string
 	// cloud boots fastest. It has no 9P, so jobs that share files get generic.
-	cloud, generic *kernel
+	cloud, generic *debian.Kernel
 	busybox        string
 }
 
-func newPeer(ctx context.Context, d depot, work string) (*peer, error) {
-	p := &peer{arch: d.arch, work: work}
+func newPeer(ctx context.Context, d debian.Depot, work string) (*peer, error) {
+	p := &peer{arch: d.Arch, work: work}
 	var err error
-	if p.cloud, err = d.kernel(ctx, "linux-image-cloud-"+d.arch.Name); err != nil {
+	if p.cloud, err = d.Kernel(ctx, "linux-image-cloud-"+d.Arch.Name); err != nil {
 		return nil, err
 	}
-	if p.generic, err = d.kernel(ctx, "linux-image-"+d.arch.Name); err != nil {
+	if p.generic, err = d.Kernel(ctx, "linux-image-"+d.Arch.Name); err != nil {
 		return nil, err
 	}
-	folder, err := d.unpack(ctx, "busybox-static")
-	if err != nil {
-		return nil, err
-	}
-	if p.busybox, err = only(folder + "/bin/busybox"); err != nil {
-		p.busybox, err = only(folder + "/usr/bin/busybox")
-	}
+	root, err := d.Root(ctx, "busybox-static")
+	p.busybox = root + "/bin/busybox"
 	return p, err
 }
 
@@ -80,7 +76,7 @@ func (p *peer) run(ctx context.Context, j job) (sample, error) {
 		options += " tsc_early_khz=" + counterKHz(j.icount)
 	}
 	machine := qemu.Machine{Arch: &arch, ICount: j.icount}
-	args := append(machine.Hardware(machine.UsesKVM()), "-serial", "stdio", "-kernel", k.image, "-initrd", initramfs, "-append", options)
+	args := append(machine.Hardware(machine.UsesKVM()), "-serial", "stdio", "-kernel", k.Image, "-initrd", initramfs, "-append", options)
 	if j.sharesFiles {
 		for tag, path := range map[string]string{"usr": "/usr", "work": p.work} {
 			args = append(args, "-fsdev", "local,security_model=none,readonly=on,multidevs=remap,id="+tag+",path="+strings.ReplaceAll(path, ",", ",,"),
@@ -132,7 +128,7 @@ func counterKHz(icount bool) string {
 	return "1000000"
 }
 
-func (p *peer) writeInitramfs(ctx context.Context, path string, k *kernel, j job) error {
+func (p *peer) writeInitramfs(ctx context.Context, path string, k *debian.Kernel, j job) error {
 	var wanted []string
 	setUp := "mount -t devtmpfs dev /dev; mount -t tmpfs -o nr_inodes=0 tmp /tmp\n"
 	command := printable.Command(j.command)
@@ -156,17 +152,17 @@ func (p *peer) writeInitramfs(ctx context.Context, path string, k *kernel, j job
 		command += " <>$(echo /dev/vport*p1) >&0"
 	}
 
-	var modules []module
+	var modules []debian.Module
 	var err error
 	for _, name := range wanted {
-		if modules, err = k.load(ctx, modules, name); err != nil {
+		if modules, err = k.Load(ctx, modules, name); err != nil {
 			return err
 		}
 	}
 	script := "#!/busybox sh\nexport PATH=/usr/bin HOME=/tmp\n"
 	for _, m := range modules {
-		archive.add(m.name+".ko", unix.S_IFREG|0o644, m.data)
-		script += "/busybox insmod /" + m.name + ".ko\n"
+		archive.add(m.Name+".ko", unix.S_IFREG|0o644, m.Data)
+		script += "/busybox insmod /" + m.Name + ".ko\n"
 	}
 	if len(wanted) > 0 || j.needsTmp {
 		script += strings.ReplaceAll(setUp, "mount -t", "/busybox mount -t")

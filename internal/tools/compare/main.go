@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/tools/debian"
 )
 
 // The parts of a comparison that have no peer.
@@ -52,7 +53,7 @@ func run() error {
 	archs := flag.String("arch", strings.Join(target.Names(), ","), "the architectures")
 	rounds := flag.Int("rounds", 5, "how often each job runs on each system")
 	binary := flag.String("manx", "bin/manx", "the command to measure")
-	packages := flag.String("packages", "bin/debian", "where to keep Debian's kernels")
+	packages := flag.String("packages", debian.DefaultFolder, "where to keep Debian's kernels")
 	flag.Parse()
 
 	names := []string{nativeJob, memoryJob, idleJob}
@@ -75,7 +76,7 @@ func run() error {
 		if c.arch, err = target.ByName(name); err != nil {
 			return err
 		}
-		if err := c.run(ctx, depot{filepath.Join(*packages, name), c.arch}); err != nil {
+		if err := c.run(ctx, debian.NewDepot(*packages, c.arch)); err != nil {
 			return err
 		}
 	}
@@ -86,7 +87,7 @@ func (c *comparison) wants(name string) bool {
 	return len(c.chosen) == 0 || slices.Contains(c.chosen, name)
 }
 
-func (c *comparison) run(ctx context.Context, d depot) (err error) {
+func (c *comparison) run(ctx context.Context, d debian.Depot) (err error) {
 	if c.manx.work, err = os.MkdirTemp("", "manx-bench-"); err != nil {
 		return err
 	}
@@ -102,7 +103,7 @@ func (c *comparison) run(ctx context.Context, d depot) (err error) {
 		return err
 	}
 
-	fmt.Printf("\n## %s: Manx and Linux %s, medians of %d\n\n", c.arch, c.linux.cloud.release, c.rounds)
+	fmt.Printf("\n## %s: Manx and Linux %s, medians of %d\n\n", c.arch, c.linux.cloud.Release, c.rounds)
 	printLine("Work", "Manx", "Linux", "Ratio", "Target")
 	printLine("---", "--:", "--:", "--:", "---")
 	for _, j := range jobs {
