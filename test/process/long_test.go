@@ -4,6 +4,7 @@ package process_test
 
 import (
 	"flag"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -18,16 +19,35 @@ func TestMillionRandomCalls(t *testing.T) {
 	makeRandomCalls(t, harness.Options{Limit: time.Hour}, "2", "1000000")
 }
 
-// TestStressNG uses the host's stress-ng, and so its architecture.
+func TestTheShellGoesOn(t *testing.T) {
+	want := regexp.MustCompile(`^hog: 137
+recursion: 139
+descriptors: 1 Too many open files
+refusals: 0
+full: 1 No space left on device
+bomb: (Cannot allocate memory|Resource temporarily unavailable)
+goes on
+$`)
+	harness.EachInstalled(t, func(t *testing.T, a harness.Arch) {
+		result := a.RunWith(t, harness.Options{Limit: 10 * time.Minute}, "--memory", "128M", "bash", "testdata/survivor.sh")
+		result.ExpectError(t, 0, "out of memory: killed process 3 (sort)")
+		if !want.MatchString(result.Stdout) {
+			t.Error(result)
+		}
+	})
+}
+
 func TestStressNG(t *testing.T) {
 	args := []string{"stress-ng", "--verify", "--metrics-brief", "--temp-path", "/tmp", "--timeout", strconv.Itoa(int(stressTime.Seconds()))}
 	for _, stressor := range []string{"vm", "mmap", "fork", "pipe", "signal", "futex", "hdd", "dentry", "rename", "open"} {
 		args = append(args, "--"+stressor, "1")
 	}
 	args = append(args, "--vm-bytes", "32M", "--mmap-bytes", "16M", "--hdd-bytes", "16M")
-	result := harness.Host().RunWith(t, harness.Options{Limit: *stressTime + harness.Limit}, args...)
-	output := result.Stdout + result.Stderr
-	if t.Log(output); result.Status != 0 || !strings.Contains(output, " successful run completed") || strings.Contains(output, " fail: ") {
-		t.Errorf("status %d", result.Status)
-	}
+	harness.EachInstalled(t, func(t *testing.T, a harness.Arch) {
+		result := a.RunWith(t, harness.Options{Limit: *stressTime + harness.Limit}, args...)
+		output := result.Stdout + result.Stderr
+		if t.Log(output); result.Status != 0 || !strings.Contains(output, " successful run completed") || strings.Contains(output, " fail: ") {
+			t.Errorf("status %d", result.Status)
+		}
+	})
 }

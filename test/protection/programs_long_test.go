@@ -16,11 +16,13 @@ func TestPythonCallback(t *testing.T) {
 import ctypes
 try: print(ctypes.CFUNCTYPE(ctypes.c_int)(lambda: 42)())
 except MemoryError: print("caught")`
-	result, lines := reported(t, harness.Host(), "/usr/bin/python3", "-Sc", script)
-	if result.Expect(t, 0, "caught\n"); !strings.Contains(find(t, lines, "wx-mapping", "refused").From.Object, "libffi") {
-		t.Errorf("got %+v", lines)
-	}
-	harness.Host().Run(t, "--allow", "wx", "/usr/bin/python3", "-Sc", script).Expect(t, 0, "42\n")
+	harness.EachInstalled(t, func(t *testing.T, a harness.Arch) {
+		result, lines := reported(t, a, "/usr/bin/python3", "-Sc", script)
+		if result.Expect(t, 0, "caught\n"); !strings.Contains(find(t, lines, "wx-mapping", "refused").From.Object, "libffi") {
+			t.Errorf("got %+v", lines)
+		}
+		a.Run(t, "--allow", "wx", "/usr/bin/python3", "-Sc", script).Expect(t, 0, "42\n")
+	})
 }
 
 func TestCompileThenRun(t *testing.T) {
@@ -33,9 +35,11 @@ func TestCompileThenRun(t *testing.T) {
 func TestNode(t *testing.T) {
 	t.Parallel()
 	const script = `let n = 0; for (let i = 0; i < 1e5; i++) n += i % 7; console.log(n)`
-	if result := harness.Host().Run(t, "node", "-e", script); result.Status == 0 ||
-		!strings.Contains(result.Stderr, "manx: to permit it, run with --allow") {
-		t.Error(result)
-	}
-	harness.Host().Run(t, "--allow", "wx", "node", "-e", script).Expect(t, 0, "299995\n")
+	harness.EachInstalled(t, func(t *testing.T, a harness.Arch) {
+		if result := a.Run(t, "node", "-e", script); result.Status == 0 ||
+			!strings.Contains(result.Stderr, "manx: to permit it, run with --allow") {
+			t.Error(result)
+		}
+		a.Run(t, "--allow", "wx", "node", "-e", script).Expect(t, 0, "299995\n")
+	})
 }

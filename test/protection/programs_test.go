@@ -7,27 +7,30 @@ import (
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
-// These tests run Debian's own programs, which are installed only for the host's
-// architecture.
-
 func TestGrepFallsBackFromItsJIT(t *testing.T) {
 	t.Parallel()
-	result, lines := reported(t, harness.Host(), "grep", "-P", `^p\w+e prot`, "programs_test.go")
-	result.Expect(t, 0, "package protection\n")
-	if got := find(t, lines, "wx-mapping", "refused"); !strings.Contains(got.From.Object, "libpcre2") {
-		t.Errorf("got %+v", got)
-	}
+	harness.EachInstalled(t, func(t *testing.T, a harness.Arch) {
+		result, lines := reported(t, a, "grep", "-P", `^p\w+e prot`, "programs_test.go")
+		result.Expect(t, 0, "package protection\n")
+		if got := find(t, lines, "wx-mapping", "refused"); !strings.Contains(got.From.Object, "libpcre2") {
+			t.Errorf("got %+v", got)
+		}
+	})
 }
 
 func TestLuaJIT(t *testing.T) {
 	t.Parallel()
 	const script = `local n = 0 for i = 1, 1e6 do n = n + i % 7 end print(n, (jit.status()), require("jit.util").traceinfo(1) ~= nil)`
-	harness.Host().Run(t, "luajit", "-e", script).ExpectError(t, 1, "gain-exec", "luajit", "--allow flip")
-	harness.Host().Run(t, "--allow", "flip", "luajit", "-e", script).Expect(t, 0, "2999998\ttrue\ttrue\n")
+	harness.EachInstalled(t, func(t *testing.T, a harness.Arch) {
+		a.Run(t, "luajit", "-e", script).ExpectError(t, 1, "gain-exec", "luajit", "--allow flip")
+		a.Run(t, "--allow", "flip", "luajit", "-e", script).Expect(t, 0, "2999998\ttrue\ttrue\n")
+	})
 }
 
 func TestWrittenScriptsAreData(t *testing.T) {
 	t.Parallel()
 	const script = `cd /tmp && printf '#!/bin/sh\necho ran\n' >script && chmod +x script && ./script`
-	harness.Host().Run(t, "sh", "-c", script).Expect(t, 0, "ran\n")
+	harness.EachInstalled(t, func(t *testing.T, a harness.Arch) {
+		a.Run(t, "sh", "-c", script).Expect(t, 0, "ran\n")
+	})
 }

@@ -26,10 +26,13 @@ import (
 const Limit = 3 * time.Minute
 
 // An Arch is an architecture under test.
-type Arch struct{ *target.Arch }
+type Arch struct {
+	*target.Arch
+	view []string // the flags that show a guest its files, if not the default
+}
 
 // Host returns the architecture whose programs are installed on this machine.
-func Host() Arch { return Arch{target.Host()} }
+func Host() Arch { return Arch{Arch: target.Host()} }
 
 // Each runs test for every architecture, as parallel subtests with their names.
 func Each(t *testing.T, test func(*testing.T, Arch)) {
@@ -37,7 +40,7 @@ func Each(t *testing.T, test func(*testing.T, Arch)) {
 	for _, arch := range target.All {
 		t.Run(arch.Name, func(t *testing.T) {
 			t.Parallel()
-			test(t, Arch{arch})
+			test(t, Arch{Arch: arch})
 		})
 	}
 }
@@ -53,8 +56,8 @@ func (a Arch) Sysroot() string {
 // RunArgs returns the arguments of manx that run a program for a: `run`, the
 // sysroot where a is not the host's and args name no root, and then args.
 func (a Arch) RunArgs(args ...string) []string {
-	if a.IsHost() || slices.Contains(args, "--root") {
-		return slices.Concat([]string{"run"}, args)
+	if a.IsHost() || a.view != nil || slices.Contains(args, "--root") {
+		return slices.Concat([]string{"run"}, a.view, args)
 	}
 	return slices.Concat([]string{"run", "--root", a.Sysroot()}, args)
 }
