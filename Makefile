@@ -33,7 +33,7 @@ test: test-packages lint ## the linters, and every everyday test on both archite
 
 test-long: test-packages ## also the stress tests, outside suites and fuzzers
 	@$(INSTALL) $(LONG_PACKAGES)
-	go test -trimpath -count=1 -timeout 6h -p 1 -tags long ./...
+	go test -trimpath -count=1 -timeout 3h -tags long ./...
 	scripts/fuzz 30s
 
 test-packages:
