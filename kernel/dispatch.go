@@ -2,7 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/kernel/arch"
+	"github.com/manx-os/manx/kernel/internal/arch"
 )
 
 // These are the four ways into the kernel. Most of what they call returns the

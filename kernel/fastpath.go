@@ -2,7 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/kernel/arch"
+	"github.com/manx-os/manx/kernel/internal/arch"
 )
 
 // tryFastPath serves the commonest call and reply: a low capability, words only,

@@ -2,7 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/kernel/arch"
+	"github.com/manx-os/manx/kernel/internal/arch"
 	"github.com/manx-os/manx/kernel/internal/list"
 )
 

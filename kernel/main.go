@@ -17,7 +17,7 @@ import (
 	"github.com/manx-os/manx/internal/icache"
 	"github.com/manx-os/manx/internal/random"
 	"github.com/manx-os/manx/internal/raw"
-	"github.com/manx-os/manx/kernel/arch"
+	"github.com/manx-os/manx/kernel/internal/arch"
 	"github.com/manx-os/manx/kernel/internal/vm"
 )
 

@@ -4,7 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/kernel/arch"
+	"github.com/manx-os/manx/kernel/internal/arch"
 	"github.com/manx-os/manx/kernel/internal/caps"
 	"github.com/manx-os/manx/kernel/internal/list"
 	"github.com/manx-os/manx/kernel/internal/vm"

@@ -6,7 +6,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/bootimage"
 	"github.com/manx-os/manx/internal/raw"
-	"github.com/manx-os/manx/kernel/arch"
+	"github.com/manx-os/manx/kernel/internal/arch"
 )
 
 // stackFrame is what a frame pointer points to, on both architectures.

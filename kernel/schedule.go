@@ -4,7 +4,7 @@ import (
 	"math/bits"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/kernel/arch"
+	"github.com/manx-os/manx/kernel/internal/arch"
 	"github.com/manx-os/manx/kernel/internal/list"
 )
 

@@ -4,7 +4,7 @@ import (
 	"math/bits"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/kernel/arch"
+	"github.com/manx-os/manx/kernel/internal/arch"
 )
 
 // The kernel counts time in the processor's ticks, and has no periodic interrupt:

@@ -1,6 +1,6 @@
 // Package arch is all of the kernel that is hardware: entering and leaving it,
 // a thread's registers, the TLB, the timer and the interrupt controller. Each
-// architecture gives the same functions. It is for the kernel alone.
+// architecture gives the same functions.
 //
 // The kernel has one stack and runs to completion, with interrupts off. Assembly
 // saves the thread's registers in its Context and calls one of the Handlers, which
