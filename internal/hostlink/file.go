@@ -32,6 +32,7 @@ const (
 	OpSync                   // waits until the file is on the host's disk
 	OpUsage                  // replies with a Usage
 	OpPunch                  // makes a hole of Length bytes at Offset
+	OpStatMany               // replies with an Attr, zero on failure, for the first few entries in Other, which has slashes between
 	OpTime                   // replies with the time of day; names no file
 )
 

@@ -1,9 +1,6 @@
 package share
 
 import (
-	"bytes"
-	"encoding/binary"
-	"io"
 	"slices"
 	"sync"
 	"time"
@@ -70,6 +67,8 @@ func (s *fileServer) serve(r *hostlink.Request, data []byte, reply *hostlink.Enc
 		return s.sync(r)
 	case hostlink.OpList:
 		return s.list(r, reply)
+	case hostlink.OpStatMany:
+		return s.statMany(r, reply)
 	case hostlink.OpCreate, hostlink.OpLink, hostlink.OpRemove, hostlink.OpRename:
 		return s.changeName(r, reply)
 	}
@@ -247,48 +246,4 @@ func (s *fileServer) sync(r *hostlink.Request) error {
 	}
 	defer closeDescriptor(fd)
 	return unix.Fsync(fd)
-}
-
-// The layout of struct linux_dirent64.
-const (
-	direntInode  = 0
-	direntNext   = 8
-	direntLength = 16
-	direntType   = 18
-	direntName   = 19
-)
-
-// list replies with about MaxData/4 bytes of entries, and with an empty one if
-// the folder has ended, which for most folders saves a second request.
-func (s *fileServer) list(r *hostlink.Request, reply *hostlink.Encoder) error {
-	fd, err := s.openPath(r, unix.S_IFDIR, false)
-	if err != nil {
-		return err
-	}
-	defer closeDescriptor(fd)
-	if _, err := unix.Seek(fd, r.Offset, io.SeekStart); err != nil {
-		return err
-	}
-	var batch [32 << 10]byte
-	n := len(batch)
-	for n > 0 && len(reply.Bytes) < hostlink.MaxData/4 {
-		if n, err = unix.Getdents(fd, batch[:]); err != nil {
-			return err
-		}
-		for rest := batch[:n]; len(rest) > 0; rest = rest[binary.NativeEndian.Uint16(rest[direntLength:]):] {
-			name, _, _ := bytes.Cut(rest[direntName:], []byte{0})
-			entry := hostlink.Entry{
-				Name: string(name), Type: rest[direntType],
-				Inode: binary.NativeEndian.Uint64(rest[direntInode:]),
-				Next:  int64(binary.NativeEndian.Uint64(rest[direntNext:])),
-			}
-			if entry.Name != "." && entry.Name != ".." {
-				entry.Encode(reply)
-			}
-		}
-	}
-	if n == 0 {
-		new(hostlink.Entry).Encode(reply)
-	}
-	return nil
 }

@@ -153,6 +153,29 @@ func TestRequestsStayInside(t *testing.T) {
 	}
 }
 
+func TestStatManyStaysInside(t *testing.T) {
+	s := newSite(t)
+	for _, test := range []struct {
+		path, names string
+		want        []uint32
+	}{
+		{"", "dir/../link/./missing//fifo", []uint32{unix.S_IFDIR, 0, unix.S_IFLNK, 0, 0, 0, unix.S_IFIFO}},
+		{"up", "secret", []uint32{0}},
+	} {
+		d, err := s.serve(hostlink.Request{Op: hostlink.OpStatMany, Export: s.writable, Path: test.path, Other: test.names}, "")
+		check(t, err)
+		var got []uint32
+		for d.More() {
+			var attr hostlink.Attr
+			attr.Decode(&d)
+			got = append(got, attr.Mode&unix.S_IFMT)
+		}
+		if !slices.Equal(got, test.want) {
+			t.Errorf("%q in %q have the types %o, want %o", test.names, test.path, got, test.want)
+		}
+	}
+}
+
 func TestNoSetIDBitsReachTheHost(t *testing.T) {
 	s := newSite(t)
 	const plain, setID = unix.S_IFREG | 0o777, unix.S_ISUID | unix.S_ISGID

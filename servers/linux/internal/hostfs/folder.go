@@ -20,6 +20,10 @@ type names struct {
 	listing     *vfs.Entries[listed]
 	listingCost int
 	expiry      sched.Time // of the listing
+	fetching    bool       // the listing is on its way, and must stay
+	lastPlace   uint32
+
+	scan scan
 }
 
 // child is the answer to a lookup. Without a node, the name does not exist.
@@ -30,6 +34,7 @@ type child struct {
 
 type listed struct {
 	inode uint64
+	place uint32 // in the listing
 	kind  uint8
 }
 
@@ -85,16 +90,17 @@ func (n *node) noteChange(m *vfs.Mount, name string, target *node) {
 	n.noteChild(m, name, target)
 	n.expiry = 0 // Its times, size and links are the host's to tell.
 	if target != nil {
-		n.names.list(name, listed{target.Inode, vfs.EntryType(target.Mode)})
+		n.names.list(name, target.Inode, vfs.EntryType(target.Mode))
 	} else {
 		n.names.unlist(name)
 	}
 }
 
-func (c *names) list(name string, entry listed) {
+func (c *names) list(name string, inode uint64, kind uint8) {
 	if c.listing != nil {
 		c.unlist(name)
-		c.listing.Set(name, entry)
+		c.lastPlace++
+		c.listing.Set(name, listed{inode, c.lastPlace, kind})
 		c.listingCost += nameCost + len(name)
 		vfs.CacheBudget.Force(nameCost + len(name))
 	}
@@ -120,6 +126,7 @@ func (n *node) Lookup(_ vfs.Caller, dir vfs.Location, name string) (*vfs.Node, e
 		found, ok := cache.children[name]
 		switch ok = ok && holds(found.expiry); {
 		case ok && found.node != nil && found.node.known:
+			cache.scan.hits++
 			return &found.node.Node, nil
 		case ok && found.node == nil, !ok && cache.listing != nil && holds(cache.expiry) && !cache.lists(name):
 			return nil, unix.ENOENT
@@ -127,6 +134,9 @@ func (n *node) Lookup(_ vfs.Caller, dir vfs.Location, name string) (*vfs.Node, e
 	}
 	if err := n.fs.makeRoom(); err != nil {
 		return nil, err
+	}
+	if found := n.statAhead(dir, name); found != nil {
+		return &found.Node, nil
 	}
 	d, err := n.fs.callAt(&hostlink.Request{Op: hostlink.OpStat}, dir, name)
 	if err != nil {
@@ -158,7 +168,8 @@ func (n *node) List(_ vfs.Caller, dir vfs.Location, position int64, emit func(vf
 func (n *node) fetchListing(dir vfs.Location) error {
 	n.dropNames(true) // Lookups older than the listing could contradict it.
 	cache := n.cache()
-	cache.listing = new(vfs.Entries[listed])
+	cache.listing, cache.fetching = new(vfs.Entries[listed]), true
+	defer func() { cache.fetching = false }()
 	for position := int64(0); ; {
 		if err := n.fs.makeRoom(); err != nil {
 			return err
@@ -173,7 +184,7 @@ func (n *node) fetchListing(dir vfs.Location) error {
 				cache.expiry = n.fs.expiry(dir.Mount)
 				return nil
 			}
-			cache.list(entry.Name, listed{entry.Inode, entry.Type})
+			cache.list(entry.Name, entry.Inode, entry.Type)
 			position = entry.Next
 		}
 	}

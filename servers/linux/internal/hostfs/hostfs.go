@@ -191,7 +191,7 @@ func (fs *FS) makeRoom() error {
 		return nil
 	}
 	for dir := range fs.folders {
-		dir.dropNames(dir.Opens() == 0)
+		dir.dropNames(dir.Opens() == 0 && !dir.names.fetching)
 	}
 	for _, n := range fs.nodes {
 		if !n.pinned && !n.Watched() && !n.inUse() && n.handle == 0 && n.Type() != unix.S_IFSOCK {

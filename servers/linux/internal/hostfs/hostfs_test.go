@@ -1,10 +1,12 @@
 package hostfs
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"net"
 	"os"
+	"slices"
 	"strconv"
 	"testing"
 
@@ -167,6 +169,66 @@ func TestRoundTrips(t *testing.T) {
 			g.write(f, "data")
 		}
 	})
+}
+
+func TestLookingAtEveryEntryIsBatched(t *testing.T) {
+	const files = 1000
+	for name, compare := range map[string]func(a, b vfs.Entry) int{
+		"as listed": func(a, b vfs.Entry) int { return cmp.Compare(a.Next, b.Next) },
+		"by inode":  func(a, b vfs.Entry) int { return cmp.Compare(a.Inode, b.Inode) },
+		"by name":   func(a, b vfs.Entry) int { return cmp.Compare(a.Name, b.Name) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			g := newGuest(t)
+			vfs.CacheBudget.Limit = 512 << 10 // too little for all the nodes
+			for i := range files {
+				name := strconv.Itoa(i * 7 % files)
+				g.put("/"+name, name)
+			}
+			f := g.open("/", unix.O_RDONLY)
+			defer f.Release()
+			var entries []vfs.Entry
+			g.check(f.List(g, func(entry vfs.Entry) bool {
+				if entry.Type != unix.DT_DIR {
+					entries = append(entries, entry)
+				}
+				return true
+			}))
+			slices.SortFunc(entries, compare)
+			const gone = files / 2
+			g.check(os.Remove(g.host + "/" + entries[gone].Name))
+			before := g.trips
+			for i, entry := range entries {
+				at, err := vfs.Resolve(g, g.context.Root, entry.Name, 0)
+				if i == gone && !errors.Is(err, unix.ENOENT) || i != gone && (err != nil || at.Stat().Size != int64(len(entry.Name))) {
+					t.Fatalf("entry %d, %s, is wrong (%v)", i, entry.Name, err)
+				}
+			}
+			if trips := g.trips - before; len(entries) != files || trips > files/20 {
+				t.Errorf("%d entries took %d round trips", len(entries), trips)
+			}
+		})
+	}
+}
+
+// The lower layer of /tmp is listed without being open.
+func TestListingWhileTheCacheIsFull(t *testing.T) {
+	g := newGuest(t)
+	g.put("/file", "")
+	g.check(os.Mkdir(g.host+"/folder", 0o755))
+	folder, err := vfs.Resolve(g, g.context.Root, "/folder", 0)
+	g.check(err)
+	for i := 0; vfs.CacheBudget.Left() >= 4*nodeCost; i++ {
+		of(folder.Node).noteChild(folder.Mount, strconv.Itoa(i), nil)
+	}
+	var got []string
+	g.check(g.context.Root.Node.Ops.List(g, g.context.Root, 0, func(entry vfs.Entry) bool {
+		got = append(got, entry.Name)
+		return true
+	}))
+	if slices.Sort(got); !slices.Equal(got, []string{"file", "folder"}) {
+		t.Errorf("the folder lists %q", got)
+	}
 }
 
 func TestHostsChangesShowAfterASecond(t *testing.T) {
