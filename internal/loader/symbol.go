@@ -18,8 +18,11 @@ const (
 )
 
 var (
-	eShoff = field{at64: 40, size64: 8}
+	eShoff    = field{at64: 40, size64: 8}
+	eShstrndx = field{at64: 62, size64: 2}
 
+	shName   = field{at64: 0, size64: 4}
+	shAddr   = field{at64: 16, size64: 8}
 	shType   = field{at64: 4, size64: 4}
 	shFlags  = field{at64: 8, size64: 8}
 	shAlign  = field{at64: 48, size64: 8}
@@ -57,6 +60,28 @@ func (f *File) CodeAddress(offset uint64) (address uint64, found bool) {
 func SectionTable(header *[HeaderSize]byte) Extent {
 	var e Encoding
 	return Extent{e.read(header[:], eShoff), e.read(header[:], eShnum) * SectionHeaderSize}
+}
+
+// SectionNames returns where the names of the sections lie, given both kinds of header.
+func SectionNames(header *[HeaderSize]byte, sections []byte) Extent {
+	var e Encoding
+	at := e.read(header[:], eShstrndx) * SectionHeaderSize
+	if at+SectionHeaderSize > uint64(len(sections)) {
+		return Extent{}
+	}
+	return Extent{e.read(sections[at:], shOffset), e.read(sections[at:], shSize)}
+}
+
+// SectionNamed returns the address and the size of a section, or zeroes.
+func SectionNamed(sections, names []byte, wanted string) (address, size uint64) {
+	var e Encoding
+	for ; len(sections) >= SectionHeaderSize; sections = sections[SectionHeaderSize:] {
+		start := e.read(sections, shName)
+		if end := start + uint64(len(wanted)); end < uint64(len(names)) && names[end] == 0 && string(names[start:end]) == wanted {
+			return e.read(sections, shAddr), e.read(sections, shSize)
+		}
+	}
+	return 0, 0
 }
 
 // ContentAlignment returns the alignment that the file's contents need, given its

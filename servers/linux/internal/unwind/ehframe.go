@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"sort"
+
+	"github.com/manx-os/manx/internal/loader"
 )
 
 // Pointer encodings, from the LSB's chapter on exception frames.
@@ -92,8 +94,11 @@ func (i *Image) ruleAt(address uint64) rule {
 func (i *Image) findEntry(address uint64) (entry, start uint64, ok bool) {
 	const headerSize, rowSize = 12, 8
 	index, found := i.elf.FrameIndex()
+	if !found {
+		return i.scanEntries(address)
+	}
 	header := i.at(index, headerSize)
-	if !found || !bytes.Equal(header.bytes(4), []byte{1, encodingPCRel | encodingSdata4, encodingUdata4, tableEncoding}) {
+	if !bytes.Equal(header.bytes(4), []byte{1, encodingPCRel | encodingSdata4, encodingUdata4, tableEncoding}) {
 		return 0, 0, false
 	}
 	header.fixed(4)
@@ -105,6 +110,30 @@ func (i *Image) findEntry(address uint64) (entry, start uint64, ok bool) {
 	d := row(after - 1)
 	start = index + d.relative()
 	return index + d.relative(), start, !d.failed
+}
+
+// scanEntries is findEntry for a file without that index, as gcc links static programs.
+func (i *Image) scanEntries(address uint64) (entry, start uint64, ok bool) {
+	const headSize, maxScanned = 16, 16 << 20
+	header, sections := i.sections()
+	at, size := loader.SectionNamed(sections, i.read(loader.SectionNames(header, sections)), ".eh_frame")
+	chunk := new(decoder)
+	for left := min(size, maxScanned); left >= headSize; {
+		if len(chunk.b) < headSize {
+			chunk = i.at(at, left)
+		}
+		head := decoder{b: chunk.b}
+		length, isFDE := 4+head.fixed(4), head.fixed(4) != 0
+		if start = at + 8 + head.relative(); isFDE && address-start < head.fixed(4) {
+			return at, start, true
+		}
+		if head.failed || length < headSize || length > left {
+			break
+		}
+		chunk.bytes(length)
+		at, left = at+length, left-length
+	}
+	return 0, 0, false
 }
 
 // interpret returns the rule at a distance into the function whose FDE is at entry.

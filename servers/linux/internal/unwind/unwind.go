@@ -136,9 +136,8 @@ func (f Frame) Symbol() string {
 
 func (i *Image) lookUp(address uint64) string {
 	const chunk, maxName, maxSymbols = 1024 * loader.SymbolSize, 256, 64 << 20
-	var header [loader.HeaderSize]byte
-	copy(header[:], i.read(loader.Extent{Size: loader.HeaderSize}))
-	symbols, names := loader.SymbolTable(i.read(loader.SectionTable(&header)))
+	_, sections := i.sections()
+	symbols, names := loader.SymbolTable(sections)
 	for at := uint64(0); at < min(symbols.Size, maxSymbols); at += chunk {
 		part := i.read(loader.Extent{Offset: symbols.Offset + at, Size: min(chunk, symbols.Size-at)})
 		if offset, found := loader.FunctionAt(part, address); found && offset < names.Size {
@@ -147,6 +146,13 @@ func (i *Image) lookUp(address uint64) string {
 		}
 	}
 	return ""
+}
+
+// sections returns the ELF header and the section headers.
+func (i *Image) sections() (*[loader.HeaderSize]byte, []byte) {
+	var header [loader.HeaderSize]byte
+	copy(header[:], i.read(loader.Extent{Size: loader.HeaderSize}))
+	return &header, i.read(loader.SectionTable(&header))
 }
 
 // read returns as much of an extent as the file has, within reason.

@@ -13,10 +13,10 @@ import (
 )
 
 // library compiles a library with one function, and returns that function too.
-func library(t testing.TB) ([]byte, elf.Symbol) {
+func library(t testing.TB, linkerFlag string) ([]byte, elf.Symbol) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "lib.so")
-	cmd := exec.CommandContext(t.Context(), "gcc", "-O2", "-shared", "-fPIC", "-nostdlib", "-Wl,-z,noseparate-code", "-o", path, "-xc", "-")
+	cmd := exec.CommandContext(t.Context(), "gcc", "-O2", "-shared", "-fPIC", "-nostdlib", "-Wl,-z,noseparate-code,"+linkerFlag, "-o", path, "-xc", "-")
 	cmd.Stdin = bytes.NewBufferString("int g(char *); int f(void) { char b[200]; return g(b) + 1; }")
 	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
@@ -48,8 +48,17 @@ func open(contents []byte) *Image {
 	return NewImage("lib.so", bytes.NewReader(contents), &f)
 }
 
+// indexFlags link with .eh_frame_hdr, and without it, as for a static program.
+var indexFlags = []string{"--eh-frame-hdr", "--no-eh-frame-hdr"}
+
 func TestRulesFollowTheFunction(t *testing.T) {
-	contents, f := library(t)
+	for _, flag := range indexFlags {
+		t.Run(flag, func(t *testing.T) { checkRules(t, flag) })
+	}
+}
+
+func checkRules(t *testing.T, linkerFlag string) {
+	contents, f := library(t, linkerFlag)
 	image, want := open(contents), entryRule
 	want.known = true
 	if got := image.ruleAt(f.Value); got != want {
@@ -76,8 +85,10 @@ func (l loop) Word(abi.Address) (uint64, bool)    { return l.pc, true }
 func (l loop) Code(a abi.Address) (*Image, int64) { return l.image, int64(a) }
 
 func FuzzWalk(f *testing.F) {
-	contents, function := library(f)
-	f.Add(contents, function.Value+function.Size/2)
+	for _, flag := range indexFlags {
+		contents, function := library(f, flag)
+		f.Add(contents, function.Value+function.Size/2)
+	}
 	f.Fuzz(func(t *testing.T, contents []byte, pc uint64) {
 		image := open(contents)
 		if image == nil {
