@@ -54,12 +54,33 @@ func withWritableCode(p *elf.Prog64) {
 
 // opening returns the arguments that run a program which opens a library. The
 // library's folder, and those of any others, are shown at their own paths.
-func opening(t *testing.T, a harness.Arch, libraries ...string) (args []string) {
+func opening(t *testing.T, a harness.Arch, libraries ...string) []string {
 	t.Helper()
+	return append(showing(libraries), a.C(t, "testdata/opener.c", "-pthread"), libraries[0])
+}
+
+// needing is opening for a program that has the library from its start.
+func needing(t *testing.T, a harness.Arch, libraries ...string) []string {
+	t.Helper()
+	return append(showing(libraries), a.C(t, "testdata/opener.c", "-pthread", "-Wl,--no-as-needed,-z,noexecstack", libraries[0]), libraries[0])
+}
+
+func showing(libraries []string) (args []string) {
 	for _, library := range libraries {
 		args = append(args, "--rodir", filepath.Dir(library))
 	}
-	return append(args, a.C(t, "testdata/opener.c", "-pthread"), libraries[0])
+	return args
+}
+
+// stackChangers returns the ways in which a library can ask for another stack, and the
+// status if that fails. From glibc 2.41 on, dlopen itself refuses, and Manx is never asked.
+func stackChangers(t *testing.T, a harness.Arch, libraries ...string) map[int][]string {
+	t.Helper()
+	ways := map[int][]string{127: needing(t, a, libraries...)}
+	if a.Run(t, a.C(t, "testdata/oldglibc.c")).Status == 0 {
+		ways[1] = opening(t, a, libraries...)
+	}
+	return ways
 }
 
 func allowing(what string, args []string) []string { return append([]string{"--allow", what}, args...) }
@@ -82,7 +103,9 @@ func TestMissingStackHeaderIsNotExecutable(t *testing.T) {
 		program := editHeaders(t, a.C(t, "testdata/nested.c", "-pthread", "-Wl,-z,execstack"), withoutStackHeader)
 		a.Run(t, "--allow", "wx", program).ExpectError(t, segmentationFault, "code on the stack")
 		library := editHeaders(t, a.C(t, "testdata/answer.c", "-shared", "-fPIC"), withoutStackHeader)
-		a.Run(t, opening(t, a, library)...).Expect(t, 0, "")
+		for _, args := range stackChangers(t, a, library) {
+			a.Run(t, args...).Expect(t, 0, "")
+		}
 	})
 }
 
@@ -111,9 +134,10 @@ func TestLibraryThatAsksForAnExecutableStack(t *testing.T) {
 		for range 2 {
 			chain = append([]string{a.C(t, "testdata/answer.c", "-shared", "-fPIC", "-Wl,--no-as-needed", chain[0])}, chain...)
 		}
-		args := opening(t, a, chain...)
-		a.Run(t, args...).ExpectError(t, 1, "link "+chain[2]+" with -Wl,-z,noexecstack", "--allow wx")
-		a.Run(t, allowing("wx", args)...).Expect(t, 0, "")
+		for status, args := range stackChangers(t, a, chain...) {
+			a.Run(t, args...).ExpectError(t, status, "link "+chain[2]+" with -Wl,-z,noexecstack", "--allow wx")
+			a.Run(t, allowing("wx", args)...).Expect(t, 0, "")
+		}
 	})
 }
 
