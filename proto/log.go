@@ -26,7 +26,7 @@ const MaxTagLength = 32
 //
 //manx:protocol 6
 type Log interface {
-	// Write prints up to MaxBytes of text. Control characters other than newline and
+	// Write prints up to MaxBytes of text. ASCII control characters other than newline and
 	// tab are shown as ^X. It needs Write.
 	Write(r *Request, channel abi.Channel, text []byte) abi.Status
 
