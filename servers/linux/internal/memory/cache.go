@@ -191,9 +191,6 @@ func (o *Object) writeBack() {
 	}
 }
 
-// Dirty reports whether o has changes that its source lacks.
-func (o *Object) Dirty() bool { return o.dirty > 0 }
-
 // Sync writes o back to its source. It returns the first error of any
 // write-back since the last Sync.
 func (o *Object) Sync() error {

@@ -77,9 +77,6 @@ func Loop(turn func() bool) {
 // Current returns the running fiber, or nil in the event loop and in timers.
 func Current() *Fiber { return current }
 
-// Go queues job on a fiber of its own. It may be called from anywhere.
-func Go(job func()) { new(Fiber).Start(job) }
-
 // Start gives the idle fiber f a job, which begins at the next [RunReady].
 func (f *Fiber) Start(job func()) {
 	f.assign(job)

@@ -27,7 +27,7 @@ func TestWaitEnds(t *testing.T) {
 		{"wake", func(_ *Fiber, q *Queue, _ func(Time)) { q.WakeAll() }, nil},
 		{"deadline", func(_ *Fiber, _ *Queue, advanceTo func(Time)) { advanceTo(10) }, ErrTimedOut},
 		{"interruption", func(f *Fiber, _ *Queue, _ func(Time)) { f.SetInterrupted(true) }, ErrInterrupted},
-		{"wake wins", func(f *Fiber, q *Queue, _ func(Time)) { f.SetInterrupted(true); q.WakeOne() }, nil},
+		{"wake wins", func(f *Fiber, q *Queue, _ func(Time)) { f.SetInterrupted(true); q.WakeAll() }, nil},
 	}
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
@@ -45,28 +45,28 @@ func TestWaitEnds(t *testing.T) {
 			if f.Busy() || !errors.Is(got, test.want) {
 				t.Errorf("busy %v, error %v; want %v", f.Busy(), got, test.want)
 			}
-			if !q.Empty() || NextDeadline() != Never {
+			if q.head != nil || NextDeadline() != Never {
 				t.Error("the wait left a watch or a timer behind")
 			}
 		})
 	}
 }
 
-func TestMutexIsFairAndIgnoresInterruptions(t *testing.T) {
-	var m Mutex
+func TestBlockIgnoresInterruptions(t *testing.T) {
 	var order []int
-	m.Lock()
 	fibers := make([]Fiber, 2*maxIdleWorkers)
 	for i := range fibers {
-		fibers[i].Run(func() { m.Lock(); order = append(order, i); m.Unlock() })
+		fibers[i].Run(func() { Block(); order = append(order, i) })
 		fibers[i].SetInterrupted(true)
 	}
 	if RunReady(); len(order) != 0 {
-		t.Fatal("a fiber took a locked mutex")
+		t.Fatal("an interruption ended a block")
 	}
-	m.Unlock()
-	if RunReady(); len(order) != len(fibers) || !slices.IsSorted(order) {
-		t.Errorf("order %v", order)
+	for i := range fibers {
+		fibers[i].Wake()
+	}
+	if RunReady(); len(order) != len(fibers) || !slices.IsSorted(order) || len(idleWorkers) != maxIdleWorkers {
+		t.Errorf("order %v, and %d stacks kept", order, len(idleWorkers))
 	}
 }
 
@@ -75,7 +75,7 @@ func TestWatchStaysUntilRemoved(t *testing.T) {
 	count := 0
 	w := Watch{Notify: func() { count++ }}
 	q.Add(&w)
-	q.WakeOne()
+	q.WakeAll()
 	q.WakeAll()
 	w.Remove()
 	q.WakeAll()
@@ -107,7 +107,7 @@ func TestLoopGoesOnWhileAJobWaits(t *testing.T) {
 	var q Queue
 	var steps []string
 	turns := []func(){
-		func() { waiter.Run(func() { q.Block(); q.Block(); steps = append(steps, "woken") }) },
+		func() { waiter.Run(func() { _ = q.Wait(Never); _ = q.Wait(Never); steps = append(steps, "woken") }) },
 		func() { waker.Run(q.WakeAll) },
 		func() { waker.Run(func() { steps = append(steps, "waking"); q.WakeAll() }) },
 		func() { waiter.Run(func() { steps = append(steps, "again") }) },
@@ -129,7 +129,7 @@ func TestLoopGoesOnWhileAJobWaits(t *testing.T) {
 func TestRunDoesNotAllocate(t *testing.T) {
 	var f Fiber
 	var q Queue
-	job := func() { q.Block() }
+	job := func() { _ = q.Wait(Never) }
 	if n := testing.AllocsPerRun(100, func() { f.Run(job); q.WakeAll(); RunReady() }); n != 0 {
 		t.Errorf("%v allocations for each job", n)
 	}

@@ -36,7 +36,7 @@ func Sleep(deadline Time) error {
 }
 
 // Block suspends the running fiber until [Fiber.Wake], whatever else happens.
-// It is for waits that are sure to end soon, such as an answer from the host.
+// It is for waits that no signal ends, such as that of a stopped process.
 func Block() { mustBeInFiber().suspend(blocked) }
 
 func mustBeInFiber() *Fiber {
@@ -64,9 +64,12 @@ type Watch struct {
 }
 
 // Wait is [Sleep] until q is woken. A wake-up wins over an interruption or a
-// deadline that comes with it, so none from [Queue.WakeOne] is lost.
+// deadline that comes with it.
 func (q *Queue) Wait(deadline Time) error {
-	w := q.addCurrent()
+	f := mustBeInFiber()
+	w := &f.watch
+	w.waiter = f
+	q.Add(w)
 	err := Sleep(deadline)
 	if w.queue == nil {
 		return nil
@@ -75,39 +78,15 @@ func (q *Queue) Wait(deadline Time) error {
 	return err
 }
 
-// Block is [Block] until q is woken.
-func (q *Queue) Block() {
-	w := q.addCurrent()
-	Block()
-	w.Remove()
-}
-
-func (q *Queue) addCurrent() *Watch {
-	f := mustBeInFiber()
-	f.watch.waiter = f
-	q.Add(&f.watch)
-	return &f.watch
-}
-
-// Empty reports whether nobody waits on or watches q.
-func (q *Queue) Empty() bool { return q.head == nil }
-
 // WakeAll wakes every waiting fiber and notifies every watch.
-func (q *Queue) WakeAll() { q.wake(true) }
-
-// WakeOne wakes the fiber that has waited longest and notifies every watch.
-func (q *Queue) WakeOne() { q.wake(false) }
-
-func (q *Queue) wake(all bool) {
-	wanted := true
+func (q *Queue) WakeAll() {
 	for w := q.head; w != nil; {
 		next := w.next
 		if w.waiter == nil {
 			w.Notify()
-		} else if wanted {
+		} else {
 			w.Remove()
 			w.waiter.Wake()
-			wanted = all
 		}
 		w = next
 	}
@@ -142,25 +121,4 @@ func (w *Watch) Remove() {
 		w.next.prev = w.prev
 	}
 	w.queue, w.prev, w.next = nil, nil, nil
-}
-
-// A Mutex keeps other fibers out of a stretch of code that has a short wait
-// in it. Code that does not wait needs none. The zero value is unlocked.
-type Mutex struct {
-	locked  bool
-	waiters Queue
-}
-
-// Lock takes m. It cannot be interrupted.
-func (m *Mutex) Lock() {
-	for m.locked {
-		m.waiters.Block()
-	}
-	m.locked = true
-}
-
-// Unlock releases m.
-func (m *Mutex) Unlock() {
-	m.locked = false
-	m.waiters.WakeOne()
 }
