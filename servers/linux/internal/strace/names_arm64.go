@@ -1,7 +1,7 @@
 package strace
 
-// callNames lists Linux's calls by number, six to a line. A dash marks a gap.
-const callNames = `
+// ownNames lists this architecture's calls by number, six to a line. A dash marks a gap.
+const ownNames = `
 io_setup io_destroy io_submit io_cancel io_getevents setxattr
 lsetxattr fsetxattr getxattr lgetxattr fgetxattr listxattr
 llistxattr flistxattr removexattr lremovexattr fremovexattr getcwd
@@ -51,34 +51,5 @@ process_vm_readv process_vm_writev kcmp finit_module sched_setattr sched_getattr
 renameat2 seccomp getrandom memfd_create bpf execveat
 userfaultfd membarrier mlock2 copy_file_range preadv2 pwritev2
 pkey_mprotect pkey_alloc pkey_free statx io_pgetevents rseq
-kexec_file_load - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - - -
-- - - - pidfd_send_signal io_uring_setup
-io_uring_enter io_uring_register open_tree move_mount fsopen fsconfig
-fsmount fspick pidfd_open clone3 close_range openat2
-pidfd_getfd faccessat2 process_madvise epoll_pwait2 mount_setattr quotactl_fd
-landlock_create_ruleset landlock_add_rule landlock_restrict_self memfd_secret process_mrelease futex_waitv
-set_mempolicy_home_node cachestat fchmodat2 map_shadow_stack futex_wake futex_wait
-futex_requeue statmount listmount lsm_get_self_attr lsm_set_self_attr lsm_list_modules
-mseal setxattrat getxattrat listxattrat removexattrat open_tree_attr
-file_getattr file_setattr listns rseq_slice_yield
+kexec_file_load
 `

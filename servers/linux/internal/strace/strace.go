@@ -5,7 +5,6 @@ package strace
 import (
 	"strconv"
 	"strings"
-	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -21,16 +20,6 @@ const (
 	shownStrings = 16
 	pointerSize  = 8
 )
-
-var names = sync.OnceValue(func() []string { return strings.Fields(callNames) })
-
-// Name returns Linux's name for a call, or "" for a number that it does not use.
-func Name(number uint64) string {
-	if all := names(); number < uint64(len(all)) && all[number] != "-" {
-		return all[number]
-	}
-	return ""
-}
 
 // Line is a call on its way to being printed.
 type Line struct {
