@@ -64,11 +64,7 @@ func findProgram(t *process.Thread, r *process.ExecRequest, dirfd, flags int) (e
 		r.File = from
 		return nil
 	}
-	walk := vfs.Follow
-	if flags&unix.AT_SYMLINK_NOFOLLOW != 0 {
-		walk = 0
-	}
-	r.File, err = vfs.Resolve(t, from, name, walk)
+	r.File, err = vfs.Resolve(t, from, name, walkFor(flags))
 	return err
 }
 

@@ -172,116 +172,28 @@ func switchStatusFlag(t *process.Thread, f *vfs.File, flag int, pointer Arg) err
 	return err
 }
 
-func sysFcntl(t *process.Thread, a *Args) (int, error) {
-	fd, command := a[0].Int(), a[1].Int()
-	f, err := t.Files.GetAny(fd)
+// addAnonymous gives a descriptor to a new file that has only behaviour. The
+// flags are O_CLOEXEC and O_NONBLOCK, under whatever names.
+func addAnonymous(t *process.Thread, kind string, flags int, ops vfs.FileOps) (int, error) {
+	if flags&^(unix.O_CLOEXEC|unix.O_NONBLOCK) != 0 {
+		return 0, unix.EINVAL
+	}
+	f, err := vfs.NewAnonymous(kind, unix.O_RDWR|flags, ops)
 	if err != nil {
 		return 0, err
 	}
-	switch command {
-	case unix.F_DUPFD, unix.F_DUPFD_CLOEXEC:
-		if a[2].Int() < 0 || a[2].Int() >= vfs.DescriptorLimit(t) {
-			return 0, unix.EINVAL
-		}
-		return t.Files.AddFrom(t, a[2].Int(), f.Hold(), command == unix.F_DUPFD_CLOEXEC)
-	case unix.F_GETFD:
-		return oneIf(t.Files.ClosesOnExec(fd)), nil
-	case unix.F_SETFD:
-		t.Files.SetCloseOnExec(fd, a[2].Int()&unix.FD_CLOEXEC != 0)
-		return 0, nil
-	case unix.F_GETFL:
-		return f.Flags, nil
-	}
-	if f.IsPath() {
-		return 0, unix.EBADF
-	}
-	return controlFile(t, fd, f, command, a[2])
+	return t.Files.Add(t, f, flags&unix.O_CLOEXEC != 0)
 }
 
-// controlFile serves the commands of fcntl that concern the open file.
-func controlFile(t *process.Thread, fd int, f *vfs.File, command int, argument Arg) (int, error) {
-	switch command {
-	case unix.F_SETFL:
-		f.SetStatus(argument.Int())
-		return 0, nil
-	case unix.F_GETLK, unix.F_SETLK, unix.F_SETLKW, unix.F_OFD_GETLK, unix.F_OFD_SETLK, unix.F_OFD_SETLKW:
-		return 0, lockRecord(t, fd, f, command, argument)
-	case unix.F_GET_SEALS:
-		seals, err := f.Seals()
-		return int(seals), err
-	case unix.F_ADD_SEALS:
-		return 0, f.AddSeals(vfs.Seals(argument.Uint32()))
-	case unix.F_GETPIPE_SZ, unix.F_SETPIPE_SZ:
-		return sizePipe(f, command, argument)
+// fileOfKind returns the file of a descriptor and its behaviour, or wrong if
+// that is not a T.
+func fileOfKind[T vfs.FileOps](t *process.Thread, fd Arg, wrong unix.Errno) (f *vfs.File, ops T, err error) {
+	if f, err = t.Files.Get(fd.Int()); err != nil {
+		return nil, ops, err
 	}
-	return controlNotices(t, f, command, argument)
-}
-
-func sizePipe(f *vfs.File, command int, argument Arg) (int, error) {
-	end, ok := f.Ops.(*pipe.End)
+	ops, ok := f.Ops.(T)
 	if !ok {
-		return 0, unix.EBADF
+		return nil, ops, wrong
 	}
-	if command == unix.F_SETPIPE_SZ {
-		if err := end.SetCapacity(argument.Uint32()); err != nil {
-			return 0, err
-		}
-	}
-	return end.Capacity(), nil
-}
-
-// fileOwner is struct f_owner_ex, with its types below.
-type fileOwner struct{ Type, ID int32 }
-
-const (
-	ownerIsProcess = 1 // F_OWNER_PID
-	ownerIsGroup   = 2 // F_OWNER_PGRP
-)
-
-// controlNotices serves the commands of fcntl for signal-driven input.
-func controlNotices(t *process.Thread, f *vfs.File, command int, argument Arg) (int, error) {
-	switch command {
-	case unix.F_GETOWN:
-		return f.Owner(), nil
-	case unix.F_SETOWN:
-		return 0, setFileOwner(f, argument.Int())
-	case unix.F_GETOWN_EX:
-		if f.Owner() < 0 {
-			return 0, store(t, argument, fileOwner{ownerIsGroup, int32(-f.Owner())})
-		}
-		return 0, store(t, argument, fileOwner{ownerIsProcess, int32(f.Owner())})
-	case unix.F_SETOWN_EX:
-		switch owner, err := fetch[fileOwner](t, argument); {
-		case err != nil:
-			return 0, err
-		case owner.Type == ownerIsGroup:
-			return 0, setFileOwner(f, -int(owner.ID))
-		case owner.Type >= 0 && owner.Type < ownerIsGroup:
-			return 0, setFileOwner(f, int(owner.ID))
-		}
-	case unix.F_NOTIFY:
-		if !f.Node.IsDir() {
-			return 0, unix.ENOTDIR
-		}
-		if f.WatchFolder(argument.Uint32()); f.Owner() == 0 {
-			f.SetOwner(t.PID())
-		}
-		return 0, nil
-	case unix.F_GETSIG:
-		return int(f.Signal()), nil
-	case unix.F_SETSIG:
-		if argument.Int() == 0 || asSignal(argument).Valid() {
-			f.SetSignal(unix.Signal(argument.Int()))
-			return 0, nil
-		}
-	}
-	return 0, unix.EINVAL
-}
-
-func setFileOwner(f *vfs.File, owner int) error {
-	if owner > 0 && process.FindOwner(process.ID(owner)) == nil || owner < 0 && process.FindGroup(process.ID(-owner)) == nil {
-		return unix.ESRCH
-	}
-	f.SetOwner(owner)
-	return nil
+	return f, ops, nil
 }

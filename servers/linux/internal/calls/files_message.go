@@ -1,9 +1,6 @@
 package calls
 
 import (
-	"encoding/binary"
-	"slices"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/servers/linux/internal/memory"
@@ -102,64 +99,6 @@ func sendMessage(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
 	return s.Send(t, b, a[2].Int(), &envelope)
 }
 
-// fetchControl reads a message's ancillary data. The caller must release the
-// files in the envelope, also after an error.
-func fetchControl(t *process.Thread, header *messageHeader, envelope *socket.Envelope) error {
-	if header.ControlLength > maxControlSize {
-		return unix.ENOBUFS
-	}
-	control := make([]byte, header.ControlLength)
-	err := t.Memory.Read(header.Control, control)
-	for err == nil && len(control) >= unix.SizeofCmsghdr {
-		length := binary.NativeEndian.Uint64(control)
-		if length < unix.SizeofCmsghdr || length > uint64(len(control)) {
-			return unix.EINVAL
-		}
-		data := control[unix.SizeofCmsghdr:length]
-		switch kind := binary.NativeEndian.Uint32(control[controlType:]); {
-		case binary.NativeEndian.Uint32(control[controlLevel:]) != unix.SOL_SOCKET:
-		case kind == unix.SCM_RIGHTS:
-			err = encloseFiles(t, data, envelope)
-		case kind == unix.SCM_CREDENTIALS && len(data) == unix.SizeofUcred:
-			err = encloseSender(t, data, envelope)
-		default:
-			err = unix.EINVAL
-		}
-		control = control[min(unix.CmsgSpace(len(data)), len(control)):]
-	}
-	return err
-}
-
-func encloseFiles(t *process.Thread, data []byte, envelope *socket.Envelope) error {
-	if len(envelope.Files)+len(data)/descriptorSize > socket.MaxFiles {
-		return unix.EINVAL
-	}
-	for ; len(data) >= descriptorSize; data = data[descriptorSize:] {
-		f, err := t.Files.GetAny(int(int32(binary.NativeEndian.Uint32(data))))
-		if err != nil {
-			return err
-		}
-		envelope.Files = append(envelope.Files, f.Hold())
-	}
-	return nil
-}
-
-// encloseSender lets only a privileged thread claim to be another.
-func encloseSender(t *process.Thread, data []byte, envelope *socket.Envelope) error {
-	order := binary.NativeEndian
-	claim := unix.Ucred{Pid: int32(order.Uint32(data)), Uid: order.Uint32(data[4:]), Gid: order.Uint32(data[8:])}
-	among := func(id uint32, ids process.IDs) bool { return id == ids.Real || id == ids.Effective || id == ids.Saved }
-	own := int(claim.Pid) == t.PID() && among(claim.Uid, t.Identity.User) && among(claim.Gid, t.Identity.Group)
-	switch {
-	case !own && !t.Identity.Privileged():
-		return unix.EPERM
-	case process.Find(process.ID(claim.Pid)) == nil:
-		return unix.ESRCH
-	}
-	envelope.Sender = &claim
-	return nil
-}
-
 func receiveMessage(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
 	header, b, err := fetchMessage(t, a[1])
 	if err != nil {
@@ -182,48 +121,6 @@ func receiveMessage(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
 		err = store(t, a[1], header)
 	}
 	return n, err
-}
-
-// storeControl gives the receiver as much ancillary data as it has room and
-// descriptors for, and updates the header to match.
-func storeControl(t *process.Thread, header *messageHeader, envelope *socket.Envelope) {
-	var control []byte
-	order, room := binary.NativeEndian, int(min(header.ControlLength, maxControlSize))
-	add := func(kind uint32, data []byte) {
-		control = order.AppendUint64(control, uint64(unix.CmsgLen(len(data))))
-		control = order.AppendUint32(order.AppendUint32(control, unix.SOL_SOCKET), kind)
-		control = append(append(control, data...), make([]byte, unix.CmsgSpace(len(data))-unix.CmsgLen(len(data)))...)
-	}
-	if sender := envelope.Sender; sender != nil && room >= unix.CmsgLen(unix.SizeofUcred) {
-		add(unix.SCM_CREDENTIALS, order.AppendUint32(order.AppendUint32(order.AppendUint32(nil, uint32(sender.Pid)), sender.Uid), sender.Gid))
-	} else if sender != nil {
-		header.Flags |= unix.MSG_CTRUNC
-	}
-	var descriptors []byte
-	for _, f := range envelope.Files {
-		if len(control)+unix.CmsgLen(len(descriptors)+descriptorSize) > room {
-			break
-		}
-		fd, err := t.Files.Add(t, f.Hold(), header.Flags&unix.MSG_CMSG_CLOEXEC != 0)
-		if err != nil {
-			break
-		}
-		descriptors = order.AppendUint32(descriptors, uint32(fd))
-	}
-	if len(descriptors) < descriptorSize*len(envelope.Files) {
-		header.Flags |= unix.MSG_CTRUNC
-	}
-	if len(descriptors) > 0 {
-		add(unix.SCM_RIGHTS, descriptors)
-	}
-	control = control[:min(len(control), room)]
-	if t.Memory.Write(header.Control, control) != nil { // As in Linux, that counts as no room.
-		for encoded := range slices.Chunk(descriptors, descriptorSize) {
-			_ = t.Files.Close(int(order.Uint32(encoded))) // It was just opened.
-		}
-		header.Flags, control = header.Flags|unix.MSG_CTRUNC, nil
-	}
-	header.ControlLength = uint64(len(control))
 }
 
 // eachMessage calls transfer for each mmsghdr, until that fails or says to stop.

@@ -76,11 +76,15 @@ func locateAs(t *process.Thread, cred *vfs.Credentials, dirfd, pointer Arg, flag
 	if err != nil || p.text == "" && flags&unix.AT_EMPTY_PATH != 0 {
 		return p.from, err
 	}
-	walk := vfs.Follow
+	return vfs.ResolveAs(t, cred, p.from, p.text, walkFor(flags))
+}
+
+// walkFor returns the walk that some AT_ flags ask for.
+func walkFor(flags int) vfs.WalkFlags {
 	if flags&unix.AT_SYMLINK_NOFOLLOW != 0 {
-		walk = 0
+		return 0
 	}
-	return vfs.ResolveAs(t, cred, p.from, p.text, walk)
+	return vfs.Follow
 }
 
 func sysOpenat(t *process.Thread, a *Args) (int, error) {

@@ -7,7 +7,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/servers/linux/internal/events"
-	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
@@ -20,14 +19,6 @@ func init() { register(pollSubject, pollCalls) }
 var pollCalls = []Call{
 	{Number: unix.SYS_PPOLL, Name: "ppoll", Args: "p n p p l", Handler: sysPpoll, Restart: RestartUnlessHandled},
 	{Number: unix.SYS_PSELECT6, Name: "pselect6", Args: "n p p p p p", Handler: sysPselect, Restart: RestartUnlessHandled},
-	{Number: unix.SYS_EPOLL_CREATE1, Name: "epoll_create1", Args: "x", Handler: sysEpollCreate1},
-	{Number: unix.SYS_EPOLL_CTL, Name: "epoll_ctl", Args: "fd n fd p", Handler: sysEpollCtl, Limits: "EPOLLEXCLUSIVE wakes every waiter."},
-	{Number: unix.SYS_EPOLL_PWAIT, Name: "epoll_pwait", Args: "fd p n n p l", Handler: sysEpollPwait, Restart: RestartUnlessHandled},
-	{Number: unix.SYS_EPOLL_PWAIT2, Name: "epoll_pwait2", Args: "fd p n p p l", Handler: sysEpollPwait2, Restart: RestartUnlessHandled},
-	{Number: unix.SYS_EVENTFD2, Name: "eventfd2", Args: "n x", Handler: sysEventfd2},
-	{Number: unix.SYS_TIMERFD_CREATE, Name: "timerfd_create", Args: "n x", Handler: sysTimerfdCreate},
-	{Number: unix.SYS_TIMERFD_SETTIME, Name: "timerfd_settime", Args: "fd x p p", Handler: sysTimerfdSettime},
-	{Number: unix.SYS_TIMERFD_GETTIME, Name: "timerfd_gettime", Args: "fd p", Handler: sysTimerfdGettime},
 }
 
 const noDeadline = sched.Never
@@ -203,135 +194,4 @@ func selectSet(t *process.Thread, given *descriptorSets, limit int) (events.Set,
 		}
 	})
 	return set, err
-}
-
-// addAnonymous gives a descriptor to a new file that has only behaviour. The
-// flags are O_CLOEXEC and O_NONBLOCK, under whatever names.
-func addAnonymous(t *process.Thread, kind string, flags int, ops vfs.FileOps) (int, error) {
-	if flags&^(unix.O_CLOEXEC|unix.O_NONBLOCK) != 0 {
-		return 0, unix.EINVAL
-	}
-	f, err := vfs.NewAnonymous(kind, unix.O_RDWR|flags, ops)
-	if err != nil {
-		return 0, err
-	}
-	return t.Files.Add(t, f, flags&unix.O_CLOEXEC != 0)
-}
-
-// fileOfKind returns the file of a descriptor and its behaviour, or wrong if
-// that is not a T.
-func fileOfKind[T vfs.FileOps](t *process.Thread, fd Arg, wrong unix.Errno) (f *vfs.File, ops T, err error) {
-	if f, err = t.Files.Get(fd.Int()); err != nil {
-		return nil, ops, err
-	}
-	ops, ok := f.Ops.(T)
-	if !ok {
-		return nil, ops, wrong
-	}
-	return f, ops, nil
-}
-
-func sysEpollCreate1(t *process.Thread, a *Args) (int, error) {
-	if a[0].Int()&^unix.EPOLL_CLOEXEC != 0 {
-		return 0, unix.EINVAL
-	}
-	return addAnonymous(t, "[eventpoll]", a[0].Int(), new(events.Epoll))
-}
-
-func sysEpollCtl(t *process.Thread, a *Args) (_ int, err error) {
-	var event unix.EpollEvent
-	if a[1].Int() != unix.EPOLL_CTL_DEL {
-		if event, err = fetch[unix.EpollEvent](t, a[3]); err != nil {
-			return 0, err
-		}
-	}
-	target, err := t.Files.Get(a[2].Int())
-	if err != nil {
-		return 0, err
-	}
-	_, epoll, err := fileOfKind[*events.Epoll](t, a[0], unix.EINVAL)
-	if err != nil {
-		return 0, err
-	}
-	return 0, epoll.Change(t, a[1].Int(), a[2].Int(), target, event)
-}
-
-func sysEpollPwait(t *process.Thread, a *Args) (int, error) {
-	if err := t.WithSignalMask(a[4].Address(), a[5].Uint64()); err != nil {
-		return 0, err
-	}
-	return awaitEpoll(t, a, deadlineInMilliseconds(t, a[3]))
-}
-
-func sysEpollPwait2(t *process.Thread, a *Args) (int, error) {
-	deadline, err := fetchDeadline(t, a[3])
-	if err == nil {
-		err = t.WithSignalMask(a[4].Address(), a[5].Uint64())
-	}
-	if err != nil {
-		return 0, err
-	}
-	return awaitEpoll(t, a, deadline)
-}
-
-func awaitEpoll(t *process.Thread, a *Args, deadline sched.Time) (int, error) {
-	if a[2].Int() <= 0 {
-		return 0, unix.EINVAL
-	}
-	f, epoll, err := fileOfKind[*events.Epoll](t, a[0], unix.EINVAL)
-	if err != nil {
-		return 0, err
-	}
-	defer f.Hold().Release()
-	next := a[1].Address()
-	return epoll.Await(t, a[2].Int(), deadline, func(event unix.EpollEvent) error {
-		err := memory.Put(t.Memory, next, &event)
-		next += events.EventSize
-		return err
-	})
-}
-
-func sysEventfd2(t *process.Thread, a *Args) (int, error) {
-	counter := events.NewCounter(a[0].Uint32(), a[1].Int()&unix.EFD_SEMAPHORE != 0)
-	return addAnonymous(t, "[eventfd]", a[1].Int()&^unix.EFD_SEMAPHORE, counter)
-}
-
-func sysTimerfdCreate(t *process.Thread, a *Args) (int, error) {
-	switch a[0].Int() {
-	case unix.CLOCK_REALTIME, unix.CLOCK_MONOTONIC, unix.CLOCK_BOOTTIME:
-		return addAnonymous(t, "[timerfd]", a[1].Int(), events.NewAlarm(a[0].Int() == unix.CLOCK_REALTIME))
-	}
-	return 0, unix.EINVAL
-}
-
-func alarmSetting(alarm *events.Alarm) unix.ItimerSpec {
-	left, interval := alarm.Get()
-	return unix.ItimerSpec{Value: asTimespec(left), Interval: asTimespec(interval)}
-}
-
-func sysTimerfdSettime(t *process.Thread, a *Args) (int, error) {
-	given, err := fetch[unix.ItimerSpec](t, a[2])
-	if err != nil {
-		return 0, err
-	}
-	value, badValue := joinDuration(given.Value.Sec, given.Value.Nsec, time.Nanosecond)
-	interval, badInterval := joinDuration(given.Interval.Sec, given.Interval.Nsec, time.Nanosecond)
-	if badValue != nil || badInterval != nil || a[1].Int()&^(unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET) != 0 {
-		return 0, unix.EINVAL
-	}
-	_, alarm, err := fileOfKind[*events.Alarm](t, a[0], unix.EINVAL)
-	if err != nil {
-		return 0, err
-	}
-	old := alarmSetting(alarm)
-	alarm.Set(value, interval, a[1].Int()&unix.TFD_TIMER_ABSTIME != 0)
-	return 0, storeOptional(t, a[3], old)
-}
-
-func sysTimerfdGettime(t *process.Thread, a *Args) (int, error) {
-	_, alarm, err := fileOfKind[*events.Alarm](t, a[0], unix.EINVAL)
-	if err != nil {
-		return 0, err
-	}
-	return 0, store(t, a[1], alarmSetting(alarm))
 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/socket"
-	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
 const socketSubject = "Sockets"
@@ -188,10 +187,4 @@ func setSocketOption(t *process.Thread, s *socket.Socket, a *Args) (int, error) 
 		return 0, err
 	}
 	return 0, s.SetOption(a[1].Int(), a[2].Int(), value)
-}
-
-func releaseFiles(files []*vfs.File) {
-	for _, f := range files {
-		f.Release()
-	}
 }

@@ -24,7 +24,7 @@ var memoryCalls = []Call{
 		Number: unix.SYS_PKEY_MPROTECT, Name: "pkey_mprotect", Args: "p l x n", Handler: sysPkeyMprotect,
 		Limits: "Only the key -1.",
 	},
-	{Number: unix.SYS_PKEY_ALLOC, Name: "pkey_alloc", Args: "x x", Handler: sysPkeyAlloc, Limits: "`ENOSPC`: there are no keys."},
+	{Number: unix.SYS_PKEY_ALLOC, Name: "pkey_alloc", Args: "x x", Handler: refuseWith(unix.ENOSPC), Limits: "`ENOSPC`: there are no keys."},
 	{Number: unix.SYS_MREMAP, Name: "mremap", Args: "p l l x p", ReturnsAddress: true, Handler: sysMremap},
 	{Number: unix.SYS_MADVISE, Name: "madvise", Args: "p l n", Handler: sysMadvise, Limits: "`MADV_FREE` frees at once."},
 	{Number: unix.SYS_MSYNC, Name: "msync", Args: "p l x", Handler: sysMsync},
@@ -113,8 +113,6 @@ func sysPkeyMprotect(t *process.Thread, a *Args) (int, error) {
 	}
 	return 0, protect(t, "pkey_mprotect", a)
 }
-
-func sysPkeyAlloc(*process.Thread, *Args) (int, error) { return 0, unix.ENOSPC }
 
 func protect(t *process.Thread, name string, a *Args) error {
 	const protSem = 0x8 // accepted, and without meaning on these processors

@@ -76,13 +76,6 @@ func sysPrctl(t *process.Thread, a *Args) (int, error) {
 	return 0, nil
 }
 
-func oneIf(condition bool) int {
-	if condition {
-		return 1
-	}
-	return 0
-}
-
 // setThreadName takes a name that is cut short where it is too long.
 func setThreadName(t *process.Thread, address abi.Address) error {
 	name, err := t.Memory.ReadString(address, process.MaxName+1)

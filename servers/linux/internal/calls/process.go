@@ -1,8 +1,6 @@
 package calls
 
 import (
-	"slices"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
@@ -89,27 +87,6 @@ func sysClone3(t *process.Thread, a *Args) (int, error) {
 	})
 	return int(id), err
 }
-
-// fetchExtension checks the size of a structure that has grown over time, and
-// returns its bytes from the first size up to the known one. Any beyond must be zero.
-func fetchExtension(t *process.Thread, pointer Arg, size, first, known uint64) ([]byte, error) {
-	switch {
-	case size > abi.PageSize:
-		return nil, unix.E2BIG
-	case size < first:
-		return nil, unix.EINVAL
-	}
-	rest := make([]byte, max(size, known)-first)
-	if err := t.Memory.Read(pointer.Address()+abi.Address(first), rest[:size-first]); err != nil {
-		return nil, err
-	}
-	if !allZero(rest[known-first:]) {
-		return nil, unix.E2BIG
-	}
-	return rest[:known-first], nil
-}
-
-func allZero(p []byte) bool { return !slices.ContainsFunc(p, func(b byte) bool { return b != 0 }) }
 
 func sysUnshare(t *process.Thread, a *Args) (int, error) {
 	return 0, t.Unshare(process.CloneFlags(a[0].Uint32()))

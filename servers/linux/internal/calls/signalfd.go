@@ -32,19 +32,11 @@ func sysSignalfd4(t *process.Thread, a *Args) (int, error) {
 	}
 	wanted &^= signals.Unblockable
 	if fd == -1 {
-		f, err := vfs.NewAnonymous("[signalfd]", unix.O_RDWR|flags, &signalFile{wanted: wanted})
-		if err != nil {
-			return 0, err
-		}
-		return t.Files.Add(t, f, flags&unix.SFD_CLOEXEC != 0)
+		return addAnonymous(t, "[signalfd]", flags, &signalFile{wanted: wanted})
 	}
-	f, err := t.Files.Get(fd)
+	_, existing, err := fileOfKind[*signalFile](t, a[0], unix.EINVAL)
 	if err != nil {
 		return 0, err
-	}
-	existing, ok := f.Ops.(*signalFile)
-	if !ok {
-		return 0, unix.EINVAL
 	}
 	existing.wanted = wanted
 	process.SignalArrived.WakeAll()

@@ -90,11 +90,6 @@ func asItimerval(timer *process.Timer) unix.Itimerval {
 	return unix.Itimerval{Interval: asTimeval(interval), Value: asTimeval(left)}
 }
 
-func asItimerspec(timer *process.Timer) unix.ItimerSpec {
-	left, interval := timer.Get()
-	return unix.ItimerSpec{Interval: asTimespec(interval), Value: asTimespec(left)}
-}
-
 func sysGetitimer(t *process.Thread, a *Args) (int, error) {
 	timer, err := t.Process.IntervalTimer(a[0].Int())
 	if err != nil {
@@ -180,17 +175,15 @@ func sysTimerSettime(t *process.Thread, a *Args) (int, error) {
 	if a[2].Address() == null {
 		return 0, unix.EINVAL
 	}
-	setting, err := fetch[unix.ItimerSpec](t, a[2])
+	value, interval, err := fetchTimerSetting(t, a[2])
 	if err != nil {
 		return 0, err
 	}
-	value, badValue := joinDuration(setting.Value.Sec, setting.Value.Nsec, time.Nanosecond)
-	interval, badInterval := joinDuration(setting.Interval.Sec, setting.Interval.Nsec, time.Nanosecond)
 	timer, err := t.Process.Timer(process.TimerID(a[0].Int()))
-	if badValue != nil || badInterval != nil || err != nil {
-		return 0, unix.EINVAL
+	if err != nil {
+		return 0, err
 	}
-	old := asItimerspec(timer)
+	old := asItimerspec(timer.Get())
 	timer.Set(value, interval, a[1].Int()&unix.TIMER_ABSTIME != 0)
 	return 0, storeOptional(t, a[3], old)
 }
@@ -200,7 +193,7 @@ func sysTimerGettime(t *process.Thread, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return 0, store(t, a[1], asItimerspec(timer))
+	return 0, store(t, a[1], asItimerspec(timer.Get()))
 }
 
 func sysTimerGetoverrun(t *process.Thread, a *Args) (int, error) {

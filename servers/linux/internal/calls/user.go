@@ -2,10 +2,12 @@ package calls
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 )
@@ -38,6 +40,18 @@ func fetchDuration(t *process.Thread, pointer Arg) (time.Duration, error) {
 	return joinDuration(spec.Sec, spec.Nsec, time.Nanosecond)
 }
 
+// fetchTimerSetting reads a struct itimerspec.
+func fetchTimerSetting(t *process.Thread, pointer Arg) (value, interval time.Duration, err error) {
+	spec, err := fetch[unix.ItimerSpec](t, pointer)
+	if err == nil {
+		value, err = joinDuration(spec.Value.Sec, spec.Value.Nsec, time.Nanosecond)
+	}
+	if err == nil {
+		interval, err = joinDuration(spec.Interval.Sec, spec.Interval.Nsec, time.Nanosecond)
+	}
+	return value, interval, err
+}
+
 // joinDuration adds seconds and a part of a second. Too long a time becomes the longest.
 func joinDuration(seconds, part int64, unit time.Duration) (time.Duration, error) {
 	switch {
@@ -56,3 +70,35 @@ func asTimespec(d time.Duration) unix.Timespec {
 func asTimeval(d time.Duration) unix.Timeval {
 	return unix.Timeval{Sec: int64(d / time.Second), Usec: int64(d % time.Second / time.Microsecond)}
 }
+
+func asItimerspec(left, interval time.Duration) unix.ItimerSpec {
+	return unix.ItimerSpec{Value: asTimespec(left), Interval: asTimespec(interval)}
+}
+
+func oneIf(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+// fetchExtension checks the size of a structure that has grown over time, and
+// returns its bytes from the first size up to the known one. Any beyond must be zero.
+func fetchExtension(t *process.Thread, pointer Arg, size, first, known uint64) ([]byte, error) {
+	switch {
+	case size > abi.PageSize:
+		return nil, unix.E2BIG
+	case size < first:
+		return nil, unix.EINVAL
+	}
+	rest := make([]byte, max(size, known)-first)
+	if err := t.Memory.Read(pointer.Address()+abi.Address(first), rest[:size-first]); err != nil {
+		return nil, err
+	}
+	if !allZero(rest[known-first:]) {
+		return nil, unix.E2BIG
+	}
+	return rest[:known-first], nil
+}
+
+func allZero(p []byte) bool { return !slices.ContainsFunc(p, func(b byte) bool { return b != 0 }) }

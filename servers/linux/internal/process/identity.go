@@ -61,7 +61,8 @@ func (i *Identity) fields(kind IDKind) (ids *IDs, forFiles *uint32) {
 	return &i.Group, &i.Files.GID
 }
 
-func (ids IDs) has(id uint32) bool { return id == ids.Real || id == ids.Effective || id == ids.Saved }
+// Has reports whether id is any of the three.
+func (ids IDs) Has(id uint32) bool { return id == ids.Real || id == ids.Effective || id == ids.Saved }
 
 // SetIDs is setresuid or setresgid.
 func (t *Thread) SetIDs(kind IDKind, wanted IDs) error {
@@ -73,7 +74,7 @@ func (t *Thread) SetIDs(kind IDKind, wanted IDs) error {
 		if id == Unchanged {
 			continue
 		}
-		if !old.has(id) && !t.Identity.Privileged() {
+		if !old.Has(id) && !t.Identity.Privileged() {
 			return unix.EPERM
 		}
 		*fields[i] = id
@@ -89,7 +90,7 @@ func (t *Thread) SetFileID(kind IDKind, id uint32) uint32 {
 	changed := *t.Identity
 	ids, forFiles := changed.fields(kind)
 	old := *forFiles
-	if id != Unchanged && (ids.has(id) || changed.Privileged()) {
+	if id != Unchanged && (ids.Has(id) || changed.Privileged()) {
 		*forFiles, t.Identity = id, &changed
 	}
 	return old

@@ -61,6 +61,12 @@ func BytesBuffer(p []byte) *Buffer {
 	return b
 }
 
+// In makes the addresses of b stand for another program's memory, and returns b.
+func (b *Buffer) In(space *memory.Space) *Buffer {
+	b.space = space
+	return b
+}
+
 // Release ends the use of b.
 func (b *Buffer) Release() {
 	b.space, b.rest, b.bytes, b.next = nil, nil, nil, freeBuffers

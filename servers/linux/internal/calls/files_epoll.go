@@ -1,0 +1,79 @@
+package calls
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/servers/linux/internal/events"
+	"github.com/manx-os/manx/servers/linux/internal/memory"
+	"github.com/manx-os/manx/servers/linux/internal/process"
+	"github.com/manx-os/manx/servers/linux/internal/sched"
+)
+
+func init() { register(pollSubject, epollCalls) }
+
+var epollCalls = []Call{
+	{Number: unix.SYS_EPOLL_CREATE1, Name: "epoll_create1", Args: "x", Handler: sysEpollCreate1},
+	{Number: unix.SYS_EPOLL_CTL, Name: "epoll_ctl", Args: "fd n fd p", Handler: sysEpollCtl, Limits: "EPOLLEXCLUSIVE wakes every waiter."},
+	{Number: unix.SYS_EPOLL_PWAIT, Name: "epoll_pwait", Args: "fd p n n p l", Handler: sysEpollPwait, Restart: RestartUnlessHandled},
+	{Number: unix.SYS_EPOLL_PWAIT2, Name: "epoll_pwait2", Args: "fd p n p p l", Handler: sysEpollPwait2, Restart: RestartUnlessHandled},
+}
+
+func sysEpollCreate1(t *process.Thread, a *Args) (int, error) {
+	if a[0].Int()&^unix.EPOLL_CLOEXEC != 0 {
+		return 0, unix.EINVAL
+	}
+	return addAnonymous(t, "[eventpoll]", a[0].Int(), new(events.Epoll))
+}
+
+func sysEpollCtl(t *process.Thread, a *Args) (_ int, err error) {
+	var event unix.EpollEvent
+	if a[1].Int() != unix.EPOLL_CTL_DEL {
+		if event, err = fetch[unix.EpollEvent](t, a[3]); err != nil {
+			return 0, err
+		}
+	}
+	target, err := t.Files.Get(a[2].Int())
+	if err != nil {
+		return 0, err
+	}
+	_, epoll, err := fileOfKind[*events.Epoll](t, a[0], unix.EINVAL)
+	if err != nil {
+		return 0, err
+	}
+	return 0, epoll.Change(t, a[1].Int(), a[2].Int(), target, event)
+}
+
+func sysEpollPwait(t *process.Thread, a *Args) (int, error) {
+	if err := t.WithSignalMask(a[4].Address(), a[5].Uint64()); err != nil {
+		return 0, err
+	}
+	return awaitEpoll(t, a, deadlineInMilliseconds(t, a[3]))
+}
+
+func sysEpollPwait2(t *process.Thread, a *Args) (int, error) {
+	deadline, err := fetchDeadline(t, a[3])
+	if err == nil {
+		err = t.WithSignalMask(a[4].Address(), a[5].Uint64())
+	}
+	if err != nil {
+		return 0, err
+	}
+	return awaitEpoll(t, a, deadline)
+}
+
+func awaitEpoll(t *process.Thread, a *Args, deadline sched.Time) (int, error) {
+	if a[2].Int() <= 0 {
+		return 0, unix.EINVAL
+	}
+	f, epoll, err := fileOfKind[*events.Epoll](t, a[0], unix.EINVAL)
+	if err != nil {
+		return 0, err
+	}
+	defer f.Hold().Release()
+	next := a[1].Address()
+	return epoll.Await(t, a[2].Int(), deadline, func(event unix.EpollEvent) error {
+		err := memory.Put(t.Memory, next, &event)
+		next += events.EventSize
+		return err
+	})
+}

@@ -1,0 +1,74 @@
+package memory
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/abi"
+)
+
+// eagerCopyLimit is the most pages that a fork copies at once. Copying a page
+// is far cheaper than the two faults that sharing it would cost, and the pages
+// that a small process wrote lately are those it will write again.
+const eagerCopyLimit = 96
+
+// Fork returns a copy of the space. Private memory is shared until it is written.
+func (s *Space) Fork() (*Space, error) {
+	if s.killed || recordsAreScarce(s.mappings.count()+s.leaves.count()) {
+		return nil, unix.ENOMEM
+	}
+	child, err := newSpace()
+	if err != nil {
+		return nil, err
+	}
+	child.inherited = s.inherited
+
+	hot := 0
+	for l := range s.leaves.all() {
+		hot += (l.writable & l.private).count()
+	}
+	eager := hot <= eagerCopyLimit
+	for m := range s.mappings.all() {
+		if m.has(notInherited) {
+			continue
+		}
+		a := m.area
+		a.traits &^= locked
+		child.insert(a, m.start, m.end)
+		if !m.has(shared|wipedOnFork) && !s.forkPages(child, m, eager) {
+			s.withdraw(m.start, m.end, abi.Write)
+		}
+	}
+	child.flush() // a failure only leaves the child more to fault in
+	return child, nil
+}
+
+// forkPages gives child the private pages of m. If eager, it copies those that
+// are mapped writable. It reports whether s may keep writing them all.
+func (s *Space) forkPages(child *Space, m *mapping, eager bool) (undisturbed bool) {
+	undisturbed = true
+	for l, pages := range s.leavesIn(m.start, m.end) {
+		if pages &= l.private; pages == 0 {
+			continue
+		}
+		into := child.findLeaf(l.start)
+		if into == nil {
+			into = child.addLeaf(l.start)
+		}
+		for slot := range pages.slots() {
+			f := l.frames[slot]
+			if l.writable.has(slot) {
+				if eager {
+					if copied, err := allocateCopy(f); err == nil {
+						child.setPrivate(into, slot, copied)
+						child.queue(into, slot, copied, abi.ReadWrite)
+						continue
+					}
+				}
+				undisturbed = false
+			}
+			f.hold()
+			child.setPrivate(into, slot, f)
+		}
+	}
+	return undisturbed
+}
