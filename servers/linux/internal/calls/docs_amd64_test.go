@@ -37,11 +37,14 @@ func TestDocsListTheCalls(t *testing.T) {
 }
 
 func describeCalls(t *testing.T) string {
-	source, err := os.ReadFile("../strace/names_arm64.go")
-	if err != nil {
-		t.Fatal(err)
+	var onARM []string
+	for _, file := range []string{"../strace/names_arm64.go", "../strace/names.go"} {
+		source, err := os.ReadFile(file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		onARM = append(onARM, strings.Fields(strings.Split(string(source), "`")[1])...)
 	}
-	onARM := strings.Fields(strings.Split(string(source), "`")[1])
 	show := func(name string) string {
 		if slices.Contains(onARM, name) {
 			return "`" + name + "`"
