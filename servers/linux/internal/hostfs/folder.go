@@ -202,7 +202,7 @@ func (n *node) Create(dir vfs.Location, name string, spec *vfs.Spec) (*vfs.Node,
 		return nil, n.doubt(err)
 	}
 	attr := decodeAttr(&d)
-	if old := n.fs.nodes[attr.Identity]; old != nil { // The host has reused the number.
+	if old := n.fs.find(attr.Identity); old != nil { // The host has reused the number.
 		n.fs.forget(old)
 	}
 	made := n.fs.adopt(dir.Mount, n, &attr)

@@ -12,7 +12,9 @@
 package hostfs
 
 import (
+	"maps"
 	"time"
+	"weak"
 
 	"golang.org/x/sys/unix"
 
@@ -44,6 +46,10 @@ type FS struct {
 	mounts []hostlink.Mount
 
 	nodes map[hostlink.Identity]*node
+	// dormant holds the folders that have left the cache and may still be somebody's
+	// current folder, or lie above one. Nothing counts those references, and a second
+	// node would not see what is done through the first.
+	dormant map[hostlink.Identity]weak.Pointer[node]
 	// written outlasts the nodes that the cache drops.
 	written map[hostlink.Identity]struct{}
 	// folders holds the nodes that have cached names, and held those that have a handle.
@@ -62,6 +68,7 @@ func New(link *hostlink.Guest, mounts []hostlink.Mount) *FS {
 		link: link, mounts: mounts, booting: true,
 		nodes: map[hostlink.Identity]*node{}, written: map[hostlink.Identity]struct{}{},
 		folders: map[*node]struct{}{}, held: map[*node]struct{}{},
+		dormant: map[hostlink.Identity]weak.Pointer[node]{},
 	}
 	fs.sweeper.Fire = fs.sweep
 	return fs
@@ -150,7 +157,7 @@ func (fs *FS) callAt(r *hostlink.Request, at vfs.Location, name string) (hostlin
 // adopt returns the node of the file that attr describes, found in the folder
 // dir of a mount.
 func (fs *FS) adopt(m *vfs.Mount, dir *node, attr *hostlink.Attr) *node {
-	n := fs.nodes[attr.Identity]
+	n := fs.find(attr.Identity)
 	if n != nil && !n.canBe(dir, attr) {
 		fs.forget(n)
 		n = nil
@@ -161,9 +168,17 @@ func (fs *FS) adopt(m *vfs.Mount, dir *node, attr *hostlink.Attr) *node {
 		fs.remember(n)
 	}
 	n.update(attr, fs.expiry(m))
-	// A folder that can change must have one cache of names, whoever holds it.
-	n.pinned = n.pinned || fs.booting || n.IsDir() && !m.ReadOnly
+	n.pinned = n.pinned || fs.booting
 	return n
+}
+
+// find returns the node that a file has, or nil. A dormant one rejoins the cache.
+func (fs *FS) find(file hostlink.Identity) *node {
+	if n := fs.dormant[file].Value(); n != nil {
+		delete(fs.dormant, file)
+		fs.remember(n)
+	}
+	return fs.nodes[file]
 }
 
 func (fs *FS) remember(n *node) {
@@ -193,9 +208,12 @@ func (fs *FS) makeRoom() error {
 	for dir := range fs.folders {
 		dir.dropNames(dir.Opens() == 0 && !dir.names.fetching)
 	}
-	for _, n := range fs.nodes {
+	maps.DeleteFunc(fs.dormant, func(_ hostlink.Identity, p weak.Pointer[node]) bool { return p.Value() == nil })
+	for file, n := range fs.nodes {
 		if !n.pinned && !n.Watched() && !n.inUse() && n.handle == 0 && n.Type() != unix.S_IFSOCK {
-			fs.forget(n)
+			if fs.forget(n); n.IsDir() {
+				fs.dormant[file] = weak.Make(n)
+			}
 		}
 	}
 	if vfs.CacheBudget.Left() < max(enough, vfs.CacheBudget.Limit/16) { // Less would mean doing this all the time.

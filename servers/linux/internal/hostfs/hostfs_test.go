@@ -6,6 +6,7 @@ import (
 	"math"
 	"net"
 	"os"
+	"runtime"
 	"slices"
 	"strconv"
 	"testing"
@@ -295,6 +296,29 @@ func TestWhatIsInUseSurvives(t *testing.T) {
 	}
 	if vfs.CacheBudget.Used > vfs.CacheBudget.Limit {
 		t.Errorf("the cache takes %d bytes", vfs.CacheBudget.Used)
+	}
+}
+
+func TestMoreFoldersThanTheCacheHolds(t *testing.T) {
+	g := newGuest(t)
+	g.check(os.MkdirAll(g.host+"/above/current", 0o755))
+	current, err := vfs.Resolve(g, g.context.Root, "/above/current", 0)
+	g.check(err)
+	for i := range 3 * int(vfs.CacheBudget.Limit) / nodeCost {
+		_, err := vfs.Make(g, g.context.Root, "/"+strconv.Itoa(i), vfs.Spec{Mode: unix.S_IFDIR | 0o755})
+		g.check(err)
+	}
+	runtime.GC()
+	if _, err := vfs.Resolve(g, current, "file", 0); !errors.Is(err, unix.ENOENT) {
+		t.Fatalf("a missing file gave %v", err)
+	}
+	g.check(vfs.Rename(g, g.context.Root, "/above", g.context.Root, "/moved", 0))
+	g.open("/moved/current/file", unix.O_CREAT).Release()
+	if _, err := vfs.Resolve(g, current, "file", 0); err != nil || current.Path() != "/moved/current" {
+		t.Errorf("the current folder is %s, and its new file gives %v", current.Path(), err)
+	}
+	if g.overflow(); len(g.fs.dormant) > int(vfs.CacheBudget.Limit)/nodeCost {
+		t.Errorf("%d folders are kept that nobody holds", len(g.fs.dormant))
 	}
 }
 

@@ -134,6 +134,9 @@ func (n *node) Idle(*vfs.Node) {
 	if gone {
 		n.dropNames(true)
 	}
+	if gone && n.fs.dormant[n.identity()].Value() == n {
+		delete(n.fs.dormant, n.identity())
+	}
 	if gone || !n.known {
 		n.fs.forget(n)
 	}
