@@ -49,6 +49,20 @@ TEST(signal_driven_input)
 	CHECK(sigwaitinfo(&set, 0) == SIGIO && fcntl(p[0], F_GETOWN) == getpid());
 }
 
+TEST(a_file_signals_only_whom_its_user_may)
+{
+	int p[2], stranger = geteuid() == 0;
+	pid_t parent = getpid();
+	sigset_t set = block(SIGIO);
+	CHECK(pipe(p) == 0 && exited(CHILD({
+		CHECK(!stranger || setuid(1) == 0);
+		CHECK(fcntl(p[0], F_SETOWN, -parent) == 0 && fcntl(p[0], F_SETFL, O_ASYNC) == 0);
+		put(p[1], "x");
+		CHECK(sigwaitinfo(&set, 0) == SIGIO);
+	}), 0));
+	CHECK(sigpending(&set) == 0 && sigismember(&set, SIGIO) == !stranger);
+}
+
 /* Were a signalfd to signal its owner, that signal would make it readable again. */
 TEST(only_streams_drive_signals)
 {

@@ -66,6 +66,9 @@ static void lead_session(void)
 	CHECK(tcsetpgrp(slave, job) == 0 && kill(job, SIGCONT) == 0);
 	put(master, "go\n");
 	CHECK(exited(job, 0) && close(master) == 0 && sigwaitinfo(&hangup, 0) == SIGHUP);
+	FAILS(open("/dev/tty", O_RDWR), ENXIO);
+	open_terminal();
+	CHECK(ioctl(slave, TIOCSCTTY, 0) == 0);
 }
 
 TEST(job_control) { CHECK(exited(CHILD(lead_session()), 0)); }

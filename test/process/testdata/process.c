@@ -5,6 +5,7 @@
 #include <linux/sched.h>
 #include <poll.h>
 #include <spawn.h>
+#include <sys/auxv.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/utsname.h>
@@ -187,6 +188,17 @@ TEST(exec_errors_and_descriptors)
 	CHECK(posix_spawn(&child, self, 0, 0, argv, environ) == 0);
 	FAILS(setpgid(child, 0), EACCES);
 	CHECK(exited(child, 10));
+}
+
+TEST(role_identity)
+{
+	CHECK(getauxval(AT_GID) == getgid() && getauxval(AT_EGID) == getegid() && getauxval(AT_SECURE) == (getgid() != getegid()));
+	exit(11);
+}
+
+TEST(exec_tells_the_effective_ids)
+{
+	CHECK(exited(CHILD(CHECK(geteuid() != 0 || setegid(getgid() + 1) == 0), play("role_identity")), 11));
 }
 
 TEST(a_file_being_written_is_not_run)

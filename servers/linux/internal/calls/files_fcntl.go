@@ -80,7 +80,7 @@ func controlNotices(t *process.Thread, f *vfs.File, command int, argument Arg) (
 	case unix.F_GETOWN:
 		return f.Owner(), nil
 	case unix.F_SETOWN:
-		return 0, setFileOwner(f, argument.Int())
+		return 0, setFileOwner(t, f, argument.Int())
 	case unix.F_GETOWN_EX:
 		if f.Owner() < 0 {
 			return 0, store(t, argument, fileOwner{ownerIsGroup, int32(-f.Owner())})
@@ -91,16 +91,16 @@ func controlNotices(t *process.Thread, f *vfs.File, command int, argument Arg) (
 		case err != nil:
 			return 0, err
 		case owner.Type == ownerIsGroup:
-			return 0, setFileOwner(f, -int(owner.ID))
+			return 0, setFileOwner(t, f, -int(owner.ID))
 		case owner.Type >= 0 && owner.Type < ownerIsGroup:
-			return 0, setFileOwner(f, int(owner.ID))
+			return 0, setFileOwner(t, f, int(owner.ID))
 		}
 	case unix.F_NOTIFY:
 		if !f.Node.IsDir() {
 			return 0, unix.ENOTDIR
 		}
 		if f.WatchFolder(argument.Uint32()); f.Owner() == 0 {
-			f.SetOwner(t.PID())
+			f.SetOwner(t.FileOwner(t.Process.ID))
 		}
 		return 0, nil
 	case unix.F_GETSIG:
@@ -114,10 +114,10 @@ func controlNotices(t *process.Thread, f *vfs.File, command int, argument Arg) (
 	return 0, unix.EINVAL
 }
 
-func setFileOwner(f *vfs.File, owner int) error {
+func setFileOwner(t *process.Thread, f *vfs.File, owner int) error {
 	if owner > 0 && process.FindOwner(process.ID(owner)) == nil || owner < 0 && process.FindGroup(process.ID(-owner)) == nil {
 		return unix.ESRCH
 	}
-	f.SetOwner(owner)
+	f.SetOwner(t.FileOwner(process.ID(owner)))
 	return nil
 }

@@ -15,8 +15,9 @@ type Exec struct {
 	// Name is the path that was given to execve.
 	Name      string
 	Args, Env []string
-	UID, GID  uint32
-	Limits    Limits
+	// The real and the effective user and group.
+	UID, GID, EUID, EGID uint32
+	Limits               Limits
 	// Caller and From are the thread that calls execve and its space, or nil for
 	// the first program.
 	Caller Caller

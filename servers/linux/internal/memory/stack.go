@@ -177,6 +177,10 @@ func (s *Space) grantsStackCode(e *Exec, a *area, sp Address) bool {
 
 func (s *Space) auxiliaryVector(e *Exec, at placed, blobAt Address) []byte {
 	elf := &e.Program.elf
+	var secure uint64 // The dynamic linker then distrusts the environment.
+	if e.UID != e.EUID || e.GID != e.EGID {
+		secure = 1
+	}
 	entries := [...][2]uint64{
 		{atSysinfoEhdr, uint64(s.vdsoBase)},
 		{atMinsigstksz, minSignalStack},
@@ -190,10 +194,10 @@ func (s *Space) auxiliaryVector(e *Exec, at placed, blobAt Address) []byte {
 		{atFlags, 0},
 		{atEntry, uint64(at.bias) + elf.Entry},
 		{atUID, uint64(e.UID)},
-		{atEUID, uint64(e.UID)},
+		{atEUID, uint64(e.EUID)},
 		{atGID, uint64(e.GID)},
-		{atEGID, uint64(e.GID)},
-		{atSecure, 0},
+		{atEGID, uint64(e.EGID)},
+		{atSecure, secure},
 		{atRandom, uint64(blobAt)},
 		{atHwcap2, system.Info.Features[1]},
 		{atExecfn, uint64(s.envEnd)},

@@ -133,6 +133,7 @@ func (t *Thread) load(file *vfs.File, r *ExecRequest) (*memory.Space, memory.Ent
 	exec := memory.Exec{
 		Program: program, Name: r.Name, Args: r.Args, Env: r.Env,
 		UID: t.Identity.User.Real, GID: t.Identity.Group.Real,
+		EUID: t.Identity.User.Effective, EGID: t.Identity.Group.Effective,
 		Limits: t.Process.memoryLimits(),
 	}
 	if t.Memory != nil {

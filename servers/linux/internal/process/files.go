@@ -41,7 +41,27 @@ func (t *Thread) Ignores(signal unix.Signal) bool {
 	return t.mask.Has(s) || t.Process.actions.For(s).Handler == sigframe.Ignore
 }
 
-// connectFiles lets terminals and O_ASYNC send signals.
+// FileOwner returns the owner that t names for a file: a process, or a group if
+// the ID is negative. The file signals only those whom t could.
+func (t *Thread) FileOwner(id ID) vfs.Owner {
+	sender := t.Identity
+	return vfs.Owner{ID: int(id), Send: func(signal unix.Signal) {
+		send := func(p *Process) {
+			if p != nil && sender.maySignal(p) {
+				p.Signal(KernelSignal(signals.Signal(signal)))
+			}
+		}
+		if id > 0 {
+			send(FindOwner(id))
+		} else if g := groups[-id]; g != nil {
+			for _, p := range g.members {
+				send(p)
+			}
+		}
+	}}
+}
+
+// connectFiles lets terminals send signals.
 func connectFiles() {
 	vfs.SignalGroup = func(id int, signal unix.Signal) {
 		if g := groups[ID(id)]; g != nil && signals.Signal(signal).Valid() {

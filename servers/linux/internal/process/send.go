@@ -30,10 +30,13 @@ func (t *Thread) MaySignal(p *Process, signal signals.Signal) bool {
 	if p == initProcess {
 		return t.Identity.Privileged()
 	}
-	from, to := t.Identity.User, p.Leader.Identity.User
-	return p == t.Process || t.Identity.Privileged() ||
-		from.Effective == to.Real || from.Effective == to.Saved || from.Real == to.Real || from.Real == to.Saved ||
+	return p == t.Process || t.Identity.maySignal(p) ||
 		signal == signals.Continue && p.group.Session == t.Process.group.Session
+}
+
+func (i *Identity) maySignal(p *Process) bool {
+	from, to := i.User, p.Leader.Identity.User
+	return i.Privileged() || from.Effective == to.Real || from.Effective == to.Saved || from.Real == to.Real || from.Real == to.Saved
 }
 
 // Signal sends a signal to t.

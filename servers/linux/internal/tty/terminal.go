@@ -83,10 +83,19 @@ func New(line Line, owner *vfs.Credentials, modes *hostlink.Modes) (*Terminal, e
 	return t, nil
 }
 
+// controlling returns the terminal of a session, or nil. One that has hung up stays
+// in bySession only to pass SIGHUP on when the leader ends.
+func controlling(session int) *Terminal {
+	if t := bySession[session]; t != nil && !t.hungUp {
+		return t
+	}
+	return nil
+}
+
 // Of returns the device number of a session's controlling terminal and its
 // foreground group: 0 and -1 if there is none.
 func Of(session int) (device uint64, foreground int) {
-	if t := bySession[session]; t != nil {
+	if t := controlling(session); t != nil {
 		return t.node.Rdev, t.foreground
 	}
 	return 0, -1
@@ -103,7 +112,7 @@ func SessionEnded(session int) {
 
 // OpenControlling opens /dev/tty.
 func OpenControlling(c vfs.Caller) (vfs.FileOps, error) {
-	t := bySession[c.Session()]
+	t := controlling(c.Session())
 	if t == nil {
 		return nil, unix.ENXIO
 	}
@@ -154,7 +163,7 @@ func (t *Terminal) hangUp() {
 
 // mayTakeControl reports whether c leads a session that has no terminal.
 func mayTakeControl(c vfs.Caller) bool {
-	return c.PID() == c.Session() && bySession[c.Session()] == nil
+	return c.PID() == c.Session() && controlling(c.Session()) == nil
 }
 
 // Open implements vfs.NodeOps.

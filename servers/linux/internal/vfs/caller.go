@@ -37,7 +37,7 @@ type Caller interface {
 }
 
 // SignalGroup and SignalProcess send a signal from the system, as a terminal
-// or a file with O_ASYNC does. The package that knows processes sets them.
+// does. The package that knows processes sets them.
 var (
 	SignalGroup   = func(_ int, _ unix.Signal) {}
 	SignalProcess = func(_ int, _ unix.Signal) {}

@@ -6,9 +6,17 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 )
 
+// An Owner is who a file signals.
+type Owner struct {
+	// ID is a process, or a group if negative, or zero for none.
+	ID int
+	// Send signals it, with the rights of whoever named it.
+	Send func(unix.Signal)
+}
+
 // notice is the state of signal-driven input: O_ASYNC and F_NOTIFY.
 type notice struct {
-	owner  int // a process, or a group if negative
+	owner  Owner
 	signal unix.Signal
 	watch  sched.Watch
 	file   *File
@@ -28,10 +36,8 @@ func (n *notice) send() {
 	if signal == 0 {
 		signal = unix.SIGIO
 	}
-	if n.owner > 0 {
-		SignalProcess(n.owner, signal)
-	} else if n.owner < 0 {
-		SignalGroup(-n.owner, signal)
+	if n.owner.ID != 0 {
+		n.owner.Send(signal)
 	}
 }
 
@@ -77,10 +83,10 @@ func (n *notice) Hear(h Happening) {
 }
 
 // Owner returns who is signalled when f becomes readable: F_GETOWN.
-func (f *File) Owner() int { return f.notices().owner }
+func (f *File) Owner() int { return f.notices().owner.ID }
 
 // SetOwner is F_SETOWN.
-func (f *File) SetOwner(owner int) { f.notices().owner = owner }
+func (f *File) SetOwner(owner Owner) { f.notices().owner = owner }
 
 // Signal is F_GETSIG.
 func (f *File) Signal() unix.Signal { return f.notices().signal }
