@@ -79,7 +79,7 @@ func examineQEMU(ctx context.Context, arch *target.Arch) Finding {
 	}
 }
 
-// qemuVersion returns the version of a QEMU that has the board for arch.
+// qemuVersion returns the version of a QEMU that has the board and the processor for arch.
 func qemuVersion(ctx context.Context, arch *target.Arch) (string, error) {
 	path, err := qemu.Find(arch)
 	if err != nil {
@@ -87,12 +87,16 @@ func qemuVersion(ctx context.Context, arch *target.Arch) (string, error) {
 	}
 	banner, versionErr := exec.CommandContext(ctx, path, "-version").Output()
 	boards, boardsErr := exec.CommandContext(ctx, path, "-M", "help").Output()
-	if errors.Join(versionErr, boardsErr) != nil {
+	processors, processorsErr := exec.CommandContext(ctx, path, "-cpu", "help").Output()
+	if errors.Join(versionErr, boardsErr, processorsErr) != nil {
 		return "", fmt.Errorf("%s does not run; install it again with: sudo apt-get install --reinstall %s",
 			path, arch.QEMUPackage)
 	}
 	if board, _, _ := strings.Cut(arch.Board, ","); !strings.Contains(string(boards), "\n"+board+" ") {
 		return "", fmt.Errorf("%s lacks the board %s; Debian's and Ubuntu's %s has it", path, board, arch.QEMUPackage)
+	}
+	if !slices.Contains(strings.Fields(string(processors)), arch.CPU) {
+		return "", fmt.Errorf("%s lacks the processor %s; install QEMU 7.2 or later", path, arch.CPU)
 	}
 	version, _, _ := strings.Cut(string(banner), "\n")
 	return version, nil

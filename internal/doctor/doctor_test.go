@@ -18,7 +18,7 @@ func install(t *testing.T, command, script string) {
 	scripts := map[string]string{"go": "echo " + image.TestedGo + ".3"}
 	for _, arch := range target.All {
 		board, _, _ := strings.Cut(arch.Board, ",")
-		scripts[arch.QEMU] = `printf 'QEMU 7\n` + board + ` a board\n'`
+		scripts[arch.QEMU] = `printf 'QEMU 7\n` + board + ` a board\n` + arch.CPU + `\n'`
 	}
 	scripts[command] = script
 	folder := t.TempDir()
@@ -45,6 +45,7 @@ func TestEachMissingPieceIsFound(t *testing.T) {
 		{host.QEMU, "", Missing, "apt-get install " + host.QEMUPackage},
 		{host.QEMU, "exit 1", Missing, "--reinstall " + host.QEMUPackage},
 		{host.QEMU, "echo QEMU 2", Missing, "lacks the board"},
+		{host.QEMU, `printf 'QEMU 6\nmicrovm a board\nvirt a board\n'`, Missing, "lacks the processor " + host.CPU},
 		{other.QEMU, "", Note, "apt-get install " + other.QEMUPackage},
 		{"go", "echo no GOROOT >&2; exit 2", Missing, "/go env: exit status 2; no GOROOT"},
 		{"go", "echo go1.19.8", Missing, "go1.19.8, which is too old; install Go"},
