@@ -57,6 +57,16 @@ TEST(too_many_names)
 	CHECK(statvfs(".", &before) == 0 && make_names() > 10000 && statvfs(".", &after) == 0 && after.f_ffree == before.f_ffree);
 }
 
+TEST(removed_folders)
+{
+	struct stat top, above;
+	CHECK(stat(".", &top) == 0 && mkdir("a", 0700) == 0 && mkdir("a/b", 0700) == 0 && mkdir("a/b/c", 0700) == 0);
+	int a = open("a", O_PATH), c = open("a/b/c", O_PATH);
+	CHECK(rmdir("a/b/c") == 0 && rmdir("a/b") == 0 && rmdir("a") == 0);
+	CHECK(fstatat(a, "..", &above, 0) == 0 && above.st_ino == top.st_ino);
+	CHECK(fstatat(c, "../../..", &above, 0) == -1 && errno == ENOENT);
+}
+
 TEST(too_many_attributes)
 {
 	struct statvfs before, after;

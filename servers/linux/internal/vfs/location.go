@@ -50,6 +50,8 @@ func (l Location) up() (dir Location, name string, ok bool) {
 		return l.Mount.dir, l.Mount.name, l.Mount.dir.Node != nil
 	case n.parent != nil && (n.IsDir() || n.Links == 1): // Follow it through renames.
 		return Location{Mount: l.Mount, Node: n.parent}, n.name, true
+	case n.formerParent() != nil:
+		return Location{Mount: l.Mount, Node: n.formerParent()}, n.name, true
 	}
 	return l.Container(), l.Name, l.Dir != nil
 }

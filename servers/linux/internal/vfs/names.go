@@ -177,13 +177,14 @@ func remove(victim Location) error {
 	return nil
 }
 
-// unnamed records that n has lost the name by which it was last seen. A folder
-// keeps its parent, for ".." still leads there.
+// unnamed records that n has lost the name by which it was last seen.
 func (n *Node) unnamed() {
-	if !n.IsDir() {
-		n.parent = nil
+	if n.IsDir() {
+		n.moor()
+	} else {
 		n.tell(Happening{Mask: unix.IN_ATTRIB})
 	}
+	n.parent = nil
 	if n.opens == 0 {
 		n.rest()
 	}

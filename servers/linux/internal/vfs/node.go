@@ -84,6 +84,8 @@ type extra struct {
 	xattrs   []xattr
 	watchers []Watcher
 	seals    Seals
+	// mooring is for the folders removed from this one, and mooredAt for this one if removed.
+	mooring, mooredAt *mooring
 	// sealable is set for memfds, whose seals can be read and added to.
 	sealable bool
 }

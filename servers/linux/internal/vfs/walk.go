@@ -172,6 +172,8 @@ func (w *walk) climb(dir Location) (Location, error) {
 	}
 	above, _, ok := dir.up()
 	switch {
+	case !ok && dir.Node.Links == 0:
+		return Location{}, unix.ENOENT
 	case !ok:
 		return dir, nil
 	case above.Mount.upper != nil && above.isTop():
