@@ -49,6 +49,7 @@ func TestUnameInLittleMemory(t *testing.T) {
 		if !ok || r.Status != 0 || !strings.Contains(strings.ToLower(release), "manx") {
 			t.Error(r)
 		}
+		harness.Manx(t, "run", "--memory", "32M", program, "uname").ExpectError(t, 125, "too little memory", "raise --memory")
 	})
 }
 

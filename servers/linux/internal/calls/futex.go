@@ -16,7 +16,7 @@ func init() { register("Futexes", futexCalls) }
 
 var futexCalls = []Call{
 	{Number: unix.SYS_FUTEX, Name: "futex", Args: "p x n p p x", Handler: sysFutex,
-		Limits: "The PI locks work, with no priority to inherit. No `REQUEUE_PI`: ENOSYS."},
+		Limits: "The PI locks work, with no priority to inherit; one that is not robust stays locked if its owner dies. No `REQUEUE_PI`: ENOSYS."},
 	{Number: unix.SYS_SET_ROBUST_LIST, Name: "set_robust_list", Args: "p l", Handler: sysSetRobustList},
 	{Number: unix.SYS_GET_ROBUST_LIST, Name: "get_robust_list", Args: "n p p", Handler: sysGetRobustList},
 }

@@ -52,7 +52,7 @@ func New(sealer abi.Cap) (*Pool, error) {
 	size := uint64(abi.Address(usage.Available).PageDown())
 	p.reserve = max(minReserve, int64(size)/reserveShare)
 	if status == abi.OK && int64(size) < p.reserve+minReserve/2 {
-		status = abi.NoMemory
+		return nil, errors.New("too little memory is left for Linux programs: raise --memory, or the quota in a script")
 	}
 	if status == abi.OK {
 		p.dataspace, status = p.allocator.Allocate(size, proto.Executable)
