@@ -17,7 +17,7 @@ func (c LogClient) WithRights(rights abi.Rights) LogClient {
 	return LogClient(Ref(c).WithRights(rights))
 }
 
-// Write prints up to MaxBytes of text. Control characters other than newline and
+// Write prints up to MaxBytes of text. ASCII control characters other than newline and
 // tab are shown as ^X. It needs Write.
 func (c LogClient) Write(channel abi.Channel, text []byte) (status abi.Status) {
 	m := abi.Message{Tag: abi.RequestTag(LogProtocol, 1)}
