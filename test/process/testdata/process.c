@@ -182,6 +182,10 @@ TEST(exec_errors_and_descriptors)
 	FAILS(execv("/", argv), EACCES);
 	FAILS(syscall(SYS_execve, self, 8, 0), EFAULT);
 	FAILS(execl(self, self, memset(huge, 'x', sizeof huge - 1), (char *)0), E2BIG);
+	static char *many[10000]; /* a gigabyte in all, which must not be gathered first */
+	for (int i = 0; i < 9999; i++)
+		many[i] = huge + sizeof huge / 2;
+	FAILS(execv(self, many), E2BIG);
 	CHECK(exited(CHILD(fexecve(open(self, O_PATH | O_CLOEXEC), argv, environ)), 10));
 	CHECK(exited(CHILD(execv("/proc/self/exe", argv)), 10));
 	CHECK(posix_spawn(&child, "/no/such", 0, 0, argv, environ) == ENOENT);
