@@ -130,9 +130,11 @@ static void supervise(pid_t worker)
 	sigset_t child_ended;
 	sigemptyset(&child_ended);
 	sigaddset(&child_ended, SIGCHLD);
-	for (int stuck = 0; !stuck && waitpid(worker, 0, WNOHANG) == 0;) {
+	/* A count of zero may mean a slow start, but a call can also leave any value there. */
+	for (int waits = 0; waits < (*made ? 1 : 100) && waitpid(worker, 0, WNOHANG) == 0;) {
 		long seen = *made;
-		stuck = sigtimedwait(&child_ended, 0, &(struct timespec){0, 30000000}) < 0 && seen == *made && seen > 0;
+		int idle = sigtimedwait(&child_ended, 0, &(struct timespec){0, 30000000}) < 0 && seen == *made;
+		waits = idle ? waits + 1 : 0;
 		check_mappings(worker);
 	}
 	while (kill(-1, SIGKILL) == 0)
