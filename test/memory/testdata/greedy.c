@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/sysinfo.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -24,6 +25,15 @@ static void table_hog(void) {
 	for (volatile char *p = map(1l << 42, PROT_READ, MAP_PRIVATE);; p += 2 * MIB) *p;
 }
 
+// Asking for terabytes ahead of need must cost nothing, even just after a hog.
+static void eager_hog(void) {
+	struct sysinfo before, after;
+	sysinfo(&before);
+	map(1l << 42, PROT_READ, MAP_PRIVATE | MAP_POPULATE);
+	sysinfo(&after);
+	_exit(after.freeram + MIB < before.freeram ? ENOMEM : 0);
+}
+
 static void mapping_hog(void) { for (int i = 0;; i++) map(4096, i % 2 ? RW : PROT_READ, MAP_PRIVATE); }
 
 static void (*volatile again)(void);
@@ -39,6 +49,7 @@ static void try(const char *name, void (*greed)(void)) {
 int main(void) {
 	char *mine = memset(map(MIB, RW, MAP_PRIVATE), 7, MIB);
 	try("hog", hog);
+	try("eager hog", eager_hog);
 	try("shared hog", shared_hog);
 	try("table hog", table_hog);
 	try("mapping hog", mapping_hog);

@@ -280,12 +280,20 @@ func (s *Space) seal(m *mapping, l *leaf, pages pageSet) bool {
 // populate maps [start, end) ahead of need, as far as memory allows. A page that
 // the program may write is readied for that if write is set.
 func (s *Space) populate(start, end Address, write bool) Outcome {
+	left := system.pool.total() // More would only push out the first, and fill the heap with leaves.
 	for m := range s.mappingsIn(start, end) {
 		access := abi.Read
 		if write && m.rights.Has(abi.Write) && !m.has(shared) {
 			access = abi.Write
 		}
-		for a := max(start, m.start); a < min(end, m.end) && m.rights != 0; a += PageSize {
+		// Anonymous memory is always ready for reading, and terabytes of it cost nothing.
+		if m.rights == 0 || m.file == nil && access == abi.Read {
+			continue
+		}
+		for a := max(start, m.start); a < min(end, m.end); a += PageSize {
+			if left--; left < 0 {
+				return noFrames
+			}
 			if l := s.findLeaf(a); l != nil && (l.writable.has(slotOf(a)) || access == abi.Read && l.mapped.has(slotOf(a))) {
 				continue
 			}

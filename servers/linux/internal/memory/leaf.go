@@ -100,7 +100,11 @@ func (s *Space) leafAt(a Address) (*leaf, error) {
 func (s *Space) addLeaf(start Address) *leaf {
 	l := new(leaf)
 	s.leaves.insert(&l.span, l, start, start+groupSize)
-	system.records++
+	// One call, such as fork, can make as many leaves as thousands of events do.
+	const leavesPerEvent = 128
+	if system.records++; system.records%leavesPerEvent == 0 {
+		system.pool.untilBalance--
+	}
 	return l
 }
 
