@@ -33,7 +33,7 @@ func TestCalls(t *testing.T) {
 }
 
 func TestGreedEndsOneProcess(t *testing.T) {
-	const want = "hog: Killed\neager hog: Success\nshared hog: Killed\ntable hog: Killed\n" +
+	const want = "record hog: Success\nhog: Killed\neager hog: Success\nshared hog: Killed\ntable hog: Killed\n" +
 		"mapping hog: Cannot allocate memory\nrecursion: Segmentation fault\n"
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		result := a.Run(t, "--memory", "96M", a.C(t, "testdata/greedy.c"))

@@ -17,6 +17,12 @@ static char *map(long size, int protection, int flags) {
 	return p;
 }
 
+static long free_memory(void) {
+	struct sysinfo info;
+	sysinfo(&info);
+	return info.freeram;
+}
+
 static void hog(void) { for (;;) memset(map(MIB, RW, MAP_PRIVATE), 1, MIB); }
 static void shared_hog(void) { for (;;) memset(map(MIB, RW, MAP_SHARED), 1, MIB); }
 
@@ -27,11 +33,16 @@ static void table_hog(void) {
 
 // Asking for terabytes ahead of need must cost nothing, even just after a hog.
 static void eager_hog(void) {
-	struct sysinfo before, after;
-	sysinfo(&before);
+	long before = free_memory();
 	map(1l << 42, PROT_READ, MAP_PRIVATE | MAP_POPULATE);
-	sysinfo(&after);
-	_exit(after.freeram + MIB < before.freeram ? ENOMEM : 0);
+	_exit(free_memory() + MIB < before ? ENOMEM : 0);
+}
+
+// Each name that the server reads for it costs 350 bytes of the server's heap, and nothing else.
+static void record_hog(void) {
+	char *p = map(1l << 42, PROT_READ, MAP_PRIVATE);
+	for (long i = 0; i < 14000; i++) access(p + i * MIB, F_OK);
+	_exit(0);
 }
 
 static void mapping_hog(void) { for (int i = 0;; i++) map(4096, i % 2 ? RW : PROT_READ, MAP_PRIVATE); }
@@ -48,6 +59,10 @@ static void try(const char *name, void (*greed)(void)) {
 
 int main(void) {
 	char *mine = memset(map(MIB, RW, MAP_PRIVATE), 7, MIB);
+	long before = free_memory();
+	try("record hog", record_hog);
+	long lost = before - free_memory();
+	if (lost > 3 * MIB) dprintf(1, "the server's heap has kept %ld bytes\n", lost);
 	try("hog", hog);
 	try("eager hog", eager_hog);
 	try("shared hog", shared_hog);

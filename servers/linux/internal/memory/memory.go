@@ -92,6 +92,7 @@ type state struct {
 	// records counts the mappings and leaves of all spaces. They live in the
 	// server's heap, which a program must not be able to exhaust.
 	records, maxRecords int
+	peakRecords         int // since their heap was last given back
 }
 
 var system state

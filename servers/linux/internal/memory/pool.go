@@ -1,6 +1,8 @@
 package memory
 
 import (
+	"runtime/debug"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
@@ -115,6 +117,7 @@ func (p *pool) balance() {
 	// An event seldom takes more than eventPages of heap. Kernel.Spare leaves some
 	// in reserve, of which overdraft may go before a program has to die for it.
 	const eventPages, minEvents, overdraft = 16, 32, 1024
+	collectRecords()
 	p.spare = system.Kernel.Spare()
 	for p.shrink(); p.spare < 0; p.shrink() {
 		if system.cache.evict(workingSet) {
@@ -126,6 +129,18 @@ func (p *pool) balance() {
 	}
 	p.untilBalance = min(max(p.spare/eventPages, minEvents), 64*minEvents)
 }
+
+// collectRecords gives back the heap of records, once many have gone. Go would keep it
+// until as much had been allocated again, and programs could be killed for the lack.
+func collectRecords() {
+	system.peakRecords = max(system.peakRecords, system.records)
+	if manyRecordsHaveGone() {
+		system.peakRecords = system.records
+		debug.FreeOSMemory()
+	}
+}
+
+func manyRecordsHaveGone() bool { return system.peakRecords-system.records > system.maxRecords/4 }
 
 // take returns a data frame with any contents, without reclaiming memory.
 func (p *pool) take() (frame, bool) {

@@ -114,6 +114,9 @@ func (s *Space) free() {
 		m.forget()
 	}
 	s.mappings, s.recent, s.killed = tree[mapping]{}, nil, true
+	if manyRecordsHaveGone() {
+		system.pool.untilBalance = 0
+	}
 }
 
 // account notes that the space has gained pages of an area, or lost them.
