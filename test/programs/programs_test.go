@@ -1,5 +1,5 @@
-// Package programs_test runs programs that are installed on the host, and so only
-// on its architecture. Each has to print what it prints on the host's Linux.
+// Package programs_test runs Debian's own programs. Each has to print what it prints
+// on the host's Linux.
 package programs_test
 
 import (
@@ -33,7 +33,8 @@ func TestInstalledPrograms(t *testing.T) {
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
 			t.Parallel()
-			harness.Host().Run(t, test.command...).Expect(t, 0, onHost(t, test.command...))
+			want := onHost(t, test.command...)
+			harness.EachInstalled(t, func(t *testing.T, a harness.Arch) { a.Run(t, test.command...).Expect(t, 0, want) })
 		})
 	}
 }
