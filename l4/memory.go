@@ -75,7 +75,7 @@ func Pages(memory []byte, rights abi.Rights) abi.Flexpage {
 
 // AddressOf returns where attached memory starts.
 func AddressOf(memory []byte) abi.Address {
-	return abi.Address(uintptr(unsafe.Pointer(unsafe.SliceData(memory))))
+	return raw.AddressOf(unsafe.SliceData(memory))
 }
 
 // Bytes returns the memory at an address that the region map has given.
