@@ -4,10 +4,10 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/handover"
-	"github.com/manx-os/manx/internal/icache"
-	"github.com/manx-os/manx/internal/paging"
-	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/bare/handover"
+	"github.com/manx-os/manx/internal/bare/icache"
+	"github.com/manx-os/manx/internal/bare/paging"
+	"github.com/manx-os/manx/internal/common/random"
 )
 
 const (

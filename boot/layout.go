@@ -2,7 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/common/random"
 )
 
 // guardGap keeps the parts of an address space apart.

@@ -3,9 +3,9 @@ package main
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/boot/internal/devicetree"
-	"github.com/manx-os/manx/internal/board"
-	"github.com/manx-os/manx/internal/bootimage"
-	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/internal/bare/paging"
+	"github.com/manx-os/manx/internal/common/bootimage"
 )
 
 const (

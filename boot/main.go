@@ -11,11 +11,11 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/board"
-	"github.com/manx-os/manx/internal/bootimage"
-	"github.com/manx-os/manx/internal/console"
-	"github.com/manx-os/manx/internal/handover"
-	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/internal/bare/console"
+	"github.com/manx-os/manx/internal/bare/handover"
+	"github.com/manx-os/manx/internal/common/bootimage"
+	"github.com/manx-os/manx/internal/common/random"
 )
 
 var (

@@ -2,8 +2,8 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/paging"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/bare/paging"
+	"github.com/manx-os/manx/internal/common/raw"
 )
 
 // unused is the first byte of RAM after the image that boot has not taken.

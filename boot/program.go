@@ -2,8 +2,8 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/handover"
-	"github.com/manx-os/manx/internal/loader"
+	"github.com/manx-os/manx/internal/bare/handover"
+	"github.com/manx-os/manx/internal/common/loader"
 )
 
 // program is a freestanding ELF file, copied to RAM and relocated.

@@ -4,8 +4,8 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/handover"
-	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/bare/handover"
+	"github.com/manx-os/manx/internal/common/random"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/icache"
+	"github.com/manx-os/manx/internal/bare/icache"
 	"github.com/manx-os/manx/kernel/internal/vm"
 )
 

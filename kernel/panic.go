@@ -4,8 +4,8 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/bootimage"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/common/bootimage"
+	"github.com/manx-os/manx/internal/common/raw"
 	"github.com/manx-os/manx/kernel/internal/arch"
 )
 

@@ -2,8 +2,8 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/handover"
-	"github.com/manx-os/manx/internal/icache"
+	"github.com/manx-os/manx/internal/bare/handover"
+	"github.com/manx-os/manx/internal/bare/icache"
 )
 
 // createRootTasks makes sigma0 and Moe from what the boot program has loaded, and

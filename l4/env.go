@@ -5,7 +5,7 @@ import (
 	_ "unsafe" // for linkname
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/startup"
+	"github.com/manx-os/manx/internal/guest/startup"
 	"github.com/manx-os/manx/proto"
 )
 

@@ -16,7 +16,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/manx-os/manx/internal/stubgen"
+	"github.com/manx-os/manx/internal/host/stubgen"
 )
 
 func main() {

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/manx-os/manx/internal/bench"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/bench"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 func newBenchCommand() *cobra.Command {

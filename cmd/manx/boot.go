@@ -7,14 +7,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/printable"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/runner"
 )
 
 const archOfFiles = "that of the programs among the files, or else this machine's"
 
 func newBootCommand() *cobra.Command {
-	system := guest.System{Messages: os.Stderr}
+	system := runner.System{Messages: os.Stderr}
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use:   "boot [flags] SCRIPT.lua [FILE...]",
@@ -35,7 +35,7 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 				return system.Describe(os.Stdout, script)
 			}
 			system.Log = &printable.LogWriter{Out: os.Stdout, Coloured: wantsColour(os.Stdout)}
-			return ended(guest.BootScript(cmd.Context(), system, script))
+			return ended(runner.BootScript(cmd.Context(), system, script))
 		},
 	}
 	addArchFlag(cmd, &system.Arch, archOfFiles)
@@ -44,7 +44,7 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 }
 
 func newImageCommand() *cobra.Command {
-	system := guest.System{Messages: os.Stderr}
+	system := runner.System{Messages: os.Stderr}
 	var output string
 	cmd := &cobra.Command{
 		Use:   "image -o FILE [flags] SCRIPT.lua [FILE...]",

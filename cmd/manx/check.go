@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/manx-os/manx/internal/check"
-	"github.com/manx-os/manx/internal/printable"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/check"
 )
 
 func newCheckCommand() *cobra.Command {

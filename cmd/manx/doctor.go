@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/manx-os/manx/internal/doctor"
+	"github.com/manx-os/manx/internal/host/doctor"
 )
 
 func newDoctorCommand() *cobra.Command {

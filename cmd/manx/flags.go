@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/runner"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 // A parsedFlag is a flag whose value a function checks and stores.
@@ -60,7 +60,7 @@ func addArchFlag(cmd *cobra.Command, arch **target.Arch, fallback string) {
 }
 
 // addImageFlags adds the flags that go into a boot image or its QEMU command.
-func addImageFlags(cmd *cobra.Command, m *guest.Machine) {
+func addImageFlags(cmd *cobra.Command, m *runner.Machine) {
 	addFlag(cmd, "memory", "SIZE", "the guest's memory, such as 64M or 2G (default: 512M)", func(text string) (err error) {
 		m.Memory, err = parseMemory(text)
 		return err
@@ -85,7 +85,7 @@ func addImageFlags(cmd *cobra.Command, m *guest.Machine) {
 }
 
 // addMachineFlags adds the flags of every command that boots.
-func addMachineFlags(cmd *cobra.Command, m *guest.Machine, dryRun *bool) {
+func addMachineFlags(cmd *cobra.Command, m *runner.Machine, dryRun *bool) {
 	addImageFlags(cmd, m)
 	addFlag(cmd, "timeout", "DURATION", "stop after this long, such as 30s or 5m, with status 124", func(text string) (err error) {
 		m.Timeout, err = parseTimeout(text)
@@ -116,8 +116,8 @@ func parseMemory(text string) (uint64, error) {
 		return 0, errors.New("want a size with a unit, such as 64M or 2G")
 	}
 	size := math.Ceil(number*units[unit]/mebibyte) * mebibyte
-	if size < guest.MinMemory || size > guest.MaxMemory {
-		return 0, fmt.Errorf("want from %dM to %dG", guest.MinMemory>>20, guest.MaxMemory>>30)
+	if size < runner.MinMemory || size > runner.MaxMemory {
+		return 0, fmt.Errorf("want from %dM to %dG", runner.MinMemory>>20, runner.MaxMemory>>30)
 	}
 	return uint64(size), nil
 }

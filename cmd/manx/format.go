@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/manx-os/manx/internal/printable"
+	"github.com/manx-os/manx/internal/common/printable"
 )
 
 // A format is a way to print a command's results.

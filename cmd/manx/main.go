@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/printable"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/runner"
 )
 
 // exitStatus, as a command's error, ends manx with that status and no message.
@@ -78,5 +78,5 @@ func main() {
 		os.Exit(int(status))
 	}
 	fmt.Fprintln(os.Stderr, "manx:", printable.Text(err.Error()))
-	os.Exit(guest.StatusOf(err))
+	os.Exit(runner.StatusOf(err))
 }

@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/paxtest"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/paxtest"
+	"github.com/manx-os/manx/internal/host/runner"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 func newPaxtestCommand() *cobra.Command {
@@ -105,7 +105,7 @@ func untilSignal(parent context.Context, signals ...unix.Signal) (ctx context.Co
 		select {
 		case s := <-received:
 			number, _ := s.(unix.Signal)
-			cancel(exitStatus(guest.StatusSignalBase + int(number)))
+			cancel(exitStatus(runner.StatusSignalBase + int(number)))
 		case <-ctx.Done():
 		}
 	}()

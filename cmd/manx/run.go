@@ -5,13 +5,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/policy"
-	"github.com/manx-os/manx/internal/share"
+	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/host/runner"
+	"github.com/manx-os/manx/internal/host/share"
 )
 
 func newRunCommand() *cobra.Command {
-	c := guest.Command{Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr}
+	c := runner.Command{Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr}
 	var dryRun bool
 	cmd := &cobra.Command{
 		Use:   "run [flags] PROGRAM [ARG...]",
@@ -36,7 +36,7 @@ for one not found.`,
 			if dryRun {
 				return c.Describe(os.Stdout)
 			}
-			return ended(guest.Run(cmd.Context(), c))
+			return ended(runner.Run(cmd.Context(), c))
 		},
 	}
 	flags := cmd.Flags()
@@ -67,7 +67,7 @@ for one not found.`,
 	return cmd
 }
 
-func addFolderFlag(cmd *cobra.Command, c *guest.Command, name, usage string, writable bool) {
+func addFolderFlag(cmd *cobra.Command, c *runner.Command, name, usage string, writable bool) {
 	addFlag(cmd, name, "HOST[:GUEST]", usage, func(text string) error {
 		folder, err := share.ParseFolder(text, writable)
 		c.Folders = append(c.Folders, folder)

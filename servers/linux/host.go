@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/hostlink"
-	"github.com/manx-os/manx/internal/policy"
-	"github.com/manx-os/manx/internal/stream"
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/guest/stream"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/rootfs"

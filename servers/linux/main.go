@@ -19,8 +19,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/hostlink"
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/servers/linux/internal/calls"
 	"github.com/manx-os/manx/servers/linux/internal/machine"

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/hostlink"
-	"github.com/manx-os/manx/internal/policy"
-	"github.com/manx-os/manx/internal/printable"
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
 	"github.com/manx-os/manx/servers/linux/internal/memory"

@@ -8,7 +8,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/guest/freestanding"
 	"github.com/manx-os/manx/proto"
 	"github.com/manx-os/manx/servers/moe/internal/machine"
 	"github.com/manx-os/manx/servers/moe/internal/objects"

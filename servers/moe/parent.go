@@ -2,10 +2,10 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
-	"github.com/manx-os/manx/internal/launch"
-	"github.com/manx-os/manx/internal/random"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/common/random"
+	"github.com/manx-os/manx/internal/common/raw"
+	"github.com/manx-os/manx/internal/guest/freestanding"
+	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/proto"
 )
 

@@ -7,8 +7,8 @@ import (
 	lua "github.com/yuin/gopher-lua"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/launch"
-	"github.com/manx-os/manx/internal/startup"
+	"github.com/manx-os/manx/internal/guest/launch"
+	"github.com/manx-os/manx/internal/guest/startup"
 	"github.com/manx-os/manx/proto"
 	"github.com/manx-os/manx/servers/ned/internal/script"
 )

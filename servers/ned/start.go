@@ -4,8 +4,8 @@ import (
 	"errors"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/launch"
-	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/common/random"
+	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
 )

@@ -4,8 +4,8 @@ import (
 	"syscall"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/random"
-	"github.com/manx-os/manx/internal/sigframe"
+	"github.com/manx-os/manx/internal/common/random"
+	"github.com/manx-os/manx/internal/guest/sigframe"
 )
 
 // arguments are those of a system call.

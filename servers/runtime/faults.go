@@ -4,7 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/sigframe"
+	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/proto"
 )
 

@@ -9,8 +9,8 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
-	"github.com/manx-os/manx/internal/startup"
+	"github.com/manx-os/manx/internal/guest/freestanding"
+	"github.com/manx-os/manx/internal/guest/startup"
 	"github.com/manx-os/manx/proto"
 )
 

@@ -5,7 +5,7 @@ import (
 	"syscall"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/sigframe"
+	"github.com/manx-os/manx/internal/guest/sigframe"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"syscall"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/sigframe"
+	"github.com/manx-os/manx/internal/guest/sigframe"
 )
 
 // maxThreads bounds a program's threads. Go makes one for each goroutine that

@@ -5,7 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/common/raw"
 )
 
 // The runtime shares the program's memory, and so reaches it directly. An address

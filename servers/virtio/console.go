@@ -2,9 +2,9 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/raw"
-	"github.com/manx-os/manx/internal/stream"
-	"github.com/manx-os/manx/internal/virtq"
+	"github.com/manx-os/manx/internal/common/raw"
+	"github.com/manx-os/manx/internal/guest/stream"
+	"github.com/manx-os/manx/internal/guest/virtq"
 	"github.com/manx-os/manx/proto"
 )
 

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"unsafe"
 
-	"github.com/manx-os/manx/internal/stream"
-	"github.com/manx-os/manx/internal/virtq"
+	"github.com/manx-os/manx/internal/guest/stream"
+	"github.com/manx-os/manx/internal/guest/virtq"
 	"github.com/manx-os/manx/proto"
 )
 

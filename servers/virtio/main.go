@@ -12,10 +12,10 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
-	"github.com/manx-os/manx/internal/raw"
-	"github.com/manx-os/manx/internal/startup"
-	"github.com/manx-os/manx/internal/stream"
+	"github.com/manx-os/manx/internal/common/raw"
+	"github.com/manx-os/manx/internal/guest/freestanding"
+	"github.com/manx-os/manx/internal/guest/startup"
+	"github.com/manx-os/manx/internal/guest/stream"
 	"github.com/manx-os/manx/proto"
 )
 

@@ -2,7 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/virtq"
+	"github.com/manx-os/manx/internal/guest/virtq"
 )
 
 // load32 and store32 make exactly one access to a register, in order with the

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/target"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 

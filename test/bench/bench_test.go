@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"testing"
 
-	"github.com/manx-os/manx/internal/bench"
+	"github.com/manx-os/manx/internal/host/bench"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 

@@ -9,10 +9,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/manx-os/manx/internal/check"
-	"github.com/manx-os/manx/internal/elfwrite"
-	"github.com/manx-os/manx/internal/loader"
-	"github.com/manx-os/manx/internal/paxtest/asm"
+	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/host/check"
+	"github.com/manx-os/manx/internal/host/elfwrite"
+	"github.com/manx-os/manx/internal/host/paxtest/asm"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/manx-os/manx/internal/check"
+	"github.com/manx-os/manx/internal/host/check"
 )
 
 func TestCheckPredictsRunForEveryOtherFault(t *testing.T) {

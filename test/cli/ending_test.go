@@ -14,8 +14,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/image"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
@@ -105,7 +105,7 @@ func TestDeadDriver(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		// The system of `manx run`, on a machine that lacks the driver's device.
 		script := image.File{Name: "run.lua", Data: []byte(`require("L4").run_linux{mix = false}`)}
-		system := guest.System{Programs: []image.Program{image.Virtio, image.Linux}}
+		system := runner.System{Programs: []image.Program{image.Virtio, image.Linux}}
 		a.BootSystem(t, system.WithScript(script)).ExpectError(t, 125, "manx: ", "virtio")
 	})
 }

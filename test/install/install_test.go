@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/target"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
@@ -75,8 +75,8 @@ func auditUnderLoad(t *testing.T, a harness.Arch, allow string, judge func(findi
 	output, outputEnd, err := os.Pipe()
 	check(t, err)
 	defer output.Close()
-	command := guest.Command{
-		Machine: guest.Machine{Memory: memory, Timeout: harness.Limit, QEMUArgs: m.qemuArgs()},
+	command := runner.Command{
+		Machine: runner.Machine{Memory: memory, Timeout: harness.Limit, QEMUArgs: m.qemuArgs()},
 		Args:    []string{a.C(t, "testdata/load.c", "-static")},
 		Stdout:  outputEnd,
 		Stderr:  outputEnd,
@@ -88,7 +88,7 @@ func auditUnderLoad(t *testing.T, a harness.Arch, allow string, judge func(findi
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
-		status, err := guest.Run(ctx, command)
+		status, err := runner.Run(ctx, command)
 		fmt.Fprintln(outputEnd, "ended:", status, err)
 		outputEnd.Close()
 	}()

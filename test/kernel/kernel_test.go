@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/image"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/runner"
+	"github.com/manx-os/manx/internal/host/target"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
@@ -16,7 +16,7 @@ var selftest = image.Program{Name: image.Moe.Name, Package: "kernel/internal/sel
 
 func TestInsideTheGuest(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
-		r := a.BootSystem(t, guest.System{
+		r := a.BootSystem(t, runner.System{
 			Programs:   []image.Program{selftest},
 			Files:      []image.File{{Name: "rounds", Data: make([]byte, randomRounds)}},
 			AllowMixed: true,
@@ -30,7 +30,7 @@ func TestInsideTheGuest(t *testing.T) {
 // The control: without no-execute, the guest's own tests find data that runs.
 func TestInsideTheGuestWithoutNoExecute(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
-		r := a.BootSystem(t, guest.System{Programs: []image.Program{selftest}, Machine: guest.Machine{NXOff: true}})
+		r := a.BootSystem(t, runner.System{Programs: []image.Program{selftest}, Machine: runner.Machine{NXOff: true}})
 		for _, want := range []string{
 			"FAIL data is not executable: the access with Execute to pass on is 0x7, want 0x3\n",
 			"ok mixing\n", // which is refused, as this image does not allow it
@@ -72,12 +72,12 @@ func TestOtherMachines(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		for name, v := range variants[a.Arch] {
 			t.Run(name, func(t *testing.T) {
-				system := guest.System{Machine: guest.Machine{QEMUArgs: v.qemu}}
+				system := runner.System{Machine: runner.Machine{QEMUArgs: v.qemu}}
 				r := a.BootSystem(t, system.WithScript(image.File{Name: "test.lua", Data: []byte(script)}))
 				if v.refusal == "" {
 					r.Expect(t, 7, "")
 				} else {
-					r.ExpectError(t, guest.StatusFailure, "refusing to boot", v.refusal)
+					r.ExpectError(t, runner.StatusFailure, "refusing to boot", v.refusal)
 				}
 			})
 		}

@@ -11,9 +11,9 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/bootimage"
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/qemu"
+	"github.com/manx-os/manx/internal/common/bootimage"
+	"github.com/manx-os/manx/internal/host/qemu"
+	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
@@ -40,7 +40,7 @@ func TestPanicNamesItsPath(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		ctx, cancel := context.WithTimeout(t.Context(), harness.Limit)
 		defer cancel()
-		system := guest.System{Arch: a.Arch}
+		system := runner.System{Arch: a.Arch}
 		img := must(system.Image(t.Context()))(t)
 		img.Options |= abi.FramedConsole
 		file := must(os.Create(filepath.Join(t.TempDir(), "image")))(t)
@@ -52,7 +52,7 @@ func TestPanicNamesItsPath(t *testing.T) {
 		var messages bytes.Buffer
 		vm := must(qemu.Start(ctx, *system.QEMU(), file, qemu.Console{Messages: &messages}))(t)
 		r := harness.Result{Status: must(vm.Wait(ctx))(t), Stderr: messages.String()}
-		r.ExpectError(t, guest.StatusFailure, "kernel panic: trap", "runtime.panicBounds", "main.createRootTasks+0x", "main.run+0x")
+		r.ExpectError(t, runner.StatusFailure, "kernel panic: trap", "runtime.panicBounds", "main.createRootTasks+0x", "main.run+0x")
 		if strings.Contains(r.Stderr, "0xffff") {
 			t.Errorf("the trace tells where the kernel is: %v", r)
 		}

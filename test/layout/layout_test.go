@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/manx-os/manx/internal/entropy"
+	"github.com/manx-os/manx/internal/host/entropy"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 

@@ -11,23 +11,23 @@ import (
 	"testing"
 	"time"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/image"
-	"github.com/manx-os/manx/internal/qemu"
-	"github.com/manx-os/manx/internal/stream"
+	"github.com/manx-os/manx/internal/guest/stream"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/qemu"
+	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
 // The system is that of `manx run`, with the echo program in the linux server's place.
 var script = image.File{Name: "link.lua", Data: []byte(`require("L4").run_linux{}`)}
 
-func system(t testing.TB, a harness.Arch) guest.System {
+func system(t testing.TB, a harness.Arch) runner.System {
 	t.Helper()
 	echo, err := os.ReadFile(a.Go(t, "./testdata/echo"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := guest.System{Arch: a.Arch, Programs: []image.Program{image.Virtio}, Files: []image.File{{Name: image.Linux.Name, Data: echo}}}
+	s := runner.System{Arch: a.Arch, Programs: []image.Program{image.Virtio}, Files: []image.File{{Name: image.Linux.Name, Data: echo}}}
 	return s.WithScript(script)
 }
 
@@ -35,7 +35,7 @@ func start(t testing.TB, a harness.Arch) *qemu.VM {
 	t.Helper()
 	s := system(t, a)
 	s.Link, s.Log, s.Messages = true, t.Output(), t.Output()
-	vm, err := guest.Start(t.Context(), s)
+	vm, err := runner.Start(t.Context(), s)
 	if err != nil {
 		t.Fatal(err)
 	}

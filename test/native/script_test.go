@@ -6,8 +6,8 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/image"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
@@ -58,7 +58,7 @@ func TestDeadServer(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		// The real driver finds no device, since this system has no link.
 		crasher := image.File{Name: "linux", Data: []byte(readFile(t, a.Go(t, "./testdata/crasher")))}
-		system := guest.System{Programs: []image.Program{image.Virtio}, Files: []image.File{crasher}}
+		system := runner.System{Programs: []image.Program{image.Virtio}, Files: []image.File{crasher}}
 		a.BootSystem(t, system.WithScript(script)).ExpectError(t, 125, "the driver rom/virtio ")
 
 		system.Link = true

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/manx-os/manx/internal/paxtest"
+	"github.com/manx-os/manx/internal/host/paxtest"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 

@@ -6,8 +6,8 @@ import (
 	"cmp"
 	"testing"
 
-	"github.com/manx-os/manx/internal/paxtest"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/paxtest"
+	"github.com/manx-os/manx/internal/host/target"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 

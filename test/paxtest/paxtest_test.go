@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/manx-os/manx/internal/paxtest"
+	"github.com/manx-os/manx/internal/host/paxtest"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 

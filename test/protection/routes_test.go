@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 

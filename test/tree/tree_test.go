@@ -37,7 +37,7 @@ func eachFile(t *testing.T, suffix string, visit func(tree fs.FS, name, text str
 }
 
 func TestOnlyTheTableAsksForTheArchitecture(t *testing.T) {
-	allowed := []string{"internal/target/target.go", "cmd/manx/version.go"}
+	allowed := []string{"internal/host/target/target.go", "cmd/manx/version.go"}
 	eachFile(t, ".go", func(_ fs.FS, name, text string) {
 		if strings.Contains(text, "runtime."+"GOARCH") && !slices.Contains(allowed, name) {
 			t.Errorf("%s asks which architecture it is on", name)

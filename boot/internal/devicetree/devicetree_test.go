@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/board"
+	"github.com/manx-os/manx/internal/bare/board"
 )
 
 func cells(values ...uint32) (bytes []byte) {

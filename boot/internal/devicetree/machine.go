@@ -2,7 +2,7 @@ package devicetree
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/board"
+	"github.com/manx-os/manx/internal/bare/board"
 )
 
 // Wiring is AArch64's board.Wiring, under a name that every architecture can test.

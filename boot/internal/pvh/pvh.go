@@ -4,7 +4,7 @@ package pvh
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/board"
+	"github.com/manx-os/manx/internal/bare/board"
 )
 
 // The layout of hvm_start_info, version 1, and of its memory map.

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/board"
+	"github.com/manx-os/manx/internal/bare/board"
 )
 
 const base = 0x1000

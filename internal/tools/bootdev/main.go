@@ -18,10 +18,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/image"
-	"github.com/manx-os/manx/internal/printable"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/runner"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 var kinds = map[string]image.Kind{
@@ -32,13 +32,13 @@ func main() {
 	status, err := run(context.Background())
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "bootdev:", err)
-		status = guest.StatusOf(err)
+		status = runner.StatusOf(err)
 	}
 	os.Exit(status)
 }
 
 func run(ctx context.Context) (int, error) {
-	s := guest.System{Log: os.Stdout, Messages: os.Stderr}
+	s := runner.System{Log: os.Stdout, Messages: os.Stderr}
 	arch := flag.String("arch", target.Host().Name, "the architecture")
 	buildOnly := flag.Bool("build-only", false, "build and check only the programs named")
 	save := flag.String("save", "", "with -build-only, write the programs to this `folder`")
@@ -74,11 +74,11 @@ func run(ctx context.Context) (int, error) {
 		fmt.Println(printable.Command(s.QEMU().StandaloneCommand(*output)))
 		return 0, nil
 	default:
-		return guest.Boot(ctx, s)
+		return runner.Boot(ctx, s)
 	}
 }
 
-func add(s *guest.System, arg string) error {
+func add(s *runner.System, arg string) error {
 	name, source, hasSource := strings.Cut(arg, "=")
 	if !hasSource {
 		for _, p := range image.System {
@@ -106,7 +106,7 @@ func add(s *guest.System, arg string) error {
 	return nil
 }
 
-func build(ctx context.Context, s *guest.System, folder string) error {
+func build(ctx context.Context, s *runner.System, folder string) error {
 	files, err := image.Build(ctx, s.Arch, os.Stderr, s.Programs...)
 	if err != nil {
 		return err

@@ -14,7 +14,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 // A job is one command, which runs alike on both systems.

@@ -14,9 +14,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/printable"
-	"github.com/manx-os/manx/internal/qemu"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/qemu"
+	"github.com/manx-os/manx/internal/host/target"
 	"github.com/manx-os/manx/internal/tools/debian"
 )
 

@@ -19,7 +19,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/target"
 	"github.com/manx-os/manx/internal/tools/debian"
 )
 

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/manx-os/manx/internal/guest"
+	"github.com/manx-os/manx/internal/host/runner"
 )
 
 // A subject runs jobs with the manx command, in its default configuration.
@@ -45,7 +45,7 @@ func (m subject) run(ctx context.Context, j job) (sample, error) {
 // leastMemory returns the MiB in which hello still runs, in steps of 8, or 0
 // if it does not run in 128.
 func (m subject) leastMemory(ctx context.Context) int {
-	for size := guest.MinMemory >> 20; size <= 128; size += 8 {
+	for size := runner.MinMemory >> 20; size <= 128; size += 8 {
 		if m.command(ctx, []string{"--memory", fmt.Sprint(size, "M")}, benchmark, "hello").Run() == nil {
 			return size
 		}

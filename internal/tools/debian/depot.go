@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 // DefaultFolder is where depots are kept, from the top of the repository.

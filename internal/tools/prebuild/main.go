@@ -14,10 +14,10 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/manx-os/manx/internal/bench"
-	"github.com/manx-os/manx/internal/image"
-	"github.com/manx-os/manx/internal/paxtest"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/bench"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/paxtest"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 func main() {

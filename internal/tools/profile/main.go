@@ -22,7 +22,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 func main() {

@@ -13,8 +13,8 @@ import (
 	"strings"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/image"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 // A program is the code of an ELF file, and the names of its functions.

@@ -9,7 +9,7 @@ package arch
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/board"
+	"github.com/manx-os/manx/internal/bare/board"
 )
 
 // Handlers are the kernel's entry points. Assembly calls them as Go would, which

@@ -2,7 +2,7 @@ package arch
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/common/raw"
 )
 
 // Context is a thread's registers while it does not run. It must lie at a multiple

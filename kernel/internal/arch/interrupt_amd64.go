@@ -2,7 +2,7 @@ package arch
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/board"
+	"github.com/manx-os/manx/internal/bare/board"
 )
 
 // Lines is the number of interrupt lines.

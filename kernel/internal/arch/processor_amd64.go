@@ -4,9 +4,9 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/cpuid"
-	"github.com/manx-os/manx/internal/paging"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/bare/cpuid"
+	"github.com/manx-os/manx/internal/bare/paging"
+	"github.com/manx-os/manx/internal/common/raw"
 )
 
 // hardware is the part of a processor's state that only x86 has.

@@ -4,7 +4,7 @@ import (
 	"math/bits"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/board"
+	"github.com/manx-os/manx/internal/bare/board"
 )
 
 // Nothing tells the rates of the time-stamp counter and the APIC's timer, so both

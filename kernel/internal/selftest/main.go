@@ -8,7 +8,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
+	"github.com/manx-os/manx/internal/guest/freestanding"
 )
 
 var info *abi.BootInfo

@@ -2,7 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/common/raw"
 )
 
 // lend maps the first frame to a task's arena.

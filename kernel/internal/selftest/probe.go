@@ -4,7 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/common/raw"
 )
 
 // answer is what returnsAnswer returns.

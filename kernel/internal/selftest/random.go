@@ -4,9 +4,9 @@ import (
 	"sync/atomic"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
-	"github.com/manx-os/manx/internal/random"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/common/random"
+	"github.com/manx-os/manx/internal/common/raw"
+	"github.com/manx-os/manx/internal/guest/freestanding"
 )
 
 const (

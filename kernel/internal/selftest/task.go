@@ -2,8 +2,8 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
-	"github.com/manx-os/manx/internal/raw"
+	"github.com/manx-os/manx/internal/common/raw"
+	"github.com/manx-os/manx/internal/guest/freestanding"
 	"github.com/manx-os/manx/proto"
 )
 

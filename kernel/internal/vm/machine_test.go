@@ -5,7 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/bare/paging"
 )
 
 // The test machine: a template, the frame table, sigma0's frames, and the reserve.

@@ -2,7 +2,7 @@ package vm
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/bare/paging"
 )
 
 // Map maps or grants the pages of item from one space to item.To in another, in

@@ -4,7 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/bare/paging"
 )
 
 // The mapping database is one list for each frame. Its members are the page-table

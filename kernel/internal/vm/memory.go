@@ -13,7 +13,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/bare/paging"
 )
 
 const maxDevicePages = abi.MaxDevices

@@ -2,7 +2,7 @@ package vm
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/bare/paging"
 )
 
 // SetState changes the state of the frames behind a range of s, which must hold

@@ -5,7 +5,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/bare/paging"
 )
 
 // Space is an address space. It lies in memory from Allocate. Every table below

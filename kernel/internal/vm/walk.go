@@ -2,7 +2,7 @@ package vm
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/paging"
+	"github.com/manx-os/manx/internal/bare/paging"
 )
 
 // Range is a run of whole pages, from Start up to End.

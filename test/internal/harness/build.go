@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/image"
+	"github.com/manx-os/manx/internal/host/image"
 )
 
 var moduleRoot = sync.OnceValues(func() (string, error) {

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/printable"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/runner"
 )
 
 // A Result is what a command did.
@@ -143,7 +143,7 @@ func captured(output io.Writer) string {
 
 func statusOf(state *os.ProcessState) int {
 	if status, ok := state.Sys().(syscall.WaitStatus); ok && status.Signaled() {
-		return guest.StatusSignalBase + int(status.Signal())
+		return runner.StatusSignalBase + int(status.Signal())
 	}
 	return state.ExitCode()
 }

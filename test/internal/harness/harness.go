@@ -17,8 +17,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/manx-os/manx/internal/guest"
-	"github.com/manx-os/manx/internal/target"
+	"github.com/manx-os/manx/internal/host/runner"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 // Limit is how long one run may take unless its test says otherwise. It only
@@ -84,7 +84,7 @@ func (a Arch) Boot(t testing.TB, args ...string) Result {
 
 // BootSystem boots s on a, within this process. The Result's Stdout is the log
 // and its Stderr holds Manx's messages.
-func (a Arch) BootSystem(t testing.TB, s guest.System) Result {
+func (a Arch) BootSystem(t testing.TB, s runner.System) Result {
 	t.Helper()
 	var log, messages bytes.Buffer
 	s.Arch = a.Arch
@@ -95,10 +95,10 @@ func (a Arch) BootSystem(t testing.TB, s guest.System) Result {
 	limit := max(Limit, 2*s.Timeout)
 	ctx, cancel := context.WithTimeout(t.Context(), limit)
 	defer cancel()
-	status, err := guest.Boot(ctx, s)
+	status, err := runner.Boot(ctx, s)
 	if err != nil {
 		messages.WriteString("manx: " + err.Error() + "\n")
-		status = guest.StatusOf(err)
+		status = runner.StatusOf(err)
 	}
 	result := Result{Stdout: log.String(), Stderr: messages.String(), Status: status}
 	if ctx.Err() != nil {

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/hostlink"
-	"github.com/manx-os/manx/internal/share"
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/share"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/memory/memorytest"
 	"github.com/manx-os/manx/servers/linux/internal/sched"

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/manx-os/manx/internal/hostlink"
+	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 

@@ -4,7 +4,7 @@ package machine
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/common/random"
 )
 
 // The answers of uname. Programs read the release to learn which calls to try.

@@ -4,8 +4,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/loader"
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/common/policy"
 )
 
 // A call is a system call that is being made. Its name is empty for a fault.

@@ -4,8 +4,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/loader"
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/common/policy"
 )
 
 // Exec describes a program to start.

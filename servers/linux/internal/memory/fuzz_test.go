@@ -8,9 +8,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/elfwrite"
-	"github.com/manx-os/manx/internal/loader"
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/host/elfwrite"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/memory/memorytest"
 )

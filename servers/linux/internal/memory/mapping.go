@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/policy"
 )
 
 // maxMappings is the limit for one space: Linux's default vm.max_map_count.

@@ -18,8 +18,8 @@ package memory
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/policy"
-	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/common/random"
 )
 
 // Address is an address in a Linux program.

@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/memory/memorytest"
 )

@@ -1,7 +1,7 @@
 package memory
 
 import (
-	"github.com/manx-os/manx/internal/loader"
+	"github.com/manx-os/manx/internal/common/loader"
 )
 
 // A Program is an ELF file whose headers have been checked. It holds no

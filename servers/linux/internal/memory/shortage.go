@@ -1,6 +1,6 @@
 package memory
 
-import "github.com/manx-os/manx/internal/policy"
+import "github.com/manx-os/manx/internal/common/policy"
 
 // weight is how much memory killing the space would free, roughly, in pages.
 func (s *Space) weight() int {

@@ -6,8 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/loader"
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/common/policy"
 )
 
 // Linux's limits on arguments and variables: each, and all with their pointers.

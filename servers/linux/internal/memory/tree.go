@@ -3,7 +3,7 @@ package memory
 import (
 	"iter"
 
-	"github.com/manx-os/manx/internal/regions"
+	"github.com/manx-os/manx/internal/guest/regions"
 )
 
 // A span is the place of a T in a tree. A T embeds it.

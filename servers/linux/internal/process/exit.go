@@ -3,7 +3,7 @@ package process
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/sigframe"
+	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 )

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/sigframe"
+	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/hostlink"
+	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/servers/linux/internal/devfs"
 	"github.com/manx-os/manx/servers/linux/internal/hostfs"
 	"github.com/manx-os/manx/servers/linux/internal/memfs"

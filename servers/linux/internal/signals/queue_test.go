@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/manx-os/manx/internal/sigframe"
+	"github.com/manx-os/manx/internal/guest/sigframe"
 )
 
 func TestOrderOfDelivery(t *testing.T) {

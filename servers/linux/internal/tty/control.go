@@ -3,7 +3,7 @@ package tty
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/hostlink"
+	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/hostlink"
+	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )

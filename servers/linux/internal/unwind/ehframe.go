@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"sort"
 
-	"github.com/manx-os/manx/internal/loader"
+	"github.com/manx-os/manx/internal/common/loader"
 )
 
 // Pointer encodings, from the LSB's chapter on exception frames.

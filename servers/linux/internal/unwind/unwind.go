@@ -9,7 +9,7 @@ import (
 	"iter"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/loader"
+	"github.com/manx-os/manx/internal/common/loader"
 )
 
 // Memory is an address space, as the unwinder sees it.

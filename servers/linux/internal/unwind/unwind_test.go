@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/loader"
+	"github.com/manx-os/manx/internal/common/loader"
 )
 
 // library compiles a library with one function, and returns that function too.

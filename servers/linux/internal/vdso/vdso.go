@@ -9,7 +9,7 @@ import (
 	"encoding/binary"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/loader"
+	"github.com/manx-os/manx/internal/common/loader"
 )
 
 // Size is the length of the image.

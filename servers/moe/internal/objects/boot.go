@@ -2,7 +2,7 @@ package objects
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/random"
+	"github.com/manx-os/manx/internal/common/random"
 	"github.com/manx-os/manx/proto"
 	"github.com/manx-os/manx/servers/moe/internal/machine"
 	"github.com/manx-os/manx/servers/moe/internal/memory"

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/noise"
+	"github.com/manx-os/manx/internal/guest/noise"
 	"github.com/manx-os/manx/proto"
 )
 

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/regions"
+	"github.com/manx-os/manx/internal/guest/regions"
 	"github.com/manx-os/manx/proto"
 	"github.com/manx-os/manx/servers/moe/internal/memory"
 )

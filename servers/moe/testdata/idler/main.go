@@ -4,9 +4,9 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/freestanding"
-	"github.com/manx-os/manx/internal/raw"
-	"github.com/manx-os/manx/internal/startup"
+	"github.com/manx-os/manx/internal/common/raw"
+	"github.com/manx-os/manx/internal/guest/freestanding"
+	"github.com/manx-os/manx/internal/guest/startup"
 	"github.com/manx-os/manx/proto"
 )
 

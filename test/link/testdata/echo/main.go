@@ -7,7 +7,7 @@ import (
 	"io"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/stream"
+	"github.com/manx-os/manx/internal/guest/stream"
 	"github.com/manx-os/manx/l4"
 )
 

@@ -6,7 +6,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/launch"
+	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
 )

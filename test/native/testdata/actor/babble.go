@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/startup"
+	"github.com/manx-os/manx/internal/guest/startup"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
 )

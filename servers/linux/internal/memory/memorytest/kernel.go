@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/policy"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 )
 

@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/elfwrite"
-	"github.com/manx-os/manx/internal/loader"
+	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/host/elfwrite"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 )
 

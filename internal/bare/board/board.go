@@ -1,0 +1,99 @@
+// Package board is the seam between Manx and a machine: what boot finds out about
+// it, and the two devices that boot and the kernel both drive, the serial port and
+// the power switch. The boards are QEMU's microvm and virt.
+package board
+
+import (
+	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/common/raw"
+)
+
+// Description is what the firmware says of the machine.
+type Description struct {
+	RAM      [abi.MaxExtents]abi.Extent // whole pages, ascending, apart
+	RAMCount int
+
+	Devices     [abi.MaxDevices]abi.Device
+	DeviceCount int
+
+	Wiring
+}
+
+// AddRAM records the whole pages of an extent. What overlaps known RAM, or does
+// not fit the table, is left unused.
+func (d *Description) AddRAM(base abi.Physical, size uint64) {
+	const limit = 1 << 48
+	if base >= limit || size >= limit || d.RAMCount == len(d.RAM) {
+		return
+	}
+	start, end := abi.Address(base).PageUp(), (abi.Address(base) + abi.Address(size)).PageDown()
+	if start >= end {
+		return
+	}
+	ram := abi.Extent{Base: abi.Physical(start), Size: uint64(end - start)}
+	at := 0
+	for at < d.RAMCount && d.RAM[at].End() <= ram.Base {
+		at++
+	}
+	if at < d.RAMCount && d.RAM[at].Base < ram.End() {
+		return
+	}
+	copy(d.RAM[at+1:], d.RAM[at:d.RAMCount])
+	d.RAM[at] = ram
+	d.RAMCount++
+}
+
+// KeepRAM forgets the RAM outside an extent of whole pages.
+func (d *Description) KeepRAM(within abi.Extent) {
+	count := d.RAMCount
+	d.RAMCount = 0
+	for _, ram := range d.RAM[:count] {
+		if start, end := max(ram.Base, within.Base), min(ram.End(), within.End()); start < end {
+			d.RAM[d.RAMCount] = abi.Extent{Base: start, Size: uint64(end - start)}
+			d.RAMCount++
+		}
+	}
+}
+
+// Span returns the extent from the first byte of RAM to the last.
+func (d *Description) Span() abi.Extent {
+	return abi.Extent{Base: d.RAM[0].Base, Size: uint64(d.RAM[d.RAMCount-1].End() - d.RAM[0].Base)}
+}
+
+// AddDevice records a virtio-mmio transport, if the table has room.
+func (d *Description) AddDevice(registers abi.Extent, line abi.Line) {
+	if d.DeviceCount < len(d.Devices) {
+		d.Devices[d.DeviceCount] = abi.Device{Extent: registers, Line: line}
+		d.DeviceCount++
+	}
+}
+
+// Registers are a device's memory-mapped registers.
+type Registers uintptr
+
+// Read reads a register. It is never inlined, so that the compiler can neither
+// drop the access nor merge it with another.
+//
+//go:noinline
+func (r Registers) Read(offset uintptr) uint32 { return *r.at(offset) }
+
+// Write writes a register.
+//
+//go:noinline
+func (r Registers) Write(offset uintptr, value uint32) { *r.at(offset) = value }
+
+func (r Registers) at(offset uintptr) *uint32 {
+	return raw.At[uint32](abi.Address(r) + abi.Address(offset))
+}
+
+// Board drives the machine's devices.
+type Board struct {
+	Wiring
+	// Offset, added to a device's physical address, gives where it is mapped.
+	Offset abi.Address
+}
+
+// Registers returns the registers at a physical address.
+func (b *Board) Registers(base abi.Physical) Registers {
+	return Registers(abi.Address(base) + b.Offset)
+}

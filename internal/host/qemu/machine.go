@@ -1,0 +1,113 @@
+// Package qemu starts the virtual machine, reads its console, and says why it
+// ended.
+package qemu
+
+import (
+	"fmt"
+	"os/exec"
+	"slices"
+	"strconv"
+
+	"github.com/manx-os/manx/internal/host/target"
+)
+
+// DefaultMemory is the size of a guest where the user names none.
+const DefaultMemory = 512 << 20
+
+// The descriptors that QEMU inherits. No name that the user chose appears in
+// its options.
+const (
+	imageFD = 3 + iota
+	consoleFD
+	linkFD
+)
+
+// A Machine describes a virtual machine.
+type Machine struct {
+	Arch   *target.Arch
+	Memory uint64 // in bytes; zero means DefaultMemory
+	// ICount makes the guest's clock count instructions, one a nanosecond.
+	ICount bool
+	// GDBPort, unless zero, is the loopback port on which QEMU waits for gdb.
+	GDBPort uint16
+	// Link adds the virtio port that connects the guest to the host.
+	Link bool
+	// Extra holds further arguments, for tests. A later -cpu replaces the
+	// default, and a later -M adds to the board's properties.
+	Extra []string
+}
+
+// MemorySize returns the size of the guest's memory in bytes.
+func (m *Machine) MemorySize() uint64 {
+	if m.Memory == 0 {
+		return DefaultMemory
+	}
+	return m.Memory
+}
+
+// Find returns the path of the QEMU for arch.
+func Find(arch *target.Arch) (string, error) {
+	path, err := exec.LookPath(arch.QEMU)
+	if err != nil {
+		return "", fmt.Errorf("%s is not on the PATH; install it with: sudo apt-get install %s",
+			arch.QEMU, arch.QEMUPackage)
+	}
+	return path, nil
+}
+
+// Command returns the command that Start runs.
+func (m *Machine) Command() []string { return m.command(m.UsesKVM()) }
+
+// StandaloneCommand returns a command that boots an image file with its console
+// on the terminal.
+func (m *Machine) StandaloneCommand(image string) []string {
+	return append(m.Hardware(false), "-serial", "stdio", "-kernel", image)
+}
+
+// Hardware returns the start of every command: the machine without its connections.
+func (m *Machine) Hardware(kvm bool) []string {
+	// QEMU translates code anew at each random address. A bound, in MiB, keeps
+	// the stale translations from filling the host's memory and slowing look-ups.
+	accelerator, cpu := "tcg,tb-size=256", m.Arch.CPU
+	if kvm {
+		accelerator, cpu = "kvm", "host"
+	}
+	args := []string{
+		m.Arch.QEMU, "-M", m.Arch.Board, "-accel", accelerator, "-cpu", cpu,
+		"-m", fmt.Sprintf("%dM", m.MemorySize()>>20),
+		"-nodefaults", "-no-user-config", "-display", "none", "-nic", "none", "-no-reboot",
+		"-global", "virtio-mmio.force-legacy=false",
+	}
+	if m.ICount {
+		args = append(args, "-icount", "shift=0,sleep=off")
+	}
+	if m.GDBPort != 0 {
+		args = append(args, "-S", "-gdb", fmt.Sprintf("tcp:127.0.0.1:%d", m.GDBPort))
+	}
+	return args
+}
+
+func (m *Machine) command(kvm bool) []string {
+	args := append(m.Hardware(kvm),
+		"-kernel", "/proc/self/fd/"+strconv.Itoa(imageFD),
+		"-chardev", "socket,id=console,fd="+strconv.Itoa(consoleFD), "-serial", "chardev:console")
+	if m.Link {
+		args = append(args, PortArgs(linkFD)...)
+	}
+	return slices.Concat(args, m.Extra)
+}
+
+// PortArgs returns the options that connect a virtio port to an inherited socket.
+// A virtconsole would drop output while the socket is full; a port waits.
+func PortArgs(fd int) []string {
+	return []string{
+		"-device", "virtio-serial-device,max_ports=2",
+		"-chardev", "socket,id=link,fd=" + strconv.Itoa(fd), "-device", "virtserialport,chardev=link,nr=1",
+	}
+}
+
+// UsesKVM reports whether KVM is worth trying. Counting instructions needs the
+// emulator, and so do the processor models that tests ask for.
+func (m *Machine) UsesKVM() bool {
+	return !m.ICount && len(m.Extra) == 0 && CheckKVM(m.Arch) == nil
+}

@@ -1,0 +1,112 @@
+package qemu
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/manx-os/manx/internal/common/bootimage"
+	"github.com/manx-os/manx/internal/host/target"
+)
+
+func record(kind bootimage.Record, body string) string {
+	return string([]byte{byte(kind), byte(len(body))}) + body
+}
+
+func TestConsoleSeparatesItsChannels(t *testing.T) {
+	stream := record(bootimage.RecordVerbose, "boot") + record(bootimage.RecordStarted, "") +
+		record(bootimage.RecordLog, "\x1b[31mred\x11\x01\x07") + record(bootimage.RecordVerbose, "ing\n") +
+		record(bootimage.RecordError, "bad \x1b[2J") + record(bootimage.RecordExit, "\x7d")
+	var log, messages bytes.Buffer
+	started := false
+	status, err := Console{&log, &messages}.read(strings.NewReader(stream), func() { started = true })
+	if status != 125 || err != nil || !started {
+		t.Errorf("status %d, error %v, started %v", status, err, started)
+	}
+	if want := "\x1b[31mred\x11\x01\x07"; log.String() != want {
+		t.Errorf("log %q, want %q", log.String(), want)
+	}
+	if want := "booting\nmanx: bad \\x1b[2J\n"; messages.String() != want {
+		t.Errorf("messages %q, want %q", messages.String(), want)
+	}
+}
+
+func FuzzConsole(f *testing.F) {
+	f.Add([]byte(record(bootimage.RecordError, "\x1b[2J\n") + record(bootimage.RecordExit, "\x00")))
+	f.Add([]byte(record(bootimage.RecordExit, "")))
+	f.Add([]byte("\x1b\x02\x1b["))
+	f.Fuzz(func(t *testing.T, stream []byte) {
+		var messages bytes.Buffer
+		_, err := Console{Messages: &messages}.read(bytes.NewReader(stream), func() {})
+		if err != nil {
+			messages.WriteString(err.Error())
+		} else if !bytes.Contains(stream, []byte{byte(bootimage.RecordExit), 1}) {
+			t.Error("a status without an exit record")
+		}
+		if strings.ContainsAny(messages.String(), "\x1b\r\a") {
+			t.Errorf("control characters in %q", messages.String())
+		}
+	})
+}
+
+// startFake runs a shell script in QEMU's place. The console is its descriptor 4.
+func startFake(t *testing.T, script string, kvm bool, limit time.Duration) (int, error) {
+	t.Helper()
+	arch := *target.AMD64
+	arch.QEMU = filepath.Join(t.TempDir(), "qemu")
+	if err := os.WriteFile(arch.QEMU, []byte("#!/bin/sh\n"+script), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	vm, err := start(t.Context(), Machine{Arch: &arch}, os.Stdin, Console{}, kvm, limit)
+	if err != nil {
+		return 0, err
+	}
+	return vm.Wait(t.Context())
+}
+
+func TestEachEndHasItsCause(t *testing.T) {
+	const started = `printf '\020\000' >&4; `
+	for script, want := range map[string]string{
+		`echo 'no such board' >&2; exit 1`:    "QEMU ended with status 1: no such board",
+		started + `kill -KILL $$`:             "QEMU was killed by SIGKILL",
+		started + `exit 0`:                    "the machine reset or stopped without an exit status",
+		`printf 'x\001y' >&4; exec sleep 600`: "garbled",
+	} {
+		if _, err := startFake(t, script, false, BootLimit); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", script, err, want)
+		}
+	}
+}
+
+func TestHungBoot(t *testing.T) {
+	_, err := startFake(t, "exec sleep 600", false, 50*time.Millisecond)
+	if err == nil || !strings.Contains(err.Error(), "the boot hung") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestEmulationFollowsAFailedKVM(t *testing.T) {
+	script := `case "$*" in *"-accel kvm"*) exit 1;; esac; printf '\020\000\021\001\007' >&4`
+	if status, err := startFake(t, script, true, BootLimit); status != 7 || err != nil {
+		t.Errorf("got %d, %v", status, err)
+	}
+}
+
+func TestGDBListensOnLoopbackOnly(t *testing.T) {
+	m := Machine{Arch: target.ARM64, GDBPort: 1234}
+	if command := m.Command(); !slices.Contains(command, "tcp:127.0.0.1:1234") {
+		t.Errorf("got %q", command)
+	}
+}
+
+func TestEmulateVariable(t *testing.T) {
+	t.Setenv(EmulateVariable, "1")
+	if err := CheckKVM(target.Host()); err == nil || errors.Is(err, os.ErrNotExist) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -1,0 +1,224 @@
+package qemu
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/internal/common/printable"
+)
+
+// BootLimit is how long a boot may take before it counts as hung. A boot takes
+// a fraction of a second; the rest is for a machine under heavy load.
+const BootLimit = 60 * time.Second
+
+// Environment returns QEMU's. It has the allocator grow in a few large steps, on
+// huge pages, which takes about a tenth off a short run. The user's own settings win.
+func Environment() []string {
+	return append([]string{
+		"GLIBC_TUNABLES=glibc.malloc.hugetlb=1:glibc.malloc.top_pad=0x1000000:glibc.malloc.arena_max=1",
+		"G_SLICE=always-malloc",
+	}, os.Environ()...)
+}
+
+// A VM is a running QEMU. It dies with this process.
+type VM struct {
+	// Link is the host's end of the virtio port, if the Machine has one. It
+	// blocks, reads as ended once QEMU has, and is the caller's to close.
+	Link *os.File
+
+	process   *os.Process
+	complaint headBuffer    // QEMU's standard error
+	started   chan struct{} // closed when the kernel has started
+	done      chan struct{} // closed when QEMU is gone, and status and err are set
+	status    int
+	err       error
+}
+
+// Start boots an image with a framed console, and returns once its kernel has
+// started or has failed with a status. Where KVM is there but does not get that
+// far, it starts again under emulation.
+func Start(ctx context.Context, m Machine, image *os.File, console Console) (*VM, error) {
+	return start(ctx, m, image, console, m.UsesKVM(), BootLimit)
+}
+
+func start(ctx context.Context, m Machine, image *os.File, console Console, kvm bool, limit time.Duration) (*VM, error) {
+	if kvm {
+		const kvmLimit = 5 * time.Second
+		vm, err := boot(ctx, m, m.command(true), image, console, min(limit, kvmLimit))
+		if err == nil || ctx.Err() != nil {
+			return vm, err
+		}
+	}
+	return boot(ctx, m, m.command(false), image, console, limit)
+}
+
+func boot(ctx context.Context, m Machine, command []string, image *os.File, console Console, limit time.Duration) (*VM, error) {
+	vm, err := launch(m, command, image, console)
+	if err != nil {
+		return nil, err
+	}
+	if m.GDBPort == 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, limit, fmt.Errorf("the boot hung: no word from the kernel in %v", limit))
+		defer cancel()
+	}
+	select {
+	case <-vm.started:
+	case <-vm.done:
+		err = vm.err
+	case <-ctx.Done():
+		err = context.Cause(ctx)
+	}
+	if err != nil {
+		vm.Stop()
+		_ = vm.Link.Close()
+		return nil, err
+	}
+	return vm, nil
+}
+
+func launch(m Machine, command []string, image *os.File, console Console) (*VM, error) {
+	path, err := Find(m.Arch)
+	if err != nil {
+		return nil, err
+	}
+	port, guestPort, err := SocketPair()
+	if err != nil {
+		return nil, err
+	}
+	defer guestPort.Close()
+
+	vm := &VM{started: make(chan struct{}), done: make(chan struct{})}
+	cmd := &exec.Cmd{
+		Path: path, Args: command, Stderr: &vm.complaint, ExtraFiles: []*os.File{image, guestPort},
+		Env: Environment(),
+		// In a group of its own, QEMU does not get the terminal's Ctrl-C.
+		SysProcAttr: &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL},
+		WaitDelay:   time.Second,
+	}
+	if m.Link {
+		var guestLink *os.File
+		if vm.Link, guestLink, err = SocketPair(); err != nil {
+			return nil, errors.Join(err, port.Close())
+		}
+		defer guestLink.Close()
+		cmd.ExtraFiles = append(cmd.ExtraFiles, guestLink)
+	}
+	launched := make(chan error)
+	go vm.supervise(cmd, port, console, launched)
+	if err := <-launched; err != nil {
+		_ = vm.Link.Close()
+		return nil, fmt.Errorf("cannot start QEMU: %w", err)
+	}
+	return vm, nil
+}
+
+// supervise sees QEMU through from its start to its end.
+func (vm *VM) supervise(cmd *exec.Cmd, port *os.File, console Console, launched chan<- error) {
+	// Linux sends the parent-death signal when the starting thread ends, so
+	// that thread has to stay.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	defer close(vm.done)
+	defer port.Close()
+
+	err := cmd.Start()
+	vm.process = cmd.Process
+	launched <- err
+	if err != nil {
+		return
+	}
+	vm.status, vm.err = console.read(port, sync.OnceFunc(func() { close(vm.started) }))
+	closed := errors.Is(vm.err, errConsoleClosed)
+	if closed {
+		// QEMU is on its way out; let it give its own reason.
+		defer time.AfterFunc(time.Second, vm.kill).Stop()
+	} else {
+		vm.kill()
+	}
+	_ = cmd.Wait() // the state says more than the error
+	if closed {
+		vm.err = vm.causeOfDeath(cmd.ProcessState)
+	}
+}
+
+func (vm *VM) causeOfDeath(state *os.ProcessState) error {
+	complaint := printable.Line(strings.ReplaceAll(strings.TrimSpace(vm.complaint.String()), "\n", "; "))
+	status, _ := state.Sys().(syscall.WaitStatus)
+	switch {
+	case status.Signaled():
+		return errors.New(strings.TrimSuffix(
+			fmt.Sprintf("QEMU was killed by %s: %s", unix.SignalName(status.Signal()), complaint), ": "))
+	case complaint != "":
+		return fmt.Errorf("QEMU ended with status %d: %s", state.ExitCode(), complaint)
+	case !state.Success():
+		return fmt.Errorf("QEMU ended with status %d", state.ExitCode())
+	default:
+		return errors.New("the machine reset or stopped without an exit status")
+	}
+}
+
+func (vm *VM) kill() { _ = vm.process.Kill() } // fails only if it has ended
+
+// PID returns QEMU's process ID.
+func (vm *VM) PID() int { return vm.process.Pid }
+
+// Done is closed when QEMU has ended.
+func (vm *VM) Done() <-chan struct{} { return vm.done }
+
+// Stop ends QEMU, if it still runs, and waits until it is gone, or until it is
+// plain that only a blocked writer of the Console holds things up.
+func (vm *VM) Stop() {
+	vm.kill()
+	select {
+	case <-vm.done:
+	case <-time.After(2 * time.Second):
+	}
+}
+
+// Wait returns the status with which the guest powered off. If ctx ends first,
+// it stops QEMU and returns the context's cause.
+func (vm *VM) Wait(ctx context.Context) (int, error) {
+	select {
+	case <-vm.done:
+		return vm.status, vm.err
+	case <-ctx.Done():
+		vm.Stop()
+		return 0, context.Cause(ctx)
+	}
+}
+
+// SocketPair returns the two ends of a connection to one of QEMU's character devices.
+func SocketPair() (host, guest *os.File, err error) {
+	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, nil, fmt.Errorf("socketpair: %w", err)
+	}
+	const bufferSize = 4 << 20 // Linux quietly caps it; any size works
+	for _, fd := range fds {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, bufferSize)
+	}
+	return os.NewFile(uintptr(fds[0]), "qemu"), os.NewFile(uintptr(fds[1]), "qemu"), nil
+}
+
+// A headBuffer keeps the start of what is written to it.
+type headBuffer struct{ head bytes.Buffer }
+
+func (b *headBuffer) Write(data []byte) (int, error) {
+	const limit = 1024
+	b.head.Write(data[:min(len(data), limit-b.head.Len())])
+	return len(data), nil
+}
+
+func (b *headBuffer) String() string { return b.head.String() }

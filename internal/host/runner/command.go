@@ -1,0 +1,194 @@
+package runner
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/share"
+	"github.com/manx-os/manx/internal/host/target"
+)
+
+// A Command is one Linux program to run, with the flags of `manx run`.
+type Command struct {
+	Machine
+	// Arch is nil for the program's own.
+	Arch *target.Arch
+	// Args holds the program and its arguments.
+	Args    []string
+	Root    string
+	Folders []share.Folder
+	Dir     string
+	// Env holds NAME=VALUE, or NAME to pass on the host's value.
+	Env []string
+	// Policy names programs as the user spelled them.
+	Policy     policy.Config
+	ReportFile string
+	Strace     bool
+
+	// A nil stream is like /dev/null. Manx's own messages go to Stderr.
+	Stdin, Stdout, Stderr *os.File
+}
+
+// A plan is a Command that has been checked, with all its names resolved.
+type plan struct {
+	*Command
+	view    *share.View
+	current string // the host's current folder, if it has one
+	program program
+	config  hostlink.Config
+
+	isScript   bool // config.Program has a #! line, and program is its interpreter
+	shownAlone bool // config.Program is a file of the host's in no folder of the view
+}
+
+// plan resolves c. The caller closes the plan's view.
+func (c *Command) plan() (*plan, error) {
+	p := &plan{Command: c, config: hostlink.Config{
+		Args: c.Args, NoNX: c.NXOff, NoASLR: c.ASLROff, Verbose: c.Verbose, Strace: c.Strace,
+	}}
+	if c.Seed != nil {
+		p.config.Seed, p.config.Seeded = *c.Seed, true
+	}
+	p.current, _ = os.Getwd() // a deleted folder is just not shown
+	if err := p.openView(""); err != nil {
+		return nil, err
+	}
+	for _, step := range []func() error{p.chooseDir, p.chooseEnv, p.chooseProgram, p.resolveGrants} {
+		if err := step(); err != nil {
+			p.view.Close()
+			return nil, err
+		}
+	}
+	return p, nil
+}
+
+// openView replaces the view with one that also shows a program of the host's.
+func (p *plan) openView(hostProgram string) error {
+	view, err := share.NewView(share.Options{Root: p.Root, Folders: p.Folders, Program: hostProgram, Current: p.current})
+	if err != nil {
+		return errors.New(printable.Line(err.Error()))
+	}
+	if p.view != nil {
+		p.view.Close()
+	}
+	p.view = view
+	return nil
+}
+
+// inGuest makes a path absolute, as the program's first process would.
+func (p *plan) inGuest(name string) string {
+	if path.IsAbs(name) {
+		return name
+	}
+	return strings.TrimSuffix(p.config.Dir, "/") + "/" + name
+}
+
+// chooseDir leaves it to the guest to refuse a folder that is not there: the
+// view does not know those that the guest makes itself, such as /tmp.
+func (p *plan) chooseDir() error {
+	p.config.Dir = p.view.Dir()
+	if p.Dir != "" {
+		p.config.Dir = path.Clean(p.inGuest(p.Dir))
+	}
+	return nil
+}
+
+const standardPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+
+func (p *plan) chooseEnv() error {
+	searchPath := standardPath
+	if p.Root == "" {
+		searchPath = cmp.Or(os.Getenv("PATH"), standardPath)
+	}
+	defaults := []string{"PATH=" + searchPath, "HOME=" + p.home(), "TERM", "LANG", "TZ"}
+	for _, setting := range slices.Concat(defaults, p.Env) {
+		name, value, given := strings.Cut(setting, "=")
+		if name == "" {
+			return fmt.Errorf("--env %q: the variable has no name", setting)
+		}
+		if !given {
+			if value, given = os.LookupEnv(name); !given {
+				continue
+			}
+		}
+		p.config.Env = slices.DeleteFunc(p.config.Env, func(old string) bool { return strings.HasPrefix(old, name+"=") })
+		p.config.Env = append(p.config.Env, name+"="+value)
+	}
+	return nil
+}
+
+// home returns the user's own if the guest can see it, or else a folder that
+// exists and can be written.
+func (p *plan) home() string {
+	if home := os.Getenv("HOME"); slices.ContainsFunc(p.view.Mounts(), func(m hostlink.Mount) bool { return m.Path == home }) {
+		return home
+	}
+	return "/tmp"
+}
+
+func (p *plan) searchPath() string {
+	for _, setting := range p.config.Env {
+		if value, ok := strings.CutPrefix(setting, "PATH="); ok {
+			return value
+		}
+	}
+	return ""
+}
+
+// resolveGrants names each program of --allow as the guest will: by its
+// absolute path, free of symbolic links.
+func (p *plan) resolveGrants() error {
+	p.config.Policy = policy.Config{Audit: p.Policy.Audit, Grants: slices.Clone(p.Policy.Grants)}
+	for i, grant := range p.Policy.Grants {
+		if grant.Program == "" {
+			continue
+		}
+		resolved, err := p.findInGuest(grant.Program)
+		switch {
+		case err == nil:
+			resolved = p.canonical(resolved)
+		case grant.Program == p.Args[0]:
+			resolved = p.canonical(p.config.Program)
+		case strings.Contains(grant.Program, "/") && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)):
+			resolved = path.Clean(p.inGuest(grant.Program)) // the guest may yet write it
+		default:
+			return fmt.Errorf("--allow %s@%w", grant.Allow, fileError(grant.Program, err))
+		}
+		p.config.Policy.Grants[i].Program = resolved
+	}
+	return nil
+}
+
+func (p *plan) canonical(name string) string {
+	f, resolved, err := p.view.Open(name)
+	if err != nil {
+		return name
+	}
+	defer f.Close()
+	return resolved
+}
+
+// system returns what has to boot for the program, and the script that starts
+// it. No text of the user's goes into the script.
+func (p *plan) system() (System, image.File) {
+	s := System{
+		Arch: p.program.arch, Machine: p.Machine, Programs: []image.Program{image.Virtio, image.Linux},
+		AllowMixed: p.config.Policy.NeedsMixed(), Link: true, recurs: true,
+	}
+	if p.Stderr != nil {
+		s.Messages = p.Stderr
+	}
+	script := fmt.Appendf(nil, "require(\"L4\").run_linux{mix = %t}\n", s.AllowMixed)
+	return s, image.File{Name: "run.lua", Data: script}
+}

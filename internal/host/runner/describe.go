@@ -1,0 +1,54 @@
+package runner
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/image"
+)
+
+// Describe prints the QEMU command and the script with which s would boot.
+func (s *System) Describe(w io.Writer, script image.File) error {
+	_, err := fmt.Fprintf(w, "# QEMU, which inherits the image and its sockets as descriptors\n%s\n\n# %s\n%s\n",
+		printable.Command(s.QEMU().Command()), printable.Line(script.Name),
+		printable.Text(strings.TrimRight(strings.ReplaceAll(string(script.Data), "\r\n", "\n"), "\n")))
+	return err
+}
+
+// Describe prints what Run would do.
+func (c *Command) Describe(w io.Writer) error {
+	p, err := c.plan()
+	if err != nil {
+		return err
+	}
+	defer p.view.Close()
+	system, script := p.system()
+	if err := system.Describe(w, script); err != nil {
+		return err
+	}
+	var text strings.Builder
+	line := func(label string, words ...string) { fmt.Fprintf(&text, "%-10s %s\n", label, printable.Command(words)) }
+	text.WriteString("\n# Sent to the guest as data\n")
+	line("program", p.config.Program)
+	line("arguments", p.config.Args...)
+	line("variables", p.config.Env...)
+	line("folder", p.config.Dir)
+	for _, grant := range p.config.Policy.Grants {
+		line("allow", strings.TrimSuffix(grant.Allow.String()+"@"+grant.Program, "@"))
+	}
+	for _, mount := range p.view.Mounts() {
+		switch mount.Kind {
+		case hostlink.MountLink:
+			line("link", mount.Path, mount.Attr.Target)
+		case hostlink.MountWritable:
+			line("writable", mount.Path)
+		default:
+			line("read-only", mount.Path)
+		}
+	}
+	_, err = io.WriteString(w, text.String())
+	return err
+}

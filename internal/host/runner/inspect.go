@@ -1,0 +1,130 @@
+package runner
+
+import (
+	"bytes"
+	"debug/elf"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/target"
+)
+
+// A program is the ELF file that a command comes down to.
+type program struct {
+	path        string // in the guest
+	arch        *target.Arch
+	interpreter string // empty for a static program
+}
+
+// maxScriptDepth is how many #! lines Linux follows.
+const maxScriptDepth = 5
+
+// inspectProgram finds the program's architecture, and the faults that need no
+// boot to see.
+func (p *plan) inspectProgram() error {
+	name, shown := p.config.Program, p.Args[0]
+	for range maxScriptDepth + 1 {
+		next, err := p.inspectFile(name)
+		if err != nil {
+			return &statusError{fileError(shown, err), StatusCannotRun}
+		}
+		if next == "" {
+			return p.checkProgram(shown)
+		}
+		if err := p.requireInterpreter(shown, next); err != nil {
+			return err
+		}
+		name, shown, p.isScript = next, p.Args[0]+": "+next, true
+	}
+	return &statusError{fileError(p.Args[0], errors.New("too many levels of #! interpreters")), StatusCannotRun}
+}
+
+// inspectFile returns a script's interpreter, or else sets p.program.
+func (p *plan) inspectFile(name string) (interpreter string, err error) {
+	f, resolved, err := p.view.Open(p.inGuest(name))
+	if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	head := readAt(f, loader.Extent{Size: loader.PageSize})
+	if line, isScript := bytes.CutPrefix(head, []byte("#!")); isScript {
+		line, _, _ = bytes.Cut(line, []byte("\n"))
+		words := bytes.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' || r == 0 })
+		if len(words) == 0 {
+			return "", errors.New("the #! line names no interpreter")
+		}
+		return string(words[0]), nil
+	}
+	if !loader.IsELF(head) {
+		return "", errors.New("neither an ELF program nor a script with a #! line")
+	}
+	p.program, err = readProgram(f, head)
+	p.program.path = resolved
+	return "", err
+}
+
+func readProgram(f *os.File, head []byte) (program, error) {
+	info, err := f.Stat()
+	if err != nil {
+		return program{}, err
+	}
+	var file loader.File
+	if problem := file.ReadHeader(head, uint64(info.Size())); problem != loader.OK && !file.Is32Bit {
+		return program{}, problem
+	}
+	if problem := file.RunsOn(file.Machine); problem != loader.OK {
+		return program{}, problem
+	}
+	found := program{arch: target.ByMachine(elf.Machine(file.Machine))}
+	if found.arch == nil {
+		return found, fmt.Errorf("%w (%v)", loader.OtherMachine, elf.Machine(file.Machine))
+	}
+	if problem := file.Resume(readAt(f, file.HeaderTable)); problem != loader.OK || file.Interpreter.Size == 0 {
+		return found, problem.Err()
+	}
+	interpreter, problem := loader.InterpreterPath(readAt(f, file.Interpreter))
+	found.interpreter = string(interpreter)
+	return found, problem.Err()
+}
+
+// readAt returns as much of an extent as can be read.
+func readAt(f io.ReaderAt, extent loader.Extent) []byte {
+	data := make([]byte, extent.Size)
+	n, _ := f.ReadAt(data, int64(extent.Offset))
+	return data[:n]
+}
+
+func (p *plan) checkProgram(shown string) error {
+	if p.Arch != nil && p.Arch != p.program.arch {
+		return failf(StatusCannotRun, "%s: a program for %s, but --arch is %s", printable.Line(shown), p.program.arch, p.Arch)
+	}
+	if p.program.interpreter == "" {
+		return nil
+	}
+	return p.requireInterpreter(shown, p.program.interpreter)
+}
+
+func (p *plan) requireInterpreter(shown, interpreter string) error {
+	err := checkExecutable(p.statInGuest(interpreter))
+	switch {
+	case isMissing(err):
+		return failf(StatusNotFound, "%s: its interpreter %s is not in the guest; %s",
+			printable.Line(shown), printable.Line(interpreter), p.remedy())
+	case err != nil:
+		return failf(StatusCannotRun, "%s: its interpreter %w", printable.Line(shown), fileError(interpreter, err))
+	default:
+		return nil
+	}
+}
+
+// remedy says how to let the guest see a file that the program needs.
+func (p *plan) remedy() string {
+	if arch := p.program.arch; p.Root == "" && arch != nil && !arch.IsHost() {
+		return fmt.Sprintf("name a sysroot that has it, such as --root /usr/%s", arch.Triplet)
+	}
+	return "share its folder with --rodir, or name a --root that has it"
+}

@@ -1,0 +1,118 @@
+package runner
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/qemu"
+	"github.com/manx-os/manx/internal/host/share"
+)
+
+// Run boots Manx, runs one Linux program, and returns its status. With an error
+// the status is StatusOf that.
+func Run(ctx context.Context, c Command) (int, error) {
+	p, err := c.plan()
+	if err != nil {
+		return 0, err
+	}
+	defer p.view.Close()
+	system, script := p.system()
+	system = system.WithScript(script)
+	p.config.Memory = system.QEMU().MemorySize()
+
+	account, err := newAccount(p, system.messages())
+	if err != nil {
+		return 0, err
+	}
+	status, err := p.run(ctx, &system, account)
+	if err != nil {
+		status = StatusOf(err)
+	}
+	return status, errors.Join(err, account.close(status, err != nil))
+}
+
+func (p *plan) run(ctx context.Context, system *System, account *account) (int, error) {
+	if p.Verbose {
+		system.Log = &printable.LogWriter{Out: &printable.LineWriter{Out: system.messages()}}
+	}
+	file, err := system.prepare(ctx)
+	if err != nil {
+		return 0, err
+	}
+	ctx, cancel := system.withTimeout(ctx)
+	defer cancel()
+	vm, err := system.start(ctx, file)
+	if err != nil {
+		return 0, err
+	}
+	defer vm.Link.Close()
+	defer vm.Stop()
+
+	ctx, hung := context.WithCancelCause(ctx)
+	defer hung(nil)
+	watchdog := time.AfterFunc(qemu.BootLimit, func() {
+		hung(fmt.Errorf("the boot hung: no word from the linux server in %v", qemu.BootLimit))
+	})
+	defer watchdog.Stop()
+	if p.GDBPort != 0 {
+		watchdog.Stop()
+	}
+	defer context.AfterFunc(ctx, vm.Stop)()
+
+	link := &watchedLink{File: vm.Link, spoke: sync.OnceFunc(func() { watchdog.Stop() })}
+	session := share.NewSession(link, p.view, account.handlers(), p.Stdin, p.Stdout, p.Stderr)
+	exit, err := session.Serve(&p.config)
+	var status int
+	switch {
+	case err == nil:
+		status, err = outcome(exit)
+	case ctx.Err() != nil:
+		err = context.Cause(ctx)
+	case errors.Is(err, share.ErrEnded):
+		status, err = causeOfEnd(ctx, vm)
+	}
+	vm.Stop() // before Close, which may wait for a slow reader
+	if lost := session.Close(); err == nil && lost != nil {
+		return 0, &statusError{lost, cmp.Or(status, StatusFailure)}
+	}
+	return status, err
+}
+
+// outcome turns the guest's last word into Run's results.
+func outcome(exit hostlink.Exit) (int, error) {
+	switch {
+	case exit.Signal != 0:
+		return StatusSignalBase + int(exit.Signal), nil
+	case exit.Message != "":
+		return 0, failf(int(exit.Status), "%s", printable.Line(exit.Message))
+	default:
+		return int(exit.Status), nil
+	}
+}
+
+// causeOfEnd says why the machine stopped under a running program.
+func causeOfEnd(ctx context.Context, vm *qemu.VM) (int, error) {
+	status, err := vm.Wait(ctx)
+	if err == nil && status != StatusFailure {
+		err = share.ErrEnded
+	}
+	return status, err // under StatusFailure the guest has given the cause itself
+}
+
+// A watchedLink tells when the guest first speaks.
+type watchedLink struct {
+	*os.File
+	spoke func()
+}
+
+func (l *watchedLink) Read(buffer []byte) (int, error) {
+	defer l.spoke()
+	return l.File.Read(buffer)
+}

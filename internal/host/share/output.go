@@ -1,0 +1,115 @@
+package share
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/internal/common/hostlink"
+)
+
+// An output delivers one channel's bytes to a descriptor, on a goroutine of its
+// own, so that a slow reader holds up neither the other channels nor files.
+type output struct {
+	channel hostlink.Channel
+	fd      int
+	link    *sender
+	wake    chan struct{}
+
+	mu      sync.Mutex
+	queued  []byte
+	owed    int   // bytes taken and not yet delivered
+	failure error // once set, bytes are dropped
+}
+
+func newOutput(channel hostlink.Channel, fd int, link *sender) *output {
+	o := &output{channel: channel, fd: fd, link: link, wake: make(chan struct{}, 1)}
+	go o.run()
+	return o
+}
+
+// take queues a copy of data. It refuses more than the channel's window.
+func (o *output) take(data []byte) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.failure != nil {
+		return nil
+	}
+	if o.owed+len(data) > o.channel.Window() {
+		return fmt.Errorf("%w: output beyond its window", hostlink.ErrMalformed)
+	}
+	o.queued, o.owed = append(o.queued, data...), o.owed+len(data)
+	nudge(o.wake)
+	return nil
+}
+
+// run confirms the first write at once, for the guest waits to hear whether the
+// channel works at all. After that it spares the guest interrupts.
+func (o *output) run() {
+	var batch []byte
+	unconfirmed, first := 0, true
+	for range o.wake {
+		o.mu.Lock()
+		batch, o.queued = o.queued, batch[:0]
+		o.mu.Unlock()
+		if err := o.write(batch); err != nil {
+			o.link.send(hostlink.KindWritten, o.channel, err, nil)
+			return
+		}
+		if unconfirmed += len(batch); first || unconfirmed >= o.channel.Window()/4 {
+			o.link.send(hostlink.KindWritten, o.channel, nil, func(e *hostlink.Encoder) { e.Uint(uint64(unconfirmed)) })
+			unconfirmed, first = 0, false
+		}
+	}
+}
+
+// write bypasses package os, which would end manx at a broken pipe.
+func (o *output) write(data []byte) error {
+	const piece = 128 << 10 // small enough for drain to see progress
+	for len(data) > 0 {
+		n, err := unix.Write(o.fd, data[:min(len(data), piece)])
+		if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) {
+			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(o.fd), Events: unix.POLLOUT}}, -1) // The write tells.
+			continue
+		}
+		o.mu.Lock()
+		if err != nil {
+			o.failure, o.owed = err, 0
+			o.mu.Unlock()
+			return err
+		}
+		data, o.owed = data[n:], o.owed-n
+		o.mu.Unlock()
+	}
+	return nil
+}
+
+// drain waits until all has been delivered, or nothing has for as long as
+// patience. It returns the failure of the channel, if any.
+func (o *output) drain(patience time.Duration) error {
+	const longestPause = 20 * time.Millisecond
+	last, since := 0, time.Now()
+	for pause := 20 * time.Microsecond; ; pause = min(2*pause, longestPause) {
+		o.mu.Lock()
+		owed, failure := o.owed, o.failure
+		o.mu.Unlock()
+		if owed != last {
+			last, since = owed, time.Now()
+		}
+		if owed == 0 || time.Since(since) > patience {
+			return failure
+		}
+		time.Sleep(pause)
+	}
+}
+
+// stop ends the goroutine, once it is not stuck in a write.
+func (o *output) stop() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.failure = unix.EPIPE
+	close(o.wake)
+}

@@ -1,0 +1,299 @@
+// Package share is the host's end of a run: it serves the guest's view of the
+// host's files, its standard streams and its terminal, and passes signals on.
+//
+// It takes the guest to be hostile. A [View] is a list of exports, each held by
+// a descriptor. A request names a file by an export and steps from there, and
+// the host takes one step at a time, never upwards and never through a symbolic
+// link, so no request can reach outside, whatever has been renamed or linked.
+package share
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/manx-os/manx/internal/common/hostlink"
+)
+
+// A Folder is one --rodir or --rwdir.
+type Folder struct {
+	// Host may be relative to the current folder. Guest is absolute, or empty
+	// for the same path as on the host.
+	Host, Guest string
+	Writable    bool
+}
+
+// ParseFolder reads HOST[:GUEST]. The name of a folder that exists is taken
+// whole, even if it holds a colon.
+func ParseFolder(text string, writable bool) (Folder, error) {
+	folder := Folder{Host: text, Writable: writable}
+	if _, err := os.Stat(text); err == nil {
+		return folder, nil
+	}
+	for i := range len(text) {
+		if text[i] != ':' {
+			continue
+		}
+		folder.Host, folder.Guest = text[:i], text[i+1:]
+		if _, err := os.Stat(folder.Host); err == nil && filepath.IsAbs(folder.Guest) {
+			break
+		}
+	}
+	switch {
+	case folder.Host == "":
+		return folder, errors.New("no folder is named: write HOST or HOST:GUEST")
+	case folder.Host != text && !filepath.IsAbs(folder.Guest):
+		return folder, fmt.Errorf("the guest's path %q must start with /", folder.Guest)
+	}
+	return folder, nil
+}
+
+// Options says what the guest is to see.
+type Options struct {
+	// Root is --root. Without it the guest sees the host's system folders and
+	// Current, read-only.
+	Root    string
+	Folders []Folder
+	// Program is the host's path of the program, if it is on the host. The guest
+	// sees it at the same path, with or without Root.
+	Program string
+	// Current is the host's current folder; empty if it has none.
+	Current string
+}
+
+// A View is all that the guest can reach of the host's files.
+type View struct {
+	exports []*export
+	dir     string
+}
+
+// systemPaths are the patterns of what the default view holds. The files in
+// /etc are those that programs need and that every user may read.
+var systemPaths = []string{
+	"/usr", "/bin", "/sbin", "/lib*",
+	"/etc/alternatives", "/etc/bash.bashrc", "/etc/debian_version", "/etc/fonts", "/etc/group", "/etc/hosts",
+	"/etc/inputrc", "/etc/java*", "/etc/ld-musl-*.path", "/etc/ld.so.cache", "/etc/ld.so.conf", "/etc/ld.so.conf.d",
+	"/etc/locale.alias", "/etc/localtime", "/etc/magic", "/etc/mime.types", "/etc/nsswitch.conf",
+	"/etc/os-release", "/etc/passwd", "/etc/perl", "/etc/profile", "/etc/protocols", "/etc/python3*",
+	"/etc/services", "/etc/shells", "/etc/ssl/certs", "/etc/ssl/openssl.cnf", "/etc/terminfo", "/etc/timezone",
+}
+
+// NewView opens everything that the guest is to see.
+func NewView(options Options) (*View, error) {
+	v := &View{dir: "/"}
+	if err := v.build(options); err != nil {
+		v.Close()
+		return nil, err
+	}
+	slices.SortStableFunc(v.exports, func(a, b *export) int { return cmp.Compare(len(a.Path), len(b.Path)) })
+	v.protectNested()
+	return v, nil
+}
+
+func (v *View) build(options Options) error {
+	current := options.Current
+	if resolved, err := filepath.EvalSymlinks(current); err == nil && current != "" {
+		current = resolved
+	}
+	if options.Root == "" {
+		v.addSystem()
+	} else if err := v.addFolder(absolute(current, options.Root), "/", hostlink.MountReadOnly); err != nil {
+		return fmt.Errorf("--root %s: %w", options.Root, err)
+	}
+	if err := v.addFolders(options.Folders, current); err != nil {
+		return err
+	}
+	if options.Root == "" {
+		v.addCurrent(current)
+	}
+	if options.Program != "" {
+		if err := v.addProgram(absolute(current, options.Program)); err != nil {
+			return fmt.Errorf("%s: %w", options.Program, err)
+		}
+	}
+	return nil
+}
+
+func absolute(current, path string) string {
+	if filepath.IsAbs(path) {
+		return filepath.Clean(path)
+	}
+	return filepath.Join(current, path)
+}
+
+// addSystem adds what this host has of systemPaths. A link into /usr stays a
+// link; any other is replaced by what it leads to.
+func (v *View) addSystem() {
+	for _, pattern := range systemPaths {
+		paths, _ := filepath.Glob(pattern) // The patterns are valid.
+		for _, path := range paths {
+			resolved, err := filepath.EvalSymlinks(path)
+			if err != nil {
+				continue
+			}
+			if resolved != path && path != "/usr" && strings.HasPrefix(resolved, "/usr/") {
+				v.addLink(path, linkText(path, resolved))
+			} else if e, err := openExport(resolved, path, hostlink.MountSystem); err == nil {
+				v.put(e)
+			}
+		}
+	}
+}
+
+// linkText returns the text of the link at path if that leads straight to
+// resolved, and else resolved itself.
+func linkText(path, resolved string) string {
+	if text, err := os.Readlink(path); err == nil && absolute(filepath.Dir(path), text) == resolved {
+		return text
+	}
+	return resolved
+}
+
+func (v *View) addFolders(folders []Folder, current string) error {
+	folders = slices.Clone(folders)
+	for i := range folders {
+		folders[i].Guest = absolute(current, cmp.Or(folders[i].Guest, folders[i].Host))
+	}
+	// Outer ones first, so that the inner ones are placed through their links.
+	slices.SortStableFunc(folders, func(a, b Folder) int { return cmp.Compare(len(a.Guest), len(b.Guest)) })
+	for _, folder := range folders {
+		flag, kind := "--rodir", hostlink.MountReadOnly
+		if folder.Writable {
+			flag, kind = "--rwdir", hostlink.MountWritable
+		}
+		if err := v.addFolder(absolute(current, folder.Host), folder.Guest, kind); err != nil {
+			return fmt.Errorf("%s %s: %w", flag, folder.Host, err)
+		}
+	}
+	return nil
+}
+
+func (v *View) addFolder(host, guest string, kind hostlink.MountKind) error {
+	guest, err := v.canonical(guest)
+	if err != nil {
+		return err
+	}
+	open := openFolderExport
+	if kind == hostlink.MountReadOnly && guest != "/" { // A single file can be shown too.
+		open = openExport
+	}
+	e, err := open(host, guest, kind)
+	if err == nil {
+		v.put(e)
+	}
+	return err
+}
+
+// addCurrent shows the current folder, unless a flag has put something at its
+// path, or that would show the whole host or its kernel.
+func (v *View) addCurrent(current string) {
+	if current == "" || current == "/" || current == "/dev" || onKernelFileSystem(current) {
+		return
+	}
+	kind := hostlink.MountReadOnly
+	if current == "/tmp" || current == "/dev/shm" { // Programs must still be able to write there.
+		kind = hostlink.MountEntries
+	}
+	if v.exportAt(current) != nil || v.shows(current, current) || v.addFolder(current, current, kind) == nil {
+		v.dir = current
+	}
+}
+
+// addProgram shows the program at its true path, from which it finds its
+// libraries, and makes the path by which it was named lead there.
+func (v *View) addProgram(path string) error {
+	resolved, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return cause(err)
+	}
+	if !v.shows(resolved, resolved) {
+		guest, err := v.canonicalParent(resolved)
+		if err != nil {
+			return err
+		}
+		e, err := openFileExport(resolved, guest, hostlink.MountReadOnly)
+		if err != nil {
+			return err
+		}
+		v.put(e)
+	}
+	if !v.shows(resolved, path) {
+		guest, err := v.canonicalParent(path)
+		if err != nil {
+			return err
+		}
+		v.addLink(guest, resolved)
+	}
+	return nil
+}
+
+func (v *View) addLink(guest, target string) {
+	v.put(&export{Mount: hostlink.Mount{Path: guest, Kind: hostlink.MountLink, Attr: hostlink.Attr{Target: target}}, fd: noDescriptor})
+}
+
+// put adds e, in place of an export at the same path.
+func (v *View) put(e *export) {
+	if old := v.exportAt(e.Path); old != nil {
+		old.close()
+		*old = *e
+		return
+	}
+	v.exports = append(v.exports, e)
+}
+
+func (v *View) exportAt(guest string) *export {
+	for _, e := range v.exports {
+		if e.Path == guest {
+			return e
+		}
+	}
+	return nil
+}
+
+// protectNested keeps a read-only share that lies within a writable one, at the
+// same place on the host and in the guest, from being written through that one.
+func (v *View) protectNested() {
+	for _, outer := range v.exports {
+		for _, inner := range v.exports {
+			path, within := relativeTo(outer.Path, inner.Path)
+			if !within || outer.Kind != hostlink.MountWritable || inner.Kind != hostlink.MountReadOnly {
+				continue
+			}
+			if attr, err := outer.stat(path); err == nil && attr.Identity == inner.Attr.Identity {
+				outer.protected = append(outer.protected, attr.Identity)
+			}
+		}
+	}
+}
+
+// Dir returns the guest's folder in which a program starts by default.
+func (v *View) Dir() string { return v.dir }
+
+// Mounts describes the view for the guest.
+func (v *View) Mounts() []hostlink.Mount {
+	mounts := make([]hostlink.Mount, len(v.exports))
+	for i, e := range v.exports {
+		mounts[i] = e.Mount
+	}
+	return mounts
+}
+
+// Close gives up the view's descriptors.
+func (v *View) Close() {
+	for _, e := range v.exports {
+		e.close()
+	}
+}
+
+// cause strips the operation and path from an error of package os.
+func cause(err error) error {
+	if wrapped, ok := errors.AsType[*fs.PathError](err); ok {
+		return wrapped.Err
+	}
+	return err
+}
