@@ -8,6 +8,7 @@ import (
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/guest/stream"
+	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/rootfs"
@@ -17,7 +18,7 @@ import (
 // host is the outside of a server that `manx run` has started.
 type host struct {
 	stream *stream.Stream
-	link   *hostlink.Guest
+	link   *uplink.Link
 	run    *hostlink.Config
 	files  *rootfs.World
 }
@@ -31,7 +32,7 @@ func connectToHost(gate, inbox abi.Cap) (_ *host, err error) {
 	}
 	h := new(host)
 	if h.stream, err = stream.Open(gate, wake, l4.Env.RegionMap); err == nil {
-		h.link, h.run, err = hostlink.Connect(h.stream)
+		h.link, h.run, err = uplink.Connect(h.stream)
 	}
 	if err != nil {
 		return nil, errors.New("cannot reach the host: " + err.Error())

@@ -1,11 +1,11 @@
 // Package console is how boot and the kernel print and stop: on the board's serial
-// port, as plain text or as the records of package bootimage.
+// port, as plain text or as the frames of package consoleframe.
 package console
 
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/bare/board"
-	"github.com/manx-os/manx/internal/common/bootimage"
+	"github.com/manx-os/manx/internal/common/consoleframe"
 )
 
 // Console is the serial port, with the line that is being put together.
@@ -22,13 +22,13 @@ func (c *Console) Write(channel abi.Channel, text []byte) {
 	switch {
 	case channel == abi.ChannelVerbose && !c.Options.Has(abi.Verbose):
 	case c.Options.Has(abi.FramedConsole):
-		c.record(bootimage.Record(channel), text)
+		c.record(consoleframe.Kind(channel), text)
 	default:
 		c.WriteSerial(text)
 	}
 }
 
-func (c *Console) record(kind bootimage.Record, body []byte) {
+func (c *Console) record(kind consoleframe.Kind, body []byte) {
 	c.WriteSerial([]byte{byte(kind), byte(len(body))})
 	c.WriteSerial(body)
 }
@@ -36,14 +36,14 @@ func (c *Console) record(kind bootimage.Record, body []byte) {
 // Started tells the host that the kernel is up.
 func (c *Console) Started() {
 	if c.Options.Has(abi.FramedConsole) {
-		c.record(bootimage.RecordStarted, nil)
+		c.record(consoleframe.Started, nil)
 	}
 }
 
 // Exit reports an exit status and stops the machine.
 func (c *Console) Exit(status uint8) {
 	if c.Options.Has(abi.FramedConsole) {
-		c.record(bootimage.RecordExit, []byte{status})
+		c.record(consoleframe.Exit, []byte{status})
 	} else if status != 0 {
 		c.Text("manx: exit status ").Decimal(uint64(status)).Print(abi.ChannelError)
 	}

@@ -1,6 +1,5 @@
-// Package bootimage defines the one file that boots Manx, and the framing of the
-// console. The host writes the first and reads the second; the guest does the
-// opposite. All numbers are little-endian.
+// Package bootimage defines the one file that boots Manx. The host writes it,
+// and the boot program and the kernel read it. All numbers are little-endian.
 //
 // In memory, at its load address, an image is:
 //
@@ -58,19 +57,3 @@ type Symbol struct {
 	NameOffset uint32 // from the start of the symbol table
 	NameLength uint32
 }
-
-// Record is a kind of record on the serial port. Under abi.FramedConsole, that
-// carries a Record byte, a length byte and so many bytes, over and over. Only the
-// kernel writes them, so no task can forge one. Otherwise it carries the text alone.
-type Record uint8
-
-// The kinds of record.
-const (
-	RecordLog     = Record(abi.ChannelLog)
-	RecordVerbose = Record(abi.ChannelVerbose)
-	RecordError   = Record(abi.ChannelError)
-	// RecordStarted is empty, and says that the kernel is about to run sigma0.
-	RecordStarted Record = 0x10
-	// RecordExit holds the exit status in one byte. The machine then stops.
-	RecordExit Record = 0x11
-)

@@ -24,12 +24,12 @@ type Config struct {
 	// Memory is the size of the guest in bytes.
 	Memory uint64
 
-	// Package share fills in the rest.
+	// Package session fills in the rest.
 
 	// IgnoredSignals has bit N-1 set if the program inherits signal N ignored.
 	IgnoredSignals uint64
 	// Time is the host's time of day in nanoseconds since 1970, taken when the
-	// Config was sent. Guest.Time gives a fresh one.
+	// Config was sent. An OpTime request gives a fresh one.
 	Time int64
 	// UID, GID, Groups and Umask are those of the user who runs manx.
 	UID, GID uint32
@@ -76,7 +76,7 @@ const (
 type Stdio struct {
 	Kinds [StandardStreams]StreamKind
 	// Joined says that stdout and stderr are one file. Both then travel on the
-	// Stdout channel, which keeps their order.
+	// Stdout stream, which keeps their order.
 	Joined bool
 	// Modes and Size are those of the terminal, if a stream is one.
 	Modes Modes

@@ -3,8 +3,8 @@
 //
 // The host speaks first, with the [Config] of the run. From then on the guest
 // makes calls, one at a time, each answered by one reply, and either side may
-// send notices, which have no answer. [Guest] is the guest's end; package
-// share is the host's. The host trusts nothing that it reads, so every decoder
+// send notices, which have no answer. Package uplink is the guest's end, and
+// package session the host's. The host trusts nothing that it reads, so every decoder
 // here checks its bounds. Nothing uses reflection: under emulation, code that
 // runs once is what start-up costs.
 package hostlink
@@ -23,9 +23,9 @@ type Kind uint8
 const (
 	KindConfig  Kind = iota + 1 // a Config
 	KindReply                   // the answer to the call in progress, or Errno
-	KindInput                   // bytes read from Channel; none at its end, or Errno
-	KindReady                   // Channel can now be read without waiting
-	KindWritten                 // a count of output bytes delivered on Channel, or Errno
+	KindInput                   // bytes read from Stream; none at its end, or Errno
+	KindReady                   // Stream can now be read without waiting
+	KindWritten                 // a count of output bytes delivered on Stream, or Errno
 	KindSignal                  // a Signal
 	KindResize                  // a WindowSize
 )
@@ -34,9 +34,9 @@ const (
 const (
 	KindFile      Kind = iota + 16 // call: a Request, then its data
 	KindTerminal                   // call: a TerminalRequest
-	KindOutput                     // bytes for Channel
-	KindWantInput                  // a count of bytes to read from Channel
-	KindProbe                      // call: can Channel be read, and how much? If not, KindReady follows when it can
+	KindOutput                     // bytes for Stream
+	KindWantInput                  // a count of bytes to read from Stream
+	KindProbe                      // call: can Stream be read, and how much? If not, KindReady follows when it can
 	KindSignalled                  // a KindSignal has arrived: the guest lives
 	KindReport                     // a record of the execute policy, opaque here
 	KindLog                        // a Topic, then a line of text
@@ -44,24 +44,24 @@ const (
 	KindExit                       // an Exit; the last frame
 )
 
-// Channel is one of the host's streams.
-type Channel uint8
+// StreamID names one of the host's streams.
+type StreamID uint8
 
 // The standard streams have their descriptors' numbers. Those of them that are
-// the terminal use its channel, which goes both ways, in place of their own.
+// the terminal use its stream, which goes both ways, in place of their own.
 const (
-	Stdin Channel = iota
+	Stdin StreamID = iota
 	Stdout
 	Stderr
 	Terminal
 
-	Channels        = 4
+	StreamCount     = 4
 	StandardStreams = 3
 )
 
 // Window returns how many bytes the guest may have sent on c that the host has
 // not yet delivered. A terminal's is small so that Ctrl-C takes effect at once.
-func (c Channel) Window() int {
+func (c StreamID) Window() int {
 	if c == Terminal {
 		return 32 << 10
 	}
@@ -84,15 +84,15 @@ var ErrMalformed = errors.New("malformed frame")
 
 // Header starts every frame.
 type Header struct {
-	Kind    Kind
-	Channel Channel
-	Errno   syscall.Errno // Linux's numbers, the same on both architectures
-	Length  int           // of the payload
+	Kind   Kind
+	Stream StreamID
+	Errno  syscall.Errno // Linux's numbers, the same on both architectures
+	Length int           // of the payload
 }
 
 // Append appends the encoded header to b.
 func (h Header) Append(b []byte) []byte {
-	b = append(b, byte(h.Kind), byte(h.Channel))
+	b = append(b, byte(h.Kind), byte(h.Stream))
 	b = binary.LittleEndian.AppendUint16(b, uint16(h.Errno))
 	return binary.LittleEndian.AppendUint32(b, uint32(h.Length))
 }
@@ -104,13 +104,13 @@ func ReadHeader(r io.Reader, scratch *[HeaderSize]byte, limit int) (Header, erro
 		return Header{}, err
 	}
 	length := binary.LittleEndian.Uint32(scratch[4:])
-	if uint64(length) > uint64(limit) || scratch[1] >= Channels {
+	if uint64(length) > uint64(limit) || scratch[1] >= StreamCount {
 		return Header{}, ErrMalformed
 	}
 	return Header{
-		Kind:    Kind(scratch[0]),
-		Channel: Channel(scratch[1]),
-		Errno:   syscall.Errno(binary.LittleEndian.Uint16(scratch[2:])),
-		Length:  int(length),
+		Kind:   Kind(scratch[0]),
+		Stream: StreamID(scratch[1]),
+		Errno:  syscall.Errno(binary.LittleEndian.Uint16(scratch[2:])),
+		Length: int(length),
 	}, nil
 }

@@ -78,51 +78,9 @@ func FuzzRecords(f *testing.F) {
 }
 
 func TestBadHeaders(t *testing.T) {
-	for _, header := range []Header{{Length: MaxPayload + 1}, {Channel: Channels}} {
+	for _, header := range []Header{{Length: MaxPayload + 1}, {Stream: StreamCount}} {
 		if _, err := ReadHeader(bytes.NewReader(header.Append(nil)), new([HeaderSize]byte), MaxPayload); !errors.Is(err, ErrMalformed) {
 			t.Errorf("%+v gave %v", header, err)
 		}
-	}
-}
-
-// script is a Stream from a host that has said all that it will.
-type script struct{ bytes.Buffer }
-
-func (s *script) say(kind Kind, encode func(*Encoder)) {
-	var e Encoder
-	encode(&e)
-	s.Buffer.Write(append(Header{Kind: kind, Length: len(e.Bytes)}.Append(nil), e.Bytes...))
-}
-
-func (*script) Write(p []byte) (int, error) { return len(p), nil }
-func (*script) Expect(int)                  {}
-func (*script) Flush() error                { return nil }
-func (s *script) Buffered() int             { return s.Len() }
-
-func TestNoticesWaitForPoll(t *testing.T) {
-	var host script
-	host.say(KindConfig, new(Config).Encode)
-	host.say(KindSignal, (&Signal{Number: syscall.SIGHUP}).Encode)
-	host.say(KindReply, func(e *Encoder) { e.Bytes = []byte("abcde") })
-	host.say(KindSignal, (&Signal{Number: syscall.SIGTERM}).Encode)
-	g, _, err := Connect(&host)
-	if err != nil {
-		t.Fatal(err)
-	}
-	var signals []syscall.Signal
-	g.Events.Signal = func(s Signal) { signals = append(signals, s.Number) }
-
-	first, second := make([]byte, 2), make([]byte, 4)
-	if n, errno := g.Read(new(Request), first, second); n != 5 || errno != 0 || string(first)+string(second) != "abcde\x00" {
-		t.Errorf("Read gave %d, %v: %q %q", n, errno, first, second)
-	}
-	if len(signals) > 0 || !g.Pending() {
-		t.Errorf("during the call %v were delivered, and Pending is %v", signals, g.Pending())
-	}
-	if g.Poll(); !reflect.DeepEqual(signals, []syscall.Signal{syscall.SIGHUP, syscall.SIGTERM}) {
-		t.Errorf("Poll delivered %v", signals)
-	}
-	if _, errno := g.Time(); errno != syscall.EIO || g.Err() == nil {
-		t.Errorf("after the stream's end a call gave %v, and Err %v", errno, g.Err())
 	}
 }

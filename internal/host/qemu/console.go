@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/manx-os/manx/internal/common/bootimage"
+	"github.com/manx-os/manx/internal/common/consoleframe"
 	"github.com/manx-os/manx/internal/common/printable"
 )
 
@@ -36,22 +36,22 @@ func (c Console) read(port io.Reader, started func()) (status int, err error) {
 		if _, err := io.ReadFull(in, buffer[:2]); err != nil {
 			return 0, errConsoleClosed
 		}
-		kind, body := bootimage.Record(buffer[0]), buffer[:buffer[1]]
+		kind, body := consoleframe.Kind(buffer[0]), buffer[:buffer[1]]
 		if _, err := io.ReadFull(in, body); err != nil {
 			return 0, errConsoleClosed
 		}
 		switch {
-		case kind == bootimage.RecordLog:
+		case kind == consoleframe.Log:
 			if _, err := log.Write(body); err != nil {
 				return 0, fmt.Errorf("cannot write the log: %w", err)
 			}
-		case kind == bootimage.RecordVerbose:
+		case kind == consoleframe.Verbose:
 			_, _ = verbose.Write(body)
-		case kind == bootimage.RecordError:
+		case kind == consoleframe.Error:
 			_, _ = failures.Write(body)
-		case kind == bootimage.RecordStarted:
+		case kind == consoleframe.Started:
 			started()
-		case kind == bootimage.RecordExit && len(body) == 1:
+		case kind == consoleframe.Exit && len(body) == 1:
 			return int(body[0]), nil
 		default:
 			return 0, fmt.Errorf("the guest's console is garbled: record %#x holds %q", kind, body)

@@ -10,18 +10,18 @@ import (
 	"testing"
 	"time"
 
-	"github.com/manx-os/manx/internal/common/bootimage"
+	"github.com/manx-os/manx/internal/common/consoleframe"
 	"github.com/manx-os/manx/internal/host/target"
 )
 
-func record(kind bootimage.Record, body string) string {
+func record(kind consoleframe.Kind, body string) string {
 	return string([]byte{byte(kind), byte(len(body))}) + body
 }
 
 func TestConsoleSeparatesItsChannels(t *testing.T) {
-	stream := record(bootimage.RecordVerbose, "boot") + record(bootimage.RecordStarted, "") +
-		record(bootimage.RecordLog, "\x1b[31mred\x11\x01\x07") + record(bootimage.RecordVerbose, "ing\n") +
-		record(bootimage.RecordError, "bad \x1b[2J") + record(bootimage.RecordExit, "\x7d")
+	stream := record(consoleframe.Verbose, "boot") + record(consoleframe.Started, "") +
+		record(consoleframe.Log, "\x1b[31mred\x11\x01\x07") + record(consoleframe.Verbose, "ing\n") +
+		record(consoleframe.Error, "bad \x1b[2J") + record(consoleframe.Exit, "\x7d")
 	var log, messages bytes.Buffer
 	started := false
 	status, err := Console{&log, &messages}.read(strings.NewReader(stream), func() { started = true })
@@ -37,15 +37,15 @@ func TestConsoleSeparatesItsChannels(t *testing.T) {
 }
 
 func FuzzConsole(f *testing.F) {
-	f.Add([]byte(record(bootimage.RecordError, "\x1b[2J\n") + record(bootimage.RecordExit, "\x00")))
-	f.Add([]byte(record(bootimage.RecordExit, "")))
+	f.Add([]byte(record(consoleframe.Error, "\x1b[2J\n") + record(consoleframe.Exit, "\x00")))
+	f.Add([]byte(record(consoleframe.Exit, "")))
 	f.Add([]byte("\x1b\x02\x1b["))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		var messages bytes.Buffer
 		_, err := Console{Messages: &messages}.read(bytes.NewReader(stream), func() {})
 		if err != nil {
 			messages.WriteString(err.Error())
-		} else if !bytes.Contains(stream, []byte{byte(bootimage.RecordExit), 1}) {
+		} else if !bytes.Contains(stream, []byte{byte(consoleframe.Exit), 1}) {
 			t.Error("a status without an exit record")
 		}
 		if strings.ContainsAny(messages.String(), "\x1b\r\a") {

@@ -13,7 +13,7 @@ import (
 	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/check"
 	"github.com/manx-os/manx/internal/host/report"
-	"github.com/manx-os/manx/internal/host/share"
+	"github.com/manx-os/manx/internal/host/session"
 )
 
 // maxUnimplemented bounds how many missing calls an explanation names.
@@ -40,7 +40,7 @@ func newAccount(p *plan, messages io.Writer) (a *account, err error) {
 	return a, nil
 }
 
-func (a *account) handlers() share.Handlers { return share.Handlers{Report: a.report, Log: a.log} }
+func (a *account) handlers() session.Handlers { return session.Handlers{Report: a.report, Log: a.log} }
 
 func (a *account) say(format string, args ...any) {
 	fmt.Fprintln(a.messages, "manx:", printable.Line(fmt.Sprintf(format, args...)))

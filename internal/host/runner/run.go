@@ -12,7 +12,7 @@ import (
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/qemu"
-	"github.com/manx-os/manx/internal/host/share"
+	"github.com/manx-os/manx/internal/host/session"
 )
 
 // Run boots Manx, runs one Linux program, and returns its status. With an error
@@ -67,19 +67,19 @@ func (p *plan) run(ctx context.Context, system *System, account *account) (int, 
 	defer context.AfterFunc(ctx, vm.Stop)()
 
 	link := &watchedLink{File: vm.Link, spoke: sync.OnceFunc(func() { watchdog.Stop() })}
-	session := share.NewSession(link, p.view, account.handlers(), p.Stdin, p.Stdout, p.Stderr)
-	exit, err := session.Serve(&p.config)
+	served := session.New(link, p.view, account.handlers(), p.Stdin, p.Stdout, p.Stderr)
+	exit, err := served.Serve(&p.config)
 	var status int
 	switch {
 	case err == nil:
 		status, err = outcome(exit)
 	case ctx.Err() != nil:
 		err = context.Cause(ctx)
-	case errors.Is(err, share.ErrEnded):
+	case errors.Is(err, session.ErrEnded):
 		status, err = causeOfEnd(ctx, vm)
 	}
 	vm.Stop() // before Close, which may wait for a slow reader
-	if lost := session.Close(); err == nil && lost != nil {
+	if lost := served.Close(); err == nil && lost != nil {
 		return 0, &statusError{lost, cmp.Or(status, StatusFailure)}
 	}
 	return status, err
@@ -101,7 +101,7 @@ func outcome(exit hostlink.Exit) (int, error) {
 func causeOfEnd(ctx context.Context, vm *qemu.VM) (int, error) {
 	status, err := vm.Wait(ctx)
 	if err == nil && status != StatusFailure {
-		err = share.ErrEnded
+		err = session.ErrEnded
 	}
 	return status, err // under StatusFailure the guest has given the cause itself
 }

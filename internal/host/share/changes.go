@@ -10,7 +10,7 @@ import (
 const permissions = 0o7777
 
 // change sets the mode, owner or times of a file.
-func (s *fileServer) change(r *hostlink.Request, reply *hostlink.Encoder) error {
+func (s *Server) change(r *hostlink.Request, reply *hostlink.Encoder) error {
 	fd, err := s.find(r, true)
 	if err != nil {
 		return err
@@ -37,7 +37,7 @@ func (s *fileServer) change(r *hostlink.Request, reply *hostlink.Encoder) error 
 }
 
 // changeName makes, links, removes or renames an entry of a folder.
-func (s *fileServer) changeName(r *hostlink.Request, reply *hostlink.Encoder) error {
+func (s *Server) changeName(r *hostlink.Request, reply *hostlink.Encoder) error {
 	e, err := s.export(r)
 	if err != nil {
 		return err
@@ -84,7 +84,7 @@ func link(e *export, from, to entry, reply *hostlink.Encoder) error {
 }
 
 // create makes anything but a device. A regular file stays open.
-func (s *fileServer) create(e *export, at entry, r *hostlink.Request, reply *hostlink.Encoder) error {
+func (s *Server) create(e *export, at entry, r *hostlink.Request, reply *hostlink.Encoder) error {
 	kind, mode := r.Mode&unix.S_IFMT, safeMode(r.Mode)&permissions
 	fd, err := s.makeEntry(at, kind, mode, r.Other)
 	if err == nil && fd == noDescriptor {
@@ -108,7 +108,7 @@ func (s *fileServer) create(e *export, at entry, r *hostlink.Request, reply *hos
 }
 
 // makeEntry returns a descriptor if it made a regular file.
-func (s *fileServer) makeEntry(at entry, kind, mode uint32, target string) (int, error) {
+func (s *Server) makeEntry(at entry, kind, mode uint32, target string) (int, error) {
 	switch kind {
 	case unix.S_IFREG:
 		if len(s.handles) >= maxHandles {

@@ -13,12 +13,12 @@ import (
 // maxHandles bounds the files that a guest can make the host hold open.
 const maxHandles = 16 << 10
 
-// A fileServer answers the guest's file requests within a view.
-type fileServer struct {
+// A Server answers the guest's file requests within a view.
+type Server struct {
 	view  *View
 	umask uint32
 
-	mu         sync.Mutex // between serve and close
+	mu         sync.Mutex // between Serve and Close
 	handles    map[hostlink.Handle]handle
 	lastHandle hostlink.Handle
 }
@@ -29,12 +29,38 @@ type handle struct {
 	writable bool // it may be changed, whether or not it is open for writing
 }
 
-func newFileServer(view *View, umask uint32) *fileServer {
-	return &fileServer{view: view, umask: umask, handles: map[hostlink.Handle]handle{}, lastHandle: hostlink.StdinHandle}
+// Umask returns this process's. Linux can tell it only by setting another, so
+// that is done once, and to the safe side.
+var Umask = sync.OnceValue(func() uint32 {
+	old := unix.Umask(0o077)
+	unix.Umask(old)
+	return uint32(old)
+})
+
+// NewServer returns a server of the files in view.
+func NewServer(view *View) *Server {
+	return &Server{view: view, umask: Umask(), handles: map[hostlink.Handle]handle{}, lastHandle: hostlink.StdinHandle}
 }
 
-// close closes all handles. Later requests fail.
-func (s *fileServer) close() {
+// OpenStdin serves the regular file of a descriptor as hostlink.StdinHandle. It
+// refuses a file of /proc or its like, whose size says nothing of its contents.
+func (s *Server) OpenStdin(stdin int) (hostlink.Attr, error) {
+	attr, err := describe(stdin)
+	if err != nil {
+		return attr, err
+	}
+	if onKernelFileSystem(pathOf(stdin)) {
+		return attr, unix.EACCES
+	}
+	fd, err := unix.FcntlInt(uintptr(stdin), unix.F_DUPFD_CLOEXEC, 0)
+	if err == nil {
+		s.handles[hostlink.StdinHandle] = handle{fd: fd}
+	}
+	return attr, err
+}
+
+// Close closes all handles. Later requests fail.
+func (s *Server) Close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, h := range s.handles {
@@ -43,8 +69,8 @@ func (s *fileServer) close() {
 	s.handles, s.view = nil, new(View)
 }
 
-// serve carries out a request and appends the answer to reply.
-func (s *fileServer) serve(r *hostlink.Request, data []byte, reply *hostlink.Encoder) error {
+// Serve carries out a request and appends the answer to reply.
+func (s *Server) Serve(r *hostlink.Request, data []byte, reply *hostlink.Encoder) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch r.Op {
@@ -75,7 +101,7 @@ func (s *fileServer) serve(r *hostlink.Request, data []byte, reply *hostlink.Enc
 	return unix.ENOSYS
 }
 
-func (s *fileServer) export(r *hostlink.Request) (*export, error) {
+func (s *Server) export(r *hostlink.Request) (*export, error) {
 	if int(r.Export) >= len(s.view.exports) || s.view.exports[r.Export].Kind == hostlink.MountLink {
 		return nil, unix.EBADF
 	}
@@ -83,7 +109,7 @@ func (s *fileServer) export(r *hostlink.Request) (*export, error) {
 }
 
 // borrow returns a new descriptor of a handle's file.
-func (s *fileServer) borrow(number hostlink.Handle, write bool) (int, error) {
+func (s *Server) borrow(number hostlink.Handle, write bool) (int, error) {
 	h, ok := s.handles[number]
 	switch {
 	case !ok:
@@ -95,7 +121,7 @@ func (s *fileServer) borrow(number hostlink.Handle, write bool) (int, error) {
 }
 
 // find returns a new descriptor, perhaps O_PATH, of the file that r names.
-func (s *fileServer) find(r *hostlink.Request, write bool) (int, error) {
+func (s *Server) find(r *hostlink.Request, write bool) (int, error) {
 	if r.Handle != 0 {
 		return s.borrow(r.Handle, write)
 	}
@@ -107,7 +133,7 @@ func (s *fileServer) find(r *hostlink.Request, write bool) (int, error) {
 }
 
 // openPath opens the regular file or folder at the path in r.
-func (s *fileServer) openPath(r *hostlink.Request, kind uint32, write bool) (int, error) {
+func (s *Server) openPath(r *hostlink.Request, kind uint32, write bool) (int, error) {
 	e, err := s.export(r)
 	if err != nil {
 		return noDescriptor, err
@@ -121,7 +147,7 @@ func (s *fileServer) openPath(r *hostlink.Request, kind uint32, write bool) (int
 }
 
 // openForReading returns a new descriptor of the handle or path in r.
-func (s *fileServer) openForReading(r *hostlink.Request, kind uint32) (int, error) {
+func (s *Server) openForReading(r *hostlink.Request, kind uint32) (int, error) {
 	if r.Handle != 0 {
 		return s.borrow(r.Handle, false)
 	}
@@ -134,7 +160,7 @@ func replyAttr(fd int, reply *hostlink.Encoder) error {
 	return err
 }
 
-func (s *fileServer) inspect(r *hostlink.Request, reply *hostlink.Encoder) error {
+func (s *Server) inspect(r *hostlink.Request, reply *hostlink.Encoder) error {
 	fd, err := s.find(r, false)
 	if err != nil {
 		return err
@@ -153,7 +179,7 @@ func (s *fileServer) inspect(r *hostlink.Request, reply *hostlink.Encoder) error
 	return err
 }
 
-func (s *fileServer) open(r *hostlink.Request, reply *hostlink.Encoder) error {
+func (s *Server) open(r *hostlink.Request, reply *hostlink.Encoder) error {
 	if len(s.handles) >= maxHandles {
 		return unix.ENFILE
 	}
@@ -168,7 +194,7 @@ func (s *fileServer) open(r *hostlink.Request, reply *hostlink.Encoder) error {
 }
 
 // keep gives h a number, and replies with its attributes and that number.
-func (s *fileServer) keep(h handle, reply *hostlink.Encoder) error {
+func (s *Server) keep(h handle, reply *hostlink.Encoder) error {
 	if err := replyAttr(h.fd, reply); err != nil {
 		closeDescriptor(h.fd)
 		return err
@@ -182,7 +208,7 @@ func (s *fileServer) keep(h handle, reply *hostlink.Encoder) error {
 	return nil
 }
 
-func (s *fileServer) release(number hostlink.Handle, reply *hostlink.Encoder) error {
+func (s *Server) release(number hostlink.Handle, reply *hostlink.Encoder) error {
 	h, ok := s.handles[number]
 	if !ok {
 		return unix.EBADF
@@ -195,7 +221,7 @@ func (s *fileServer) release(number hostlink.Handle, reply *hostlink.Encoder) er
 	return described
 }
 
-func (s *fileServer) read(r *hostlink.Request, reply *hostlink.Encoder) error {
+func (s *Server) read(r *hostlink.Request, reply *hostlink.Encoder) error {
 	if r.Length < 0 || r.Length > hostlink.MaxData {
 		return unix.EINVAL
 	}
@@ -216,7 +242,7 @@ func (s *fileServer) read(r *hostlink.Request, reply *hostlink.Encoder) error {
 	return nil
 }
 
-func (s *fileServer) write(r *hostlink.Request, data []byte) error {
+func (s *Server) write(r *hostlink.Request, data []byte) error {
 	fd, err := s.borrow(r.Handle, true)
 	if err != nil {
 		return err
@@ -239,7 +265,7 @@ func (s *fileServer) write(r *hostlink.Request, data []byte) error {
 }
 
 // sync syncs a handle's file, or the folder at a path.
-func (s *fileServer) sync(r *hostlink.Request) error {
+func (s *Server) sync(r *hostlink.Request) error {
 	fd, err := s.openForReading(r, unix.S_IFDIR)
 	if err != nil {
 		return err

@@ -2,10 +2,8 @@ package share
 
 import (
 	"errors"
-	"io/fs"
 	"maps"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -13,9 +11,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/share/sharetest"
 )
 
-const secret = "the host's own"
+const secret = sharetest.Secret
 
 func check(t testing.TB, err error) {
 	t.Helper()
@@ -24,63 +23,30 @@ func check(t testing.TB, err error) {
 	}
 }
 
-// A site is a writable share with ways out planted in it, a read-only share
-// within that, a read-only root, and what lies outside them all.
+// A site is a sharetest.Site with a server of its shares.
 type site struct {
-	top            string
+	*sharetest.Site
 	view           *View
-	server         *fileServer
+	server         *Server
 	root, writable hostlink.Export
 }
 
 func newSite(t testing.TB) *site {
-	s := &site{top: t.TempDir()}
-	for name, contents := range map[string]string{"out/secret": secret, "root/file": "root", "rw/dir/file": "file", "rw/fixed/file": "fixed"} {
-		check(t, os.MkdirAll(filepath.Dir(s.path(name)), 0o755))
-		check(t, os.WriteFile(s.path(name), []byte(contents), 0o644))
-	}
-	for name, target := range map[string]string{"rw/up": "../out", "rw/link": s.path("out/secret"), "rw/dangling": "../out/new"} {
-		check(t, os.Symlink(target, s.path(name)))
-	}
-	check(t, unix.Mkfifo(s.path("rw/fifo"), 0o644))
+	s := &site{Site: sharetest.NewSite(t), root: 0, writable: 1}
 	var err error
-	s.view, err = NewView(Options{Root: s.path("root"), Folders: []Folder{{s.path("rw"), "/w", true}, {s.path("rw/fixed"), "/w/fixed", false}}})
+	s.view, err = NewView(Options{Root: s.Path("root"), Folders: []Folder{{s.Path("rw"), "/w", true}, {s.Path("rw/fixed"), "/w/fixed", false}}})
 	check(t, err)
-	s.server, s.root, s.writable = newFileServer(s.view, umask()), 0, 1
+	s.server = NewServer(s.view)
 	t.Cleanup(func() {
-		s.server.close()
+		s.server.Close()
 		s.view.Close()
-		// A guest may have left folders that their owner cannot search.
-		_ = filepath.WalkDir(s.top, func(path string, entry fs.DirEntry, _ error) error {
-			if entry.IsDir() {
-				_ = os.Chmod(path, 0o700)
-			}
-			return nil
-		})
 	})
 	return s
 }
 
-func (s *site) path(name string) string { return filepath.Join(s.top, name) }
-
-// forbidden describes all that no request may change.
-func (s *site) forbidden(t testing.TB) map[string]unix.Stat_t {
-	state := map[string]unix.Stat_t{}
-	for _, name := range []string{".", "out", "out/secret", "root", "root/file", "rw/fixed", "rw/fixed/file"} {
-		if strings.HasPrefix(name, "rw/") {
-			check(t, os.Chmod(s.path("rw"), 0o755))
-		}
-		var st unix.Stat_t
-		check(t, unix.Lstat(s.path(name), &st))
-		st.Atim = unix.Timespec{}
-		state[name] = st
-	}
-	return state
-}
-
 func (s *site) serve(r hostlink.Request, data string) (hostlink.Decoder, error) {
 	var reply hostlink.Encoder
-	err := s.server.serve(&r, []byte(data), &reply)
+	err := s.server.Serve(&r, []byte(data), &reply)
 	return hostlink.NewDecoder(reply.Bytes), err
 }
 
@@ -95,7 +61,7 @@ func (s *site) open(t *testing.T, r hostlink.Request) (hostlink.Attr, hostlink.H
 
 func TestRequestsStayInside(t *testing.T) {
 	s := newSite(t)
-	before := s.forbidden(t)
+	before := s.Forbidden(t)
 	type request = hostlink.Request
 	const file = unix.S_IFREG | 0o644
 	for _, test := range []struct {
@@ -105,7 +71,7 @@ func TestRequestsStayInside(t *testing.T) {
 		{request{Op: hostlink.OpRead, Path: "dir/file", Length: 9}, nil}, // the control
 		{request{Op: hostlink.OpRead, Path: "../out/secret"}, unix.EINVAL},
 		{request{Op: hostlink.OpRead, Path: "dir/../../out/secret"}, unix.EINVAL},
-		{request{Op: hostlink.OpRead, Path: s.path("out/secret")}, unix.EINVAL},
+		{request{Op: hostlink.OpRead, Path: s.Path("out/secret")}, unix.EINVAL},
 		{request{Op: hostlink.OpRead, Path: "dir\x00"}, unix.EINVAL},
 		{request{Op: hostlink.OpRead, Path: "up/secret"}, unix.ENOTDIR},
 		{request{Op: hostlink.OpRead, Path: "link"}, unix.EACCES},
@@ -148,7 +114,7 @@ func TestRequestsStayInside(t *testing.T) {
 			}
 		}
 	}
-	if after := s.forbidden(t); !maps.Equal(before, after) {
+	if after := s.Forbidden(t); !maps.Equal(before, after) {
 		t.Errorf("what is not writable went from %v to %v", before, after)
 	}
 }
@@ -179,7 +145,7 @@ func TestStatManyStaysInside(t *testing.T) {
 func TestNoSetIDBitsReachTheHost(t *testing.T) {
 	s := newSite(t)
 	const plain, setID = unix.S_IFREG | 0o777, unix.S_ISUID | unix.S_ISGID
-	check(t, unix.Chmod(s.path("rw/dir/file"), plain|setID))
+	check(t, unix.Chmod(s.Path("rw/dir/file"), plain|setID))
 	for _, r := range []hostlink.Request{
 		{Op: hostlink.OpCreate, Path: "new", Mode: plain | setID},
 		{Op: hostlink.OpChmod, Path: "new", Mode: plain | setID},
@@ -208,7 +174,7 @@ func FuzzRequests(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, script []byte) {
 		s := newSite(t)
-		before := s.forbidden(t)
+		before := s.Forbidden(t)
 		for ; len(script) >= 8; script = script[8:] {
 			r := hostlink.Request{
 				Op: hostlink.Op(script[0]) % (hostlink.OpTime + 2), Export: hostlink.Export(script[1] % 4), Path: path(script[2:4]), Other: path(script[4:6]),
@@ -218,7 +184,7 @@ func FuzzRequests(f *testing.F) {
 				t.Fatalf("%+v read the secret", r)
 			}
 		}
-		if after := s.forbidden(t); !maps.Equal(before, after) {
+		if after := s.Forbidden(t); !maps.Equal(before, after) {
 			t.Errorf("what is not writable went from %v to %v", before, after)
 		}
 	})

@@ -25,7 +25,7 @@ const (
 
 // list replies with enough entries, and with an empty one if
 // the folder has ended, which for most folders saves a second request.
-func (s *fileServer) list(r *hostlink.Request, reply *hostlink.Encoder) error {
+func (s *Server) list(r *hostlink.Request, reply *hostlink.Encoder) error {
 	fd, err := s.openPath(r, unix.S_IFDIR, false)
 	if err != nil {
 		return err
@@ -60,7 +60,7 @@ func (s *fileServer) list(r *hostlink.Request, reply *hostlink.Encoder) error {
 
 // statMany describes entries of one folder. It tells no error of an entry: the
 // guest asks about that one alone if it needs to know.
-func (s *fileServer) statMany(r *hostlink.Request, reply *hostlink.Encoder) error {
+func (s *Server) statMany(r *hostlink.Request, reply *hostlink.Encoder) error {
 	e, err := s.export(r)
 	if err != nil {
 		return err

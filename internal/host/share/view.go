@@ -1,5 +1,4 @@
-// Package share is the host's end of a run: it serves the guest's view of the
-// host's files, its standard streams and its terminal, and passes signals on.
+// Package share serves the guest's view of the host's files.
 //
 // It takes the guest to be hostile. A [View] is a list of exports, each held by
 // a descriptor. A request names a file by an export and steps from there, and

@@ -36,7 +36,7 @@ func TestWrongFoldersAreNamed(t *testing.T) {
 		"--root missing: no such file or directory": {Root: "missing"},
 		"--rwdir out/secret: not a directory":       {Folders: []Folder{{Host: "out/secret", Writable: true}}},
 	} {
-		options.Current = s.top
+		options.Current = s.Path(".")
 		if _, err := NewView(options); err == nil || err.Error() != want {
 			t.Errorf("got %v, want %s", err, want)
 		}
@@ -55,8 +55,8 @@ func readThrough(v *View, path string) (contents, canonical string, err error) {
 
 func TestOpenFollowsLinksAsTheGuestWould(t *testing.T) {
 	s := newSite(t)
-	check(t, os.Symlink("/w/dir", s.path("root/absolute")))
-	check(t, os.Symlink("loop", s.path("root/loop")))
+	check(t, os.Symlink("/w/dir", s.Path("root/absolute")))
+	check(t, os.Symlink("loop", s.Path("root/loop")))
 	if got, canonical, err := readThrough(s.view, "/../absolute/../fixed/file"); got != "fixed" || canonical != "/w/fixed/file" {
 		t.Errorf("got %q from %q, %v", got, canonical, err)
 	}
@@ -69,14 +69,14 @@ func TestOpenFollowsLinksAsTheGuestWould(t *testing.T) {
 
 func TestProgramComesAlone(t *testing.T) {
 	s := newSite(t)
-	check(t, os.Symlink("../rw/dir/file", s.path("out/program")))
-	v, err := NewView(Options{Program: s.path("out/program")})
+	check(t, os.Symlink("../rw/dir/file", s.Path("out/program")))
+	v, err := NewView(Options{Program: s.Path("out/program")})
 	check(t, err)
 	defer v.Close()
-	if got, canonical, err := readThrough(v, s.path("out/program")); got != "file" || !strings.HasSuffix(canonical, "/rw/dir/file") {
+	if got, canonical, err := readThrough(v, s.Path("out/program")); got != "file" || !strings.HasSuffix(canonical, "/rw/dir/file") {
 		t.Errorf("got %q from %q, %v", got, canonical, err)
 	}
-	if _, _, err := v.Open(s.path("out/secret")); !errors.Is(err, unix.ENOENT) {
+	if _, _, err := v.Open(s.Path("out/secret")); !errors.Is(err, unix.ENOENT) {
 		t.Errorf("the program's neighbour gave %v", err)
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
@@ -42,7 +43,7 @@ const (
 
 // FS is all of the host's files that the guest can see.
 type FS struct {
-	link   *hostlink.Guest
+	link   *uplink.Link
 	mounts []hostlink.Mount
 
 	nodes map[hostlink.Identity]*node
@@ -63,7 +64,7 @@ type FS struct {
 }
 
 // New returns the file system for the mounts of a Config.
-func New(link *hostlink.Guest, mounts []hostlink.Mount) *FS {
+func New(link *uplink.Link, mounts []hostlink.Mount) *FS {
 	fs := &FS{
 		link: link, mounts: mounts, booting: true,
 		nodes: map[hostlink.Identity]*node{}, written: map[hostlink.Identity]struct{}{},

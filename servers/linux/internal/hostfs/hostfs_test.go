@@ -14,6 +14,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/guest/uplink"
+	"github.com/manx-os/manx/internal/host/session"
 	"github.com/manx-os/manx/internal/host/share"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/memory/memorytest"
@@ -22,7 +24,7 @@ import (
 )
 
 // A guest is this package connected to the real host's end. It is the
-// vfs.Caller of the test, and the hostlink.Stream, which counts round trips.
+// vfs.Caller of the test, and the uplink.Transport, which counts round trips.
 type guest struct {
 	vfs.Caller
 	net.Conn
@@ -63,12 +65,12 @@ func newGuest(t *testing.T) *guest {
 	g.check(err)
 	var far net.Conn
 	g.Conn, far = net.Pipe()
-	session, done := share.NewSession(far, view, share.Handlers{}, nil, nil, nil), make(chan struct{})
+	served, done := session.New(far, view, session.Handlers{}, nil, nil, nil), make(chan struct{})
 	go func() {
-		_, _ = session.Serve(new(hostlink.Config)) // It ends with the connection.
+		_, _ = served.Serve(new(hostlink.Config)) // It ends with the connection.
 		close(done)
 	}()
-	link, config, err := hostlink.Connect(g)
+	link, config, err := uplink.Connect(g)
 	g.check(err)
 	g.fs = New(link, config.Mounts)
 	g.context.Root = vfs.MountRoot(g.fs.Mount(0))
@@ -78,7 +80,7 @@ func newGuest(t *testing.T) *guest {
 		g.fs.sweeper.Stop()
 		g.Close()
 		<-done
-		session.Close()
+		served.Close()
 		view.Close()
 	})
 	return g

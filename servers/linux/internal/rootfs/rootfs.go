@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/servers/linux/internal/devfs"
 	"github.com/manx-os/manx/servers/linux/internal/hostfs"
 	"github.com/manx-os/manx/servers/linux/internal/memfs"
@@ -31,7 +32,7 @@ type World struct {
 	// Context is what the first program starts with, once Open has returned.
 	Context vfs.Context
 
-	link    *hostlink.Guest
+	link    *uplink.Link
 	config  *hostlink.Config
 	host    *hostfs.FS
 	dev     *vfs.Mount
@@ -45,7 +46,7 @@ type World struct {
 }
 
 // Start mounts everything that config describes.
-func Start(link *hostlink.Guest, config *hostlink.Config, parts Parts) (*World, error) {
+func Start(link *uplink.Link, config *hostlink.Config, parts Parts) (*World, error) {
 	w := &World{link: link, config: config, host: hostfs.New(link, config.Mounts)}
 	mounts, first := config.Mounts, 0
 	if len(mounts) > 0 && mounts[0].Path == "/" {
@@ -163,10 +164,10 @@ func (w *World) Open(c vfs.Caller) (*vfs.Table, error) {
 		w.streams.Terminal.TakeControl(c)
 	}
 	table := vfs.NewTable()
-	for channel := range hostlink.Channel(hostlink.StandardStreams) {
-		f, err := w.openStream(c, channel)
+	for id := range hostlink.StreamID(hostlink.StandardStreams) {
+		f, err := w.openStream(c, id)
 		if err == nil {
-			err = table.Set(int(channel), f, false)
+			err = table.Set(int(id), f, false)
 		}
 		if err != nil {
 			return nil, err
@@ -175,9 +176,9 @@ func (w *World) Open(c vfs.Caller) (*vfs.Table, error) {
 	return table, nil
 }
 
-func (w *World) openStream(c vfs.Caller, channel hostlink.Channel) (*vfs.File, error) {
+func (w *World) openStream(c vfs.Caller, id hostlink.StreamID) (*vfs.File, error) {
 	config := &w.config.Stdio
-	switch kind := config.Kinds[channel]; {
+	switch kind := config.Kinds[id]; {
 	case kind == hostlink.StreamTerminal:
 		return vfs.OpenNode(c, w.streams.Terminal.Location(), unix.O_RDWR)
 	case kind == hostlink.StreamNull:
@@ -188,12 +189,12 @@ func (w *World) openStream(c vfs.Caller, channel hostlink.Channel) (*vfs.File, e
 			f.Offset, w.stdin = config.Offset, f
 		}
 		return f, err
-	case channel == hostlink.Stdin:
-		return vfs.OpenNode(c, w.streams.Location(channel), unix.O_RDONLY)
+	case id == hostlink.Stdin:
+		return vfs.OpenNode(c, w.streams.Location(id), unix.O_RDONLY)
 	case config.Joined:
-		channel = hostlink.Stdout
+		id = hostlink.Stdout
 	}
-	return vfs.OpenNode(c, w.streams.Location(channel), unix.O_WRONLY)
+	return vfs.OpenNode(c, w.streams.Location(id), unix.O_WRONLY)
 }
 
 // Foreground returns the process group for which keys such as Ctrl-C are meant.

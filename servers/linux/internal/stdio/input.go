@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
@@ -22,8 +23,8 @@ const (
 
 // An input is a stream from the host, which reads only when it is asked to.
 type input struct {
-	link    *hostlink.Guest
-	channel hostlink.Channel
+	link *uplink.Link
+	id   hostlink.StreamID
 	// arrived holds the host's answers in order; unread is the rest of the first.
 	arrived  []answer
 	unread   []byte
@@ -53,7 +54,7 @@ func (in *input) ready() {
 }
 
 func (in *input) readsAhead() bool {
-	return in.received > exactBytes && in.channel != hostlink.Terminal
+	return in.received > exactBytes && in.id != hostlink.Terminal
 }
 
 func (in *input) ask(count int) {
@@ -61,7 +62,7 @@ func (in *input) ask(count int) {
 		count = readAhead
 	}
 	if !in.asked {
-		in.link.WantInput(in.channel, min(count, hostlink.MaxData))
+		in.link.WantInput(in.id, min(count, hostlink.MaxData))
 		in.asked = true
 	}
 }
@@ -71,7 +72,7 @@ func (in *input) probe() (ready bool, waiting int) {
 	if len(in.arrived) > 0 || in.asked || in.watching {
 		return len(in.arrived) > 0, len(in.unread)
 	}
-	ready, waiting = in.link.Probe(in.channel)
+	ready, waiting = in.link.Probe(in.id)
 	in.watching = !ready
 	return ready, waiting
 }

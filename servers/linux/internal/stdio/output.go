@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/servers/linux/internal/pipe"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
@@ -20,8 +21,8 @@ const batchTime = 2 * time.Millisecond
 // delivered it, so a failure shows at a later one. The first write, though,
 // waits: a stream that is closed or full from the start fails as on Linux.
 type output struct {
-	link    *hostlink.Guest
-	channel hostlink.Channel
+	link *uplink.Link
+	id   hostlink.StreamID
 	// owed counts the bytes whose delivery has not been confirmed.
 	owed      int
 	started   bool
@@ -39,7 +40,7 @@ func (out *output) confirm(count int, errno syscall.Errno) {
 	out.writable.WakeAll()
 }
 
-func (out *output) room() int { return out.channel.Window() - out.owed }
+func (out *output) room() int { return out.id.Window() - out.owed }
 
 func (out *output) write(io *vfs.IO) (int, error) {
 	switch {
@@ -51,7 +52,7 @@ func (out *output) write(io *vfs.IO) (int, error) {
 		return 0, unix.EAGAIN
 	}
 	n, err := io.Drain(out.room(), func(piece []byte) (int, error) {
-		out.link.Output(out.channel, piece)
+		out.link.Output(out.id, piece)
 		return len(piece), nil
 	})
 	if out.owed, out.queued = out.owed+n, true; out.batch.Deadline() == sched.Never || n >= pipe.AtomicSize {

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/pipe"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
@@ -15,14 +16,14 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// Streams is the guest's end of all the host's channels.
+// Streams is the guest's end of all the host's streams.
 type Streams struct {
-	streams [hostlink.Channels]stream
+	streams [hostlink.StreamCount]stream
 	// Terminal is nil unless a standard stream is the user's terminal.
 	Terminal *tty.Terminal
 }
 
-// A stream is one channel: the NodeOps and FileOps of a pipe, or a tty.Line.
+// A stream is one stream: the NodeOps and FileOps of a pipe, or a tty.Line.
 type stream struct {
 	vfs.Immutable
 	vfs.Inert
@@ -33,20 +34,20 @@ type stream struct {
 }
 
 // Connect takes over the notices of link that concern streams.
-func Connect(link *hostlink.Guest, config *hostlink.Stdio, owner *vfs.Credentials) (*Streams, error) {
+func Connect(link *uplink.Link, config *hostlink.Stdio, owner *vfs.Credentials) (*Streams, error) {
 	s := new(Streams)
 	for i := range s.streams {
-		st, channel := &s.streams[i], hostlink.Channel(i)
-		st.in.link, st.in.channel, st.out.link, st.out.channel = link, channel, link, channel
+		st, id := &s.streams[i], hostlink.StreamID(i)
+		st.in.link, st.in.id, st.out.link, st.out.id = link, id, link, id
 		st.out.batch.Fire = st.out.send
 		st.at = pipe.NewLocation(owner, st)
 	}
-	link.Events.Input = func(channel hostlink.Channel, data []byte, errno syscall.Errno) {
-		s.streams[channel].in.deliver(data, errno)
+	link.Events.Input = func(id hostlink.StreamID, data []byte, errno syscall.Errno) {
+		s.streams[id].in.deliver(data, errno)
 	}
-	link.Events.Ready = func(channel hostlink.Channel) { s.streams[channel].in.ready() }
-	link.Events.Written = func(channel hostlink.Channel, count int, errno syscall.Errno) {
-		s.streams[channel].out.confirm(count, errno)
+	link.Events.Ready = func(id hostlink.StreamID) { s.streams[id].in.ready() }
+	link.Events.Written = func(id hostlink.StreamID, count int, errno syscall.Errno) {
+		s.streams[id].out.confirm(count, errno)
 	}
 	for _, kind := range config.Kinds {
 		if kind == hostlink.StreamTerminal {
@@ -56,7 +57,7 @@ func Connect(link *hostlink.Guest, config *hostlink.Stdio, owner *vfs.Credential
 	return s, nil
 }
 
-func (s *Streams) connectTerminal(link *hostlink.Guest, config *hostlink.Stdio, owner *vfs.Credentials) (err error) {
+func (s *Streams) connectTerminal(link *uplink.Link, config *hostlink.Stdio, owner *vfs.Credentials) (err error) {
 	st := &s.streams[hostlink.Terminal]
 	st.modes = config.Modes
 	if s.Terminal, err = tty.New(line{st}, owner, &config.Modes); err != nil {
@@ -67,21 +68,21 @@ func (s *Streams) connectTerminal(link *hostlink.Guest, config *hostlink.Stdio, 
 }
 
 // Location returns the pipe that stands for a standard stream.
-func (s *Streams) Location(channel hostlink.Channel) vfs.Location { return s.streams[channel].at }
+func (s *Streams) Location(id hostlink.StreamID) vfs.Location { return s.streams[id].at }
 
 // Open refuses the direction that the host does not serve.
 func (s *stream) Open(_ vfs.Caller, f *vfs.File) (vfs.FileOps, error) {
-	if s.in.channel == hostlink.Stdin && !f.Readable() || s.in.channel != hostlink.Stdin && !f.Writable() {
+	if s.in.id == hostlink.Stdin && !f.Readable() || s.in.id != hostlink.Stdin && !f.Writable() {
 		return nil, unix.EACCES
 	}
 	return s, nil
 }
 
 func (s *stream) reads() bool {
-	return s.in.channel == hostlink.Stdin || s.in.channel == hostlink.Terminal
+	return s.in.id == hostlink.Stdin || s.in.id == hostlink.Terminal
 }
 
-func (s *stream) writes() bool { return s.in.channel != hostlink.Stdin }
+func (s *stream) writes() bool { return s.in.id != hostlink.Stdin }
 
 func (s *stream) Read(io *vfs.IO) (int, error) {
 	if !s.reads() {

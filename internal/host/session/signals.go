@@ -1,4 +1,4 @@
-package share
+package session
 
 import (
 	"os"
@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/stdio"
 )
 
 // answerTime is how long a guest has to confirm a signal that ends programs by
@@ -61,7 +62,7 @@ func (s *Session) supervise(ended <-chan outcome) outcome {
 		case <-s.stopped:
 			// A guest must not be able to stop manx, and so its time-out, unasked.
 			// Full-screen programs, though, read Ctrl-Z as a key and stop themselves.
-			if suspending || s.terminal != nil && s.terminal.changed() && inForeground() {
+			if suspending || s.streams.GuestReadsKeys() {
 				s.suspend()
 			}
 			suspending = false
@@ -88,24 +89,20 @@ func killedBy(number unix.Signal) outcome {
 }
 
 func (s *Session) forward(number unix.Signal) {
-	if s.terminal != nil && (number == unix.SIGWINCH || number == unix.SIGCONT) {
-		if number == unix.SIGCONT {
-			s.terminal.resume()
-		}
-		size := s.terminal.size()
-		s.link.send(hostlink.KindResize, 0, nil, size.Encode)
+	if number == unix.SIGCONT {
+		s.streams.ResumeTerminal()
 	}
-	if number == unix.SIGWINCH && s.terminal != nil {
+	if number == unix.SIGWINCH && s.streams.SendTerminalSize() {
 		return // The guest's terminal sends it.
 	}
 	isKey := number == unix.SIGINT || number == unix.SIGQUIT || number == unix.SIGTSTP
-	message := hostlink.Signal{Number: number, Keyboard: number == unix.SIGCONT || isKey && inForeground()}
-	s.link.send(hostlink.KindSignal, 0, nil, message.Encode)
+	message := hostlink.Signal{Number: number, Keyboard: number == unix.SIGCONT || isKey && stdio.InForeground()}
+	s.link.Send(hostlink.KindSignal, 0, nil, message.Encode)
 }
 
 // suspend stops manx as the program has stopped, so that the user's shell
 // takes over. SIGCONT is then passed on like any signal.
 func (s *Session) suspend() {
-	s.releaseTerminal(shortPatience, false)
+	s.streams.SuspendTerminal()
 	_ = unix.Kill(os.Getpid(), unix.SIGSTOP)
 }

@@ -1,4 +1,4 @@
-package share
+package stdio
 
 import (
 	"errors"
@@ -9,15 +9,16 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/downlink"
 )
 
-// An output delivers one channel's bytes to a descriptor, on a goroutine of its
-// own, so that a slow reader holds up neither the other channels nor files.
+// An output delivers one stream's bytes to a descriptor, on a goroutine of its
+// own, so that a slow reader holds up neither the other streams nor files.
 type output struct {
-	channel hostlink.Channel
-	fd      int
-	link    *sender
-	wake    chan struct{}
+	id   hostlink.StreamID
+	fd   int
+	link *downlink.Sender
+	wake chan struct{}
 
 	mu      sync.Mutex
 	queued  []byte
@@ -25,29 +26,32 @@ type output struct {
 	failure error // once set, bytes are dropped
 }
 
-func newOutput(channel hostlink.Channel, fd int, link *sender) *output {
-	o := &output{channel: channel, fd: fd, link: link, wake: make(chan struct{}, 1)}
+func newOutput(id hostlink.StreamID, fd int, link *downlink.Sender) *output {
+	o := &output{id: id, fd: fd, link: link, wake: make(chan struct{}, 1)}
 	go o.run()
 	return o
 }
 
-// take queues a copy of data. It refuses more than the channel's window.
+// take queues a copy of data. It refuses more than the stream's window.
 func (o *output) take(data []byte) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.failure != nil {
 		return nil
 	}
-	if o.owed+len(data) > o.channel.Window() {
+	if o.owed+len(data) > o.id.Window() {
 		return fmt.Errorf("%w: output beyond its window", hostlink.ErrMalformed)
 	}
 	o.queued, o.owed = append(o.queued, data...), o.owed+len(data)
-	nudge(o.wake)
+	select {
+	case o.wake <- struct{}{}:
+	default: // The goroutine has yet to see the last one.
+	}
 	return nil
 }
 
 // run confirms the first write at once, for the guest waits to hear whether the
-// channel works at all. After that it spares the guest interrupts.
+// stream works at all. After that it spares the guest interrupts.
 func (o *output) run() {
 	var batch []byte
 	unconfirmed, first := 0, true
@@ -56,11 +60,11 @@ func (o *output) run() {
 		batch, o.queued = o.queued, batch[:0]
 		o.mu.Unlock()
 		if err := o.write(batch); err != nil {
-			o.link.send(hostlink.KindWritten, o.channel, err, nil)
+			o.link.Send(hostlink.KindWritten, o.id, err, nil)
 			return
 		}
-		if unconfirmed += len(batch); first || unconfirmed >= o.channel.Window()/4 {
-			o.link.send(hostlink.KindWritten, o.channel, nil, func(e *hostlink.Encoder) { e.Uint(uint64(unconfirmed)) })
+		if unconfirmed += len(batch); first || unconfirmed >= o.id.Window()/4 {
+			o.link.Send(hostlink.KindWritten, o.id, nil, func(e *hostlink.Encoder) { e.Uint(uint64(unconfirmed)) })
 			unconfirmed, first = 0, false
 		}
 	}
@@ -88,7 +92,7 @@ func (o *output) write(data []byte) error {
 }
 
 // drain waits until all has been delivered, or nothing has for as long as
-// patience. It returns the failure of the channel, if any.
+// patience. It returns the failure of the stream, if any.
 func (o *output) drain(patience time.Duration) error {
 	const longestPause = 20 * time.Millisecond
 	last, since := 0, time.Now()

@@ -1,4 +1,4 @@
-package share
+package session
 
 import (
 	"bytes"
@@ -9,12 +9,21 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/share"
+	"github.com/manx-os/manx/internal/host/share/sharetest"
 )
 
-func frame(kind hostlink.Kind, channel hostlink.Channel, encode func(*hostlink.Encoder)) []byte {
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func frame(kind hostlink.Kind, id hostlink.StreamID, encode func(*hostlink.Encoder)) []byte {
 	var e hostlink.Encoder
 	encode(&e)
-	return append(hostlink.Header{Kind: kind, Channel: channel, Length: len(e.Bytes)}.Append(nil), e.Bytes...)
+	return append(hostlink.Header{Kind: kind, Stream: id, Length: len(e.Bytes)}.Append(nil), e.Bytes...)
 }
 
 func raw(data string) func(*hostlink.Encoder) {
@@ -22,7 +31,7 @@ func raw(data string) func(*hostlink.Encoder) {
 }
 
 // play serves a guest that says all of script and reads nothing.
-func play(t testing.TB, s *site, script []byte, handlers Handlers, stdout *os.File) (hostlink.Exit, error) {
+func play(t testing.TB, s *sharetest.Site, script []byte, handlers Handlers, stdout *os.File) (hostlink.Exit, error) {
 	stdin, writer, err := os.Pipe()
 	check(t, err)
 	defer stdin.Close()
@@ -31,7 +40,12 @@ func play(t testing.TB, s *site, script []byte, handlers Handlers, stdout *os.Fi
 		io.Reader
 		io.Writer
 	}{bytes.NewReader(script), io.Discard}
-	session := NewSession(conn, s.view, handlers, stdin, stdout, nil)
+	view, err := share.NewView(share.Options{Root: s.Path("root"), Folders: []share.Folder{
+		{Host: s.Path("rw"), Guest: "/w", Writable: true}, {Host: s.Path("rw/fixed"), Guest: "/w/fixed"},
+	}})
+	check(t, err)
+	defer view.Close()
+	session := New(conn, view, handlers, stdin, stdout, nil)
 	exit, err := session.Serve(new(hostlink.Config))
 	return exit, errors.Join(err, session.Close())
 }
@@ -58,7 +72,7 @@ func newOutputFile(t testing.TB) *os.File {
 
 func TestOrderlyRun(t *testing.T) {
 	stdout, heard := newOutputFile(t), ""
-	exit, err := play(t, newSite(t), goodScript(), Handlers{
+	exit, err := play(t, sharetest.NewSite(t), goodScript(), Handlers{
 		Report: func(record []byte) { heard += string(record) },
 		Log:    func(_ hostlink.Topic, line string) { heard += line },
 	}, stdout)
@@ -90,7 +104,7 @@ func TestFaultsEndTheRun(t *testing.T) {
 		"no such terminal":  {frame(hostlink.KindTerminal, 0, new(hostlink.TerminalRequest).Encode), hostlink.ErrMalformed},
 		"beyond the window": {append(flood[:len(flood):len(flood)], flood...), hostlink.ErrMalformed},
 	} {
-		if _, err := play(t, newSite(t), test.script, Handlers{}, stuck); !errors.Is(err, test.want) {
+		if _, err := play(t, sharetest.NewSite(t), test.script, Handlers{}, stuck); !errors.Is(err, test.want) {
 			t.Errorf("%s gave %v, want %v", name, err, test.want)
 		}
 	}
@@ -101,7 +115,7 @@ func TestLostOutputIsTold(t *testing.T) {
 	check(t, err)
 	defer full.Close()
 	const want = "the program's output was lost: no space left on device"
-	if _, err := play(t, newSite(t), goodScript(), Handlers{}, full); err == nil || err.Error() != want {
+	if _, err := play(t, sharetest.NewSite(t), goodScript(), Handlers{}, full); err == nil || err.Error() != want {
 		t.Errorf("got %v, want %s", err, want)
 	}
 }
@@ -111,12 +125,12 @@ func FuzzSession(f *testing.F) {
 	f.Add(goodScript())
 	f.Add(frame(hostlink.KindFile, 0, (&hostlink.Request{Op: hostlink.OpRename, Export: 1, Path: "dir/file", Other: "up/secret"}).Encode))
 	f.Fuzz(func(t *testing.T, script []byte) {
-		s := newSite(t)
-		before := s.forbidden(t)
+		s := sharetest.NewSite(t)
+		before := s.Forbidden(t)
 		if _, err := play(t, s, script, Handlers{}, newOutputFile(t)); err != nil && !errors.Is(err, ErrEnded) && !errors.Is(err, hostlink.ErrMalformed) {
 			t.Errorf("an error of an unknown kind: %v", err)
 		}
-		if after := s.forbidden(t); !maps.Equal(before, after) {
+		if after := s.Forbidden(t); !maps.Equal(before, after) {
 			t.Errorf("what is not writable went from %v to %v", before, after)
 		}
 	})

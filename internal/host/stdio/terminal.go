@@ -1,4 +1,4 @@
-package share
+package stdio
 
 import (
 	"sync"
@@ -79,18 +79,57 @@ func (t *terminal) restore(final bool) {
 func (t *terminal) resume() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.wanted != nil && !t.closed && inForeground() {
+	if t.wanted != nil && !t.closed && InForeground() {
 		_ = unix.IoctlSetTermios(t.fd, unix.TCSETS, t.wanted)
 	}
 }
 
-// inForeground reports whether keys such as Ctrl-C signal this process.
-func inForeground() bool {
+// RestoreTerminal delivers what was written under the guest's modes, and then
+// restores the user's for good.
+func (s *Streams) RestoreTerminal() { s.releaseTerminal(true) }
+
+// SuspendTerminal is RestoreTerminal until ResumeTerminal.
+func (s *Streams) SuspendTerminal() { s.releaseTerminal(false) }
+
+func (s *Streams) releaseTerminal(final bool) {
+	if s.terminal != nil {
+		_ = s.outputs[hostlink.Terminal].drain(ShortPatience) // Close tells.
+		s.terminal.restore(final)
+	}
+}
+
+// ResumeTerminal puts the guest's modes back in force, and tells the guest the
+// size, which may have changed meanwhile.
+func (s *Streams) ResumeTerminal() {
+	if s.terminal != nil {
+		s.terminal.resume()
+		s.SendTerminalSize()
+	}
+}
+
+// SendTerminalSize tells the guest the terminal's size, and reports whether
+// there is a terminal.
+func (s *Streams) SendTerminalSize() bool {
+	if s.terminal != nil {
+		size := s.terminal.size()
+		s.link.Send(hostlink.KindResize, 0, nil, size.Encode)
+	}
+	return s.terminal != nil
+}
+
+// GuestReadsKeys reports whether the guest has set the modes of a terminal that
+// manx has in the foreground, as a full-screen program does.
+func (s *Streams) GuestReadsKeys() bool {
+	return s.terminal != nil && s.terminal.changed() && InForeground()
+}
+
+// InForeground reports whether keys such as Ctrl-C signal this process.
+func InForeground() bool {
 	fd, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	if err != nil {
 		return false
 	}
-	defer closeDescriptor(fd)
+	defer unix.Close(fd)
 	group, err := unix.IoctlGetUint32(fd, unix.TIOCGPGRP)
 	return err == nil && int(group) == unix.Getpgrp()
 }

@@ -1,4 +1,7 @@
-package share
+// Package session is the host's end of the link to the linux server. It sends
+// the Config, hands each frame of the guest's to package share or stdio, and
+// passes signals on. It takes the guest to be hostile.
+package session
 
 import (
 	"bufio"
@@ -13,20 +16,18 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/downlink"
+	"github.com/manx-os/manx/internal/host/share"
+	"github.com/manx-os/manx/internal/host/stdio"
 )
 
 // ErrEnded is what Serve returns if the stream ends before the program has.
 var ErrEnded = errors.New("the guest stopped before the program ended")
 
-// How long output may make no progress before it is given up. After a normal
-// end it is as if the program itself still waited for its reader.
-const (
-	shortPatience = time.Second
-	endless       = time.Duration(math.MaxInt64)
-)
+// endless is the patience with output after a normal end: it is as if the
+// program itself still waited for its reader.
+const endless = time.Duration(math.MaxInt64)
 
 // Handlers receive what the guest reports, on one goroutine, and never after
 // Serve has returned. Both get the guest's own bytes, unchecked. Nil drops them.
@@ -38,15 +39,11 @@ type Handlers struct {
 
 // A Session serves one guest.
 type Session struct {
-	conn     io.Reader
-	link     *sender
-	view     *View
-	files    *fileServer
-	fds      [hostlink.StandardStreams]int
-	stdio    hostlink.Stdio
-	terminal *terminal
-	inputs   [hostlink.Channels]*input
-	outputs  [hostlink.Channels]*output
+	conn    io.Reader
+	link    *downlink.Sender
+	view    *share.View
+	files   *share.Server
+	streams *stdio.Streams
 
 	handlersMu sync.Mutex
 	handlers   Handlers
@@ -66,27 +63,18 @@ type outcome struct {
 	orderly bool
 }
 
-// NewSession prepares to serve the guest at the other end of conn. The three
+// New prepares to serve the guest at the other end of conn. The three
 // files must stay open until Close; a nil one is like /dev/null.
-func NewSession(conn io.ReadWriter, view *View, handlers Handlers, stdin, stdout, stderr *os.File) *Session {
+func New(conn io.ReadWriter, view *share.View, handlers Handlers, stdin, stdout, stderr *os.File) *Session {
 	s := &Session{
-		conn: conn, link: &sender{conn: conn}, view: view, handlers: handlers,
-		files:   newFileServer(view, umask()),
-		fds:     [...]int{descriptorOf(stdin), descriptorOf(stdout), descriptorOf(stderr)},
+		conn: conn, link: downlink.NewSender(conn), view: view, handlers: handlers,
+		files:   share.NewServer(view),
 		signals: make(chan os.Signal, len(forwarded)), answered: make(chan struct{}, 1), stopped: make(chan struct{}, 1),
-		patience: shortPatience,
+		patience: stdio.ShortPatience,
 	}
-	s.connectStdio()
+	s.streams = stdio.New(s.link, s.files, stdin, stdout, stderr)
 	return s
 }
-
-// umask returns this process's. Linux can tell it only by setting another, so
-// that is done once, and to the safe side.
-var umask = sync.OnceValue(func() uint32 {
-	old := unix.Umask(0o077)
-	unix.Umask(old)
-	return uint32(old)
-})
 
 // Serve completes config, sends it, and serves the guest until the program
 // ends. Meanwhile it catches signals and passes them on; one that finds the
@@ -95,7 +83,7 @@ var umask = sync.OnceValue(func() uint32 {
 func (s *Session) Serve(config *hostlink.Config) (hostlink.Exit, error) {
 	config.IgnoredSignals |= s.catchSignals()
 	defer signal.Stop(s.signals)
-	config.UID, config.GID, config.Umask = uint32(os.Geteuid()), uint32(os.Getegid()), umask()
+	config.UID, config.GID, config.Umask = uint32(os.Geteuid()), uint32(os.Getegid()), share.Umask()
 	groups, err := os.Getgroups()
 	if err != nil {
 		return hostlink.Exit{}, err
@@ -103,18 +91,10 @@ func (s *Session) Serve(config *hostlink.Config) (hostlink.Exit, error) {
 	for _, group := range groups {
 		config.Groups = append(config.Groups, uint32(group))
 	}
-	config.Mounts, config.Stdio, config.Time = s.view.Mounts(), s.stdio, time.Now().UnixNano()
+	config.Mounts, config.Stdio, config.Time = s.view.Mounts(), s.streams.Describe(), time.Now().UnixNano()
 
-	ended, sent := make(chan outcome, 1), *config
-	s.link.mu.Lock() // No signal may overtake the Config.
-	go func() {
-		s.link.sendLocked(hostlink.KindConfig, 0, func(e *hostlink.Encoder) error {
-			sent.Encode(e)
-			return nil
-		})
-		s.link.mu.Unlock()
-		ended <- s.receive()
-	}()
+	ended := make(chan outcome, 1)
+	s.link.Open(*config, func() { ended <- s.receive() })
 	result := s.supervise(ended)
 
 	s.handlersMu.Lock()
@@ -122,9 +102,9 @@ func (s *Session) Serve(config *hostlink.Config) (hostlink.Exit, error) {
 	s.handlersMu.Unlock()
 	if result.orderly {
 		s.patience = endless
-		s.leaveStdinAt(result.exit.StdinOffset)
+		s.streams.LeaveStdinAt(result.exit.StdinOffset)
 	}
-	s.releaseTerminal(shortPatience, true) // While signals are still caught.
+	s.streams.RestoreTerminal() // While signals are still caught.
 	return result.exit, result.err
 }
 
@@ -136,33 +116,8 @@ func (s *Session) Close() error {
 		return nil
 	}
 	s.closed = true
-	for _, in := range s.inputs {
-		if in != nil {
-			in.stop()
-		}
-	}
-	s.releaseTerminal(shortPatience, true)
-	s.files.close()
-	var lost error
-	for _, out := range s.outputs {
-		if out == nil {
-			continue
-		}
-		if err := out.drain(s.patience); err != nil && !errors.Is(err, unix.EPIPE) {
-			lost = fmt.Errorf("the program's output was lost: %w", err)
-		}
-		out.stop()
-	}
-	return lost
-}
-
-// releaseTerminal delivers what was written under the guest's modes, and then
-// restores the user's.
-func (s *Session) releaseTerminal(patience time.Duration, final bool) {
-	if s.terminal != nil {
-		_ = s.outputs[hostlink.Terminal].drain(patience) // Close tells.
-		s.terminal.restore(final)
-	}
+	s.files.Close()
+	return s.streams.Close(s.patience)
 }
 
 // receive handles frames until the last one, or a fault.
@@ -198,38 +153,20 @@ func (s *Session) receive() outcome {
 
 // handle acts on one frame. An error ends the run.
 func (s *Session) handle(header hostlink.Header, d *hostlink.Decoder) error {
-	in, out := s.inputs[header.Channel], s.outputs[header.Channel]
-	switch kind := header.Kind; {
-	case kind == hostlink.KindFile:
+	switch header.Kind {
+	case hostlink.KindFile:
 		var request hostlink.Request
 		if request.Decode(d); d.Err() == nil {
-			s.link.reply(func(e *hostlink.Encoder) error { return s.files.serve(&request, d.Rest(), e) })
+			s.link.Reply(func(e *hostlink.Encoder) error { return s.files.Serve(&request, d.Rest(), e) })
 		}
-	case kind == hostlink.KindOutput && out != nil:
-		return out.take(d.Rest())
-	case kind == hostlink.KindWantInput && in != nil:
-		return in.want(int(d.Uint32()))
-	case kind == hostlink.KindProbe && in != nil:
-		ready, waiting, err := in.probe()
-		s.link.send(hostlink.KindReply, 0, nil, func(e *hostlink.Encoder) {
-			e.Bool(ready)
-			e.Uint(uint64(waiting))
-		})
-		return err
-	case kind == hostlink.KindTerminal && s.terminal != nil:
-		var request hostlink.TerminalRequest
-		if request.Decode(d); d.Err() == nil {
-			_ = s.outputs[hostlink.Terminal].drain(shortPatience) // The guest hears of a failure anyway.
-			s.link.send(hostlink.KindReply, 0, s.terminal.set(&request), nil)
-		}
-	case kind == hostlink.KindSignalled:
+	case hostlink.KindSignalled:
 		nudge(s.answered)
-	case kind == hostlink.KindStopped:
+	case hostlink.KindStopped:
 		nudge(s.stopped)
-	case kind == hostlink.KindReport || kind == hostlink.KindLog:
-		s.pass(kind, d)
+	case hostlink.KindReport, hostlink.KindLog:
+		s.pass(header.Kind, d)
 	default:
-		return hostlink.ErrMalformed
+		return s.streams.Handle(header, d)
 	}
 	return d.Err()
 }

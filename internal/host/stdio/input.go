@@ -1,4 +1,4 @@
-package share
+package stdio
 
 import (
 	"errors"
@@ -7,14 +7,15 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/downlink"
 )
 
-// An input reads one channel's descriptor only when the guest asks, and no more
+// An input reads one stream's descriptor only when the guest asks, and no more
 // than it asks for, so that what a program leaves unread stays for the next.
 type input struct {
-	channel hostlink.Channel
-	fd      int
-	link    *sender
+	id   hostlink.StreamID
+	fd   int
+	link *downlink.Sender
 
 	mu      sync.Mutex
 	wanted  int  // bytes to read once there are any
@@ -24,8 +25,8 @@ type input struct {
 	bell int
 }
 
-func newInput(channel hostlink.Channel, fd int, link *sender) *input {
-	return &input{channel: channel, fd: fd, link: link, bell: noDescriptor}
+func newInput(id hostlink.StreamID, fd int, link *downlink.Sender) *input {
+	return &input{id: id, fd: fd, link: link, bell: noDescriptor}
 }
 
 // want asks for one read of up to count bytes.
@@ -73,7 +74,7 @@ func (in *input) update(change func()) error {
 func (in *input) stop() { _ = in.update(func() { in.stopped = true }) }
 
 func (in *input) run() {
-	defer closeDescriptor(in.bell)
+	defer unix.Close(in.bell)
 	var buffer []byte
 	for readable := false; ; {
 		in.mu.Lock()
@@ -94,7 +95,7 @@ func (in *input) run() {
 			}
 			in.read(buffer[:wanted])
 		case watched:
-			in.link.send(hostlink.KindReady, in.channel, nil, nil)
+			in.link.Send(hostlink.KindReady, in.id, nil, nil)
 		}
 		readable = false
 	}
@@ -120,7 +121,7 @@ func (in *input) read(buffer []byte) {
 		_ = in.want(len(buffer))
 		return
 	}
-	in.link.send(hostlink.KindInput, in.channel, err, func(e *hostlink.Encoder) {
+	in.link.Send(hostlink.KindInput, in.id, err, func(e *hostlink.Encoder) {
 		e.Bytes = append(e.Bytes, buffer[:max(n, 0)]...)
 	})
 }

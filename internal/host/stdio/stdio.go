@@ -1,0 +1,179 @@
+// Package stdio serves the guest the standard streams of the manx command, and
+// its terminal.
+package stdio
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/downlink"
+)
+
+const noDescriptor = -1
+
+// ShortPatience is how long output may make no progress before it is given up,
+// where nobody would want to wait for a reader that has stalled.
+const ShortPatience = time.Second
+
+// A FileServer can serve a standard input that is a regular file.
+type FileServer interface {
+	OpenStdin(fd int) (hostlink.Attr, error)
+}
+
+// Streams are the host's ends of the guest's standard streams.
+type Streams struct {
+	link      *downlink.Sender
+	fds       [hostlink.StandardStreams]int
+	described hostlink.Stdio
+	terminal  *terminal // nil if no stream is one
+	inputs    [hostlink.StreamCount]*input
+	outputs   [hostlink.StreamCount]*output
+}
+
+// New prepares to serve three files, which must stay open until Close. A nil
+// one is like /dev/null.
+func New(link *downlink.Sender, files FileServer, stdin, stdout, stderr *os.File) *Streams {
+	s := &Streams{link: link, fds: [...]int{descriptorOf(stdin), descriptorOf(stdout), descriptorOf(stderr)}}
+	s.connect(files)
+	return s
+}
+
+// Describe returns what the guest is told of the streams.
+func (s *Streams) Describe() hostlink.Stdio { return s.described }
+
+// Handle acts on a frame about a stream or the terminal, and refuses any other.
+// An error ends the run.
+func (s *Streams) Handle(header hostlink.Header, d *hostlink.Decoder) error {
+	in, out := s.inputs[header.Stream], s.outputs[header.Stream]
+	switch kind := header.Kind; {
+	case kind == hostlink.KindOutput && out != nil:
+		return out.take(d.Rest())
+	case kind == hostlink.KindWantInput && in != nil:
+		return in.want(int(d.Uint32()))
+	case kind == hostlink.KindProbe && in != nil:
+		ready, waiting, err := in.probe()
+		s.link.Send(hostlink.KindReply, 0, nil, func(e *hostlink.Encoder) {
+			e.Bool(ready)
+			e.Uint(uint64(waiting))
+		})
+		return err
+	case kind == hostlink.KindTerminal && s.terminal != nil:
+		var request hostlink.TerminalRequest
+		if request.Decode(d); d.Err() == nil {
+			_ = s.outputs[hostlink.Terminal].drain(ShortPatience) // The guest hears of a failure anyway.
+			s.link.Send(hostlink.KindReply, 0, s.terminal.set(&request), nil)
+		}
+		return d.Err()
+	}
+	return hostlink.ErrMalformed
+}
+
+// Close delivers the output that is still queued, for as long as it makes
+// progress within patience, and restores the terminal. It returns an error if
+// output was lost for another reason than that its reader had gone.
+func (s *Streams) Close(patience time.Duration) (lost error) {
+	for _, in := range s.inputs {
+		if in != nil {
+			in.stop()
+		}
+	}
+	s.RestoreTerminal()
+	for _, out := range s.outputs {
+		if out == nil {
+			continue
+		}
+		if err := out.drain(patience); err != nil && !errors.Is(err, unix.EPIPE) {
+			lost = fmt.Errorf("the program's output was lost: %w", err)
+		}
+		out.stop()
+	}
+	return lost
+}
+
+// descriptorOf returns the descriptor of f without changing its mode, as Fd
+// would. A nil or closed file has none.
+func descriptorOf(f *os.File) int {
+	fd := noDescriptor
+	if raw, err := f.SyscallConn(); err == nil {
+		_ = raw.Control(func(descriptor uintptr) { fd = int(descriptor) })
+	}
+	return fd
+}
+
+// connect finds out what the standard streams are, and prepares to serve
+// each in the way that suits it.
+func (s *Streams) connect(files FileServer) {
+	var stats [hostlink.StandardStreams]unix.Stat_t
+	var terminalDevice uint64
+	for i, fd := range s.fds {
+		id, st := hostlink.StreamID(i), &stats[i]
+		if unix.Fstat(fd, st) != nil || st.Mode&unix.S_IFMT == unix.S_IFCHR && st.Rdev == unix.Mkdev(1, 3) {
+			s.described.Kinds[i] = hostlink.StreamNull
+			continue
+		}
+		if s.terminal == nil {
+			s.terminal, terminalDevice = openTerminal(fd), st.Rdev
+		}
+		switch {
+		case s.terminal != nil && st.Mode&unix.S_IFMT == unix.S_IFCHR && st.Rdev == terminalDevice:
+			s.described.Kinds[i] = hostlink.StreamTerminal
+		case id == hostlink.Stdin && s.shareStdinFile(st, files):
+			s.described.Kinds[i] = hostlink.StreamFile
+		case id == hostlink.Stdin:
+			s.inputs[id] = newInput(id, fd, s.link)
+		case id == hostlink.Stderr && identityOf(st) == identityOf(&stats[hostlink.Stdout]):
+			s.described.Joined = true
+		default:
+			s.outputs[id] = newOutput(id, fd, s.link)
+		}
+	}
+	s.described.Outputs = [...]hostlink.Identity{identityOf(&stats[hostlink.Stdout]), identityOf(&stats[hostlink.Stderr])}
+	if s.terminal != nil {
+		s.connectTerminal()
+	}
+}
+
+// connectTerminal reads the first stream that is the terminal and writes the last.
+func (s *Streams) connectTerminal() {
+	writer := s.terminal.fd
+	for i, kind := range s.described.Kinds {
+		if kind == hostlink.StreamTerminal {
+			writer = s.fds[i]
+		}
+	}
+	s.inputs[hostlink.Terminal] = newInput(hostlink.Terminal, s.terminal.fd, s.link)
+	s.outputs[hostlink.Terminal] = newOutput(hostlink.Terminal, writer, s.link)
+	s.described.Modes, s.described.Size = s.terminal.modes(), s.terminal.size()
+}
+
+// shareStdinFile lets the guest seek in and map a stdin that is a regular file.
+// An empty one may be a file of /proc, whose size says nothing.
+func (s *Streams) shareStdinFile(st *unix.Stat_t, files FileServer) bool {
+	stdin := s.fds[hostlink.Stdin]
+	if st.Mode&unix.S_IFMT != unix.S_IFREG || st.Size == 0 {
+		return false
+	}
+	var err error
+	if s.described.Offset, err = unix.Seek(stdin, 0, io.SeekCurrent); err != nil {
+		return false
+	}
+	s.described.File, err = files.OpenStdin(stdin)
+	return err == nil
+}
+
+// LeaveStdinAt leaves a stdin that is a file where the program left it.
+func (s *Streams) LeaveStdinAt(offset int64) {
+	if s.described.Kinds[hostlink.Stdin] == hostlink.StreamFile && offset >= 0 {
+		_, _ = unix.Seek(s.fds[hostlink.Stdin], offset, io.SeekStart) // The guest may ask for nonsense.
+	}
+}
+
+func identityOf(st *unix.Stat_t) hostlink.Identity {
+	return hostlink.Identity{Device: st.Dev, Inode: st.Ino}
+}
