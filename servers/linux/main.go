@@ -22,16 +22,16 @@ import (
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/l4"
+	"github.com/manx-os/manx/servers/linux/internal/backing"
 	"github.com/manx-os/manx/servers/linux/internal/calls"
-	"github.com/manx-os/manx/servers/linux/internal/machine"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
-	"github.com/manx-os/manx/servers/linux/internal/pool"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/procfs"
 	"github.com/manx-os/manx/servers/linux/internal/rootfs"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 	"github.com/manx-os/manx/servers/linux/internal/strace"
+	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
 	"github.com/manx-os/manx/servers/linux/internal/tty"
 )
 
@@ -89,7 +89,7 @@ func connect(inbox abi.Cap) (outside, error) {
 }
 
 // ownFiles returns what every tree of files needs from the server.
-func ownFiles() rootfs.Parts { return rootfs.Parts{Proc: procfs.Root(), Random: machine.FillRandom} }
+func ownFiles() rootfs.Parts { return rootfs.Parts{Proc: procfs.Root(), Random: sysinfo.FillRandom} }
 
 // start readies every package and launches the first program.
 func start(out outside, inbox abi.Cap) error {
@@ -116,12 +116,12 @@ func start(out outside, inbox abi.Cap) error {
 	return nil
 }
 
-func startMemory(out outside, info abi.SystemInfo) (*pool.Pool, error) {
+func startMemory(out outside, info abi.SystemInfo) (*backing.Store, error) {
 	sealer, err := l4.Cap("sealer")
 	if err != nil {
 		return nil, err
 	}
-	frames, err := pool.New(sealer)
+	frames, err := backing.New(sealer)
 	if err != nil {
 		return nil, err
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/guest/freestanding"
 	"github.com/manx-os/manx/proto"
-	"github.com/manx-os/manx/servers/moe/internal/machine"
+	"github.com/manx-os/manx/servers/moe/internal/microkernel"
 	"github.com/manx-os/manx/servers/moe/internal/objects"
 )
 
@@ -18,7 +18,7 @@ import (
 const ownLabel abi.Label = 0
 
 var (
-	hardware machine.Real
+	hardware microkernel.Real
 	server   objects.Server
 	roots    objects.Roots
 	request  proto.Request

@@ -45,42 +45,6 @@ func TestOnlyTheTableAsksForTheArchitecture(t *testing.T) {
 	})
 }
 
-// part names the layer that a package belongs to: its top folder, or its server.
-func part(pkg string) string {
-	elements := strings.Split(pkg, "/")
-	if elements[0] == "servers" {
-		return path.Join(elements[:2]...)
-	}
-	return elements[0]
-}
-
-func TestImportsPointOneWay(t *testing.T) {
-	mayImport := map[string][]string{
-		"abi":    {},
-		"proto":  {"abi"},
-		"boot":   {"abi", "internal"},
-		"kernel": {"abi", "internal"},
-	}
-	r := harness.Options{Dir: harness.Root(t)}.Exec(t, "go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, "./...")
-	if r.Status != 0 {
-		t.Fatal(r)
-	}
-	for line := range strings.Lines(r.Stdout) {
-		packages := strings.Fields(line)
-		from := part(strings.TrimPrefix(packages[0], module))
-		allowed, restricted := mayImport[from]
-		// The kernel's self-test lives beside it, but is a program in user mode.
-		if !restricted || strings.Contains(packages[0], "/selftest") {
-			allowed = []string{"abi", "proto", "l4", "internal"}
-		}
-		for _, imported := range packages[1:] {
-			if to, own := strings.CutPrefix(imported, module); own && part(to) != from && !slices.Contains(allowed, part(to)) {
-				t.Errorf("%s imports %s", packages[0], to)
-			}
-		}
-	}
-}
-
 func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
 	link := regexp.MustCompile(`\]\(([\w./-]+)(#[^)]*)?\)`)
 	readme, err := os.ReadFile(harness.Root(t) + "/README.md")

@@ -78,7 +78,7 @@ var stubLocals = []string{"c", "r", "m", "in", "out", "parcel", "status", "err",
 func (p *printer) avoidClashes(m *method) {
 	for _, v := range slices.Concat(m.params, m.results) {
 		p.typeName(v.typ)
-		for _, l := range v.leaves {
+		for _, l := range v.scalars {
 			p.typeName(l.typ)
 		}
 	}
@@ -132,7 +132,7 @@ func convert(expression, from, to string) string {
 // encode prints the code that adds variables to the encoder out.
 func (p *printer) encode(variables []variable) {
 	for _, v := range variables {
-		for _, l := range v.leaves {
+		for _, l := range v.scalars {
 			var function, wire string
 			switch l.kind {
 			case kindUnsigned, kindSigned:
@@ -161,7 +161,7 @@ func (p *printer) encode(variables []variable) {
 // bytes out, since its parcel ends with the call.
 func (p *printer) decode(variables []variable, inClient bool) {
 	for _, v := range variables {
-		for _, l := range v.leaves {
+		for _, l := range v.scalars {
 			expression, wire := p.decoding(l)
 			if l.kind == kindBytes && inClient {
 				expression = "in.BytesInto(" + v.buffer() + ")"
@@ -171,8 +171,8 @@ func (p *printer) decode(variables []variable, inClient bool) {
 	}
 }
 
-// decoding returns the expression that reads a leaf, and its type.
-func (p *printer) decoding(l leaf) (expression, wire string) {
+// decoding returns the expression that reads a scalar, and its type.
+func (p *printer) decoding(l scalar) (expression, wire string) {
 	switch l.kind {
 	case kindUnsigned, kindSigned:
 		if l.bits == 64 {

@@ -30,9 +30,9 @@ type method struct {
 
 // variable is a parameter or a result.
 type variable struct {
-	name   string
-	typ    types.Type
-	leaves []leaf
+	name    string
+	typ     types.Type
+	scalars []scalar
 }
 
 // clientMembers are the names that every client has already.
@@ -128,11 +128,11 @@ func (s *source) describeAll(list []*types.Var, role string) ([]variable, error)
 		if name == "" || name == "_" {
 			name = role + strconv.Itoa(i+1)
 		}
-		leaves, err := flatten(v.Type(), "", s.pkg)
+		scalars, err := flatten(v.Type(), "", s.pkg)
 		if err != nil {
 			return nil, fmt.Errorf("%s %s: %w", role, name, err)
 		}
-		all = append(all, variable{name, v.Type(), leaves})
+		all = append(all, variable{name, v.Type(), scalars})
 	}
 	switch {
 	case count(all, kindRef, kindCap, kindPages) > abi.MaxItems:
@@ -145,10 +145,10 @@ func (s *source) describeAll(list []*types.Var, role string) ([]variable, error)
 	return all, nil
 }
 
-// count returns how many of the variables' leaves are of the given kinds.
+// count returns how many of the variables' scalars are of the given kinds.
 func count(variables []variable, kinds ...kind) (n int) {
 	for _, v := range variables {
-		for _, l := range v.leaves {
+		for _, l := range v.scalars {
 			if slices.Contains(kinds, l.kind) {
 				n++
 			}

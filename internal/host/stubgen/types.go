@@ -27,8 +27,8 @@ var wordKinds = []kind{kindUnsigned, kindSigned, kindBool, kindFloat}
 // maxWords bounds the numbers of one message, since each becomes a line of code.
 const maxWords = 64
 
-// leaf is a part of a variable that travels as one value.
-type leaf struct {
+// scalar is a part of a variable that travels as one value.
+type scalar struct {
 	path string // from the variable: ".Size", "[2]" or ""
 	typ  types.Type
 	kind kind
@@ -37,8 +37,8 @@ type leaf struct {
 
 var errInvalidType = errors.New("invalid type")
 
-// flatten returns the leaves of a type, whose stubs will be part of home.
-func flatten(t types.Type, path string, home *types.Package) ([]leaf, error) {
+// flatten returns the scalars of a type, whose stubs will be part of home.
+func flatten(t types.Type, path string, home *types.Package) ([]scalar, error) {
 	if t.Underlying() == types.Typ[types.Invalid] {
 		return nil, errInvalidType
 	}
@@ -46,7 +46,7 @@ func flatten(t types.Type, path string, home *types.Package) ([]leaf, error) {
 		if k == kindBytes && path != "" {
 			return nil, fmt.Errorf("%s is a []byte within another type: pass it by itself, or use a string", path)
 		}
-		return []leaf{{path, t, k, 8 * types.SizesFor("gc", "amd64").Sizeof(t)}}, nil
+		return []scalar{{path, t, k, 8 * types.SizesFor("gc", "amd64").Sizeof(t)}}, nil
 	}
 	switch underlying := t.Underlying().(type) {
 	case *types.Struct:
@@ -58,7 +58,7 @@ func flatten(t types.Type, path string, home *types.Package) ([]leaf, error) {
 		"capabilities, flexpages, or structs and arrays of them", types.TypeString(t, types.RelativeTo(home)))
 }
 
-func flattenStruct(t *types.Struct, path string, home *types.Package) (all []leaf, err error) {
+func flattenStruct(t *types.Struct, path string, home *types.Package) (all []scalar, err error) {
 	for field := range t.Fields() {
 		if field.Name() == "_" {
 			continue
@@ -66,25 +66,25 @@ func flattenStruct(t *types.Struct, path string, home *types.Package) (all []lea
 		if !field.Exported() && field.Pkg() != home {
 			return nil, fmt.Errorf("field %s is private to package %s", field.Name(), field.Pkg().Name())
 		}
-		leaves, err := flatten(field.Type(), path+"."+field.Name(), home)
+		scalars, err := flatten(field.Type(), path+"."+field.Name(), home)
 		if err != nil {
 			return nil, err
 		}
-		all = append(all, leaves...)
+		all = append(all, scalars...)
 	}
 	return all, nil
 }
 
-func flattenArray(t *types.Array, path string, home *types.Package) (all []leaf, err error) {
+func flattenArray(t *types.Array, path string, home *types.Package) (all []scalar, err error) {
 	for i := range t.Len() {
 		if i == maxWords || len(all) > maxWords {
 			return nil, fmt.Errorf("an array holds more than %d values: use []byte or a dataspace", maxWords)
 		}
-		leaves, err := flatten(t.Elem(), fmt.Sprintf("%s[%d]", path, i), home)
+		scalars, err := flatten(t.Elem(), fmt.Sprintf("%s[%d]", path, i), home)
 		if err != nil {
 			return nil, err
 		}
-		all = append(all, leaves...)
+		all = append(all, scalars...)
 	}
 	return all, nil
 }

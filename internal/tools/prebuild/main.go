@@ -47,7 +47,7 @@ func prebuild(folder string) error {
 			if err := os.WriteFile(path, files[i].Data, 0o644); err != nil {
 				return err
 			}
-			overlay.Replace[filepath.Join("internal", "image", name)] = path
+			overlay.Replace[filepath.Join("internal", "host", "image", name)] = path
 		}
 	}
 	return json.NewEncoder(os.Stdout).Encode(overlay)

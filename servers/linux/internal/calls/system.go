@@ -6,17 +6,17 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/servers/linux/internal/machine"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/process"
+	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
 )
 
 func init() { register("The system", systemCalls) }
 
 var systemCalls = []Call{
 	{Number: unix.SYS_UNAME, Name: "uname", Args: "p", Handler: sysUname},
-	{Number: unix.SYS_SETHOSTNAME, Name: "sethostname", Args: "in n", Handler: setName(&machine.HostName)},
-	{Number: unix.SYS_SETDOMAINNAME, Name: "setdomainname", Args: "in n", Handler: setName(&machine.DomainName)},
+	{Number: unix.SYS_SETHOSTNAME, Name: "sethostname", Args: "in n", Handler: setName(&sysinfo.HostName)},
+	{Number: unix.SYS_SETDOMAINNAME, Name: "setdomainname", Args: "in n", Handler: setName(&sysinfo.DomainName)},
 	{Number: unix.SYS_SYSINFO, Name: "sysinfo", Args: "p", Handler: sysSysinfo, Limits: "The load averages are zero."},
 	{Number: unix.SYS_GETRANDOM, Name: "getrandom", Args: "p l x", Handler: sysGetrandom},
 	{Number: unix.SYS_RSEQ, Name: "rseq", Args: "p n x x", Handler: refuseWith(unix.ENOSYS),
@@ -25,12 +25,12 @@ var systemCalls = []Call{
 
 func sysUname(t *process.Thread, a *Args) (int, error) {
 	var names unix.Utsname
-	copy(names.Sysname[:], machine.System)
-	copy(names.Nodename[:], machine.HostName)
-	copy(names.Release[:], machine.Release)
-	copy(names.Version[:], machine.Version)
-	copy(names.Machine[:], machine.Architecture)
-	copy(names.Domainname[:], machine.DomainName)
+	copy(names.Sysname[:], sysinfo.System)
+	copy(names.Nodename[:], sysinfo.HostName)
+	copy(names.Release[:], sysinfo.Release)
+	copy(names.Version[:], sysinfo.Version)
+	copy(names.Machine[:], sysinfo.Architecture)
+	copy(names.Domainname[:], sysinfo.DomainName)
 	return 0, store(t, a[0], names)
 }
 
@@ -39,7 +39,7 @@ func setName(name *string) Handler {
 		switch {
 		case !t.Identity.Privileged():
 			return 0, unix.EPERM
-		case a[1].Uint32() > machine.MaxName:
+		case a[1].Uint32() > sysinfo.MaxName:
 			return 0, unix.EINVAL
 		}
 		text := make([]byte, a[1].Uint32())
@@ -71,7 +71,7 @@ func sysGetrandom(t *process.Thread, a *Args) (int, error) {
 		return 0, unix.EINVAL
 	}
 	return t.Memory.Access(a[0].Address(), int(min(a[1].Uint64(), maxBytes)), abi.Write, func(p []byte) (int, error) {
-		machine.FillRandom(p)
+		sysinfo.FillRandom(p)
 		return len(p), nil
 	})
 }

@@ -169,7 +169,7 @@ func (fs *FS) adopt(m *vfs.Mount, dir *node, attr *hostlink.Attr) *node {
 		fs.remember(n)
 	}
 	n.update(attr, fs.expiry(m))
-	n.pinned = n.pinned || fs.booting
+	n.permanent = n.permanent || fs.booting
 	return n
 }
 
@@ -211,7 +211,7 @@ func (fs *FS) makeRoom() error {
 	}
 	maps.DeleteFunc(fs.dormant, func(_ hostlink.Identity, p weak.Pointer[node]) bool { return p.Value() == nil })
 	for file, n := range fs.nodes {
-		if !n.pinned && !n.Watched() && !n.inUse() && n.handle == 0 && n.Type() != unix.S_IFSOCK {
+		if !n.permanent && !n.Watched() && !n.inUse() && n.handle == 0 && n.Type() != unix.S_IFSOCK {
 			if fs.forget(n); n.IsDir() {
 				fs.dormant[file] = weak.Make(n)
 			}

@@ -17,8 +17,8 @@ type node struct {
 	expiry sched.Time // of the attributes
 	target string     // of a symbolic link
 
-	known  bool // it is in fs.nodes
-	pinned bool // and stays there
+	known     bool // it is in fs.nodes
+	permanent bool // and stays there
 
 	// Of a regular file. Without a handle it is read by the path of opened.
 	opened   vfs.Location

@@ -80,8 +80,8 @@ func (s *Space) frameAt(a Address, access abi.Rights) (frame, error) {
 
 func (s *Space) tryFrameAt(a Address, access abi.Rights) (frame, error) {
 	slot := slotOf(a)
-	if l := s.findLeaf(a); l != nil && (l.writable & l.private).has(slot) && l.frames[slot].info().state != abi.Code {
-		return l.frames[slot], nil
+	if g := s.findGroup(a); g != nil && (g.writable & g.private).has(slot) && g.frames[slot].info().state != abi.Code {
+		return g.frames[slot], nil
 	}
 	m := s.findOrGrow(a)
 	if m == nil || !m.effective().Has(access) {
@@ -92,15 +92,15 @@ func (s *Space) tryFrameAt(a Address, access abi.Rights) (frame, error) {
 
 // readyFrame is Space.page for the server's own accesses.
 func (s *Space) readyFrame(m *mapping, a Address, access abi.Rights) (frame, error) {
-	l, err := s.leafAt(a)
+	g, err := s.groupAt(a)
 	if err != nil {
 		return noFrame, err
 	}
 	slot := slotOf(a)
-	before := l.frames[slot]
-	f, err := s.page(m, l, slot, access)
-	if err == nil && l.frames[slot] != before && l.mapped.has(slot) {
-		s.queuePages(m, l, onePage(slot), false)
+	before := g.frames[slot]
+	f, err := s.page(m, g, slot, access)
+	if err == nil && g.frames[slot] != before && g.mapped.has(slot) {
+		s.queuePages(m, g, onePage(slot), false)
 		s.flush()
 	}
 	return f, err

@@ -172,7 +172,7 @@ func (s *Space) Residency(start Address, length uint64, vector Address) error {
 }
 
 func (s *Space) isResident(a Address) bool {
-	if l := s.findLeaf(a); l != nil && l.private.has(slotOf(a)) {
+	if g := s.findGroup(a); g != nil && g.private.has(slotOf(a)) {
 		return true
 	}
 	m := s.find(a)

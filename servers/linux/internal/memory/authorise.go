@@ -151,7 +151,7 @@ func (m *mapping) stillAuthorised(start, end Address) bool {
 	return m.granted.Has(m.fetchVerdict(start, end).Needs)
 }
 
-// mayFetch reports whether the program may execute the leaf of m that holds a.
+// mayFetch reports whether the program may execute the group of m that holds a.
 // If not, it reports the fault.
 func (s *Space) mayFetch(caller Caller, m *mapping, a Address) bool {
 	c, what := call{caller: caller}, incident{address: a, area: &m.area}

@@ -1,4 +1,4 @@
 package memory
 
-// Records returns how many mappings and leaves there are.
+// Records returns how many mappings and groups there are.
 func Records() int { return system.records }

@@ -74,16 +74,16 @@ func (s *Space) tryFault(caller Caller, fault abi.PageFault) Outcome {
 // batch with those of its neighbours that are cheap. It must start a batch: it
 // may evict frames before it adds any.
 func (s *Space) faultIn(m *mapping, a Address, access abi.Rights) Outcome {
-	l, err := s.leafAt(a)
+	g, err := s.groupAt(a)
 	if err != nil {
 		return noFrames
 	}
 	slot := slotOf(a)
-	around := pagesBetween(l.start, m.start, m.end)
-	if m.file != nil && !l.private.has(slot) {
+	around := pagesBetween(g.start, m.start, m.end)
+	if m.file != nil && !g.private.has(slot) {
 		m.readAround(a)
 	}
-	f, err := s.page(m, l, slot, access)
+	f, err := s.page(m, g, slot, access)
 	if err != nil {
 		return outcomeOf(err)
 	}
@@ -92,21 +92,21 @@ func (s *Space) faultIn(m *mapping, a Address, access abi.Rights) Outcome {
 	switch {
 	case access == abi.Write:
 		f.hold() // against eviction
-		wanted |= s.writeAhead(m, l, slot, around)
+		wanted |= s.writeAhead(m, g, slot, around)
 		f.release()
-	case l.mapped.has(slot):
+	case g.mapped.has(slot):
 		// The kernel has dropped the page, so it may have dropped its neighbours.
 		wanted = around
 	default:
-		wanted |= around &^ l.mapped
+		wanted |= around &^ g.mapped
 	}
 	if m.file == nil && access != abi.Write {
-		wanted &= l.private | pageRange(slot, min(slot+zeroAhead, groupPages))
+		wanted &= g.private | pageRange(slot, min(slot+zeroAhead, groupPages))
 	}
-	if access == abi.Execute && !s.seal(m, l, wanted) {
+	if access == abi.Execute && !s.seal(m, g, wanted) {
 		return Forbidden
 	}
-	s.queuePages(m, l, wanted, access == abi.Execute)
+	s.queuePages(m, g, wanted, access == abi.Execute)
 	return Resolved
 }
 
@@ -120,7 +120,7 @@ func outcomeOf(err error) Outcome {
 	return BeyondFile
 }
 
-// readAround reads the part of a file that the leaf at a shows, where the page at
+// readAround reads the part of a file that the group at a shows, where the page at
 // a is missing: programs jump about in their code, and a round trip to the host
 // costs as much as dozens of pages. An error shows when the page itself is read.
 func (m *mapping) readAround(a Address) {
@@ -138,10 +138,10 @@ func (m *mapping) readAround(a Address) {
 
 // page returns the frame behind a page of m, ready for an access. For a write it
 // may put another frame there; the caller must then replace the kernel's mapping.
-func (s *Space) page(m *mapping, l *leaf, slot int, access abi.Rights) (f frame, err error) {
+func (s *Space) page(m *mapping, g *pageGroup, slot int, access abi.Rights) (f frame, err error) {
 	switch {
-	case l.private.has(slot):
-		f = l.frames[slot]
+	case g.private.has(slot):
+		f = g.frames[slot]
 		if access != abi.Write {
 			return f, nil
 		}
@@ -156,7 +156,7 @@ func (s *Space) page(m *mapping, l *leaf, slot int, access abi.Rights) (f frame,
 		}
 		f, err = allocateZeroed()
 	default:
-		o, offset := m.file.Object, m.offsetOf(l.address(slot))
+		o, offset := m.file.Object, m.offsetOf(g.address(slot))
 		switch {
 		case offset >= o.size:
 			return noFrame, unix.EFAULT
@@ -170,26 +170,26 @@ func (s *Space) page(m *mapping, l *leaf, slot int, access abi.Rights) (f frame,
 		}
 	}
 	if err == nil {
-		s.setPrivate(l, slot, f)
+		s.setPrivate(g, slot, f)
 	}
 	return f, err
 }
 
 // writeAhead readies the pages that a program is about to write, going by the
 // run of writable pages that ends at slot, and returns them. So a sweep through
-// memory takes one fault for each leaf, and scattered writes waste nothing.
-func (s *Space) writeAhead(m *mapping, l *leaf, slot int, around pageSet) pageSet {
+// memory takes one fault for each group, and scattered writes waste nothing.
+func (s *Space) writeAhead(m *mapping, g *pageGroup, slot int, around pageSet) pageSet {
 	if m.has(shared) && m.file.Object.source != nil {
 		return 0 // they would have to be written back
 	}
 	const growth = 4
-	below := bits.LeadingZeros64(^uint64(l.writable & around << (groupPages - slot)))
-	above := bits.TrailingZeros64(^uint64(l.writable & around >> (slot + 1)))
-	if slot == 0 && l.start > m.start {
-		below = bits.LeadingZeros64(^uint64(s.writableAt(l.start - PageSize)))
+	below := bits.LeadingZeros64(^uint64(g.writable & around << (groupPages - slot)))
+	above := bits.TrailingZeros64(^uint64(g.writable & around >> (slot + 1)))
+	if slot == 0 && g.start > m.start {
+		below = bits.LeadingZeros64(^uint64(s.writableAt(g.start - PageSize)))
 	}
-	if slot == groupPages-1 && l.end < m.end {
-		above = bits.TrailingZeros64(^uint64(s.writableAt(l.end)))
+	if slot == groupPages-1 && g.end < m.end {
+		above = bits.TrailingZeros64(^uint64(s.writableAt(g.end)))
 	}
 	var guess pageSet
 	if below >= above {
@@ -198,8 +198,8 @@ func (s *Space) writeAhead(m *mapping, l *leaf, slot int, around pageSet) pageSe
 		guess = pageRange(max(slot-above*growth, 0), slot)
 	}
 	var ready pageSet
-	for next := range (guess & around &^ l.writable).slots() {
-		if _, err := s.page(m, l, next, abi.Write); err != nil {
+	for next := range (guess & around &^ g.writable).slots() {
+		if _, err := s.page(m, g, next, abi.Write); err != nil {
 			break
 		}
 		ready |= onePage(next)
@@ -208,18 +208,18 @@ func (s *Space) writeAhead(m *mapping, l *leaf, slot int, around pageSet) pageSe
 }
 
 func (s *Space) writableAt(a Address) pageSet {
-	if l := s.findLeaf(a); l != nil {
-		return l.writable
+	if g := s.findGroup(a); g != nil {
+		return g.writable
 	}
 	return 0
 }
 
 // residentFrame returns the frame that a page of m shows now, if it has one.
-func (m *mapping) residentFrame(l *leaf, slot int) frame {
-	if m.file == nil || l.private.has(slot) {
-		return l.frames[slot]
+func (m *mapping) residentFrame(g *pageGroup, slot int) frame {
+	if m.file == nil || g.private.has(slot) {
+		return g.frames[slot]
 	}
-	if offset := m.offsetOf(l.address(slot)); offset < m.file.Object.size {
+	if offset := m.offsetOf(g.address(slot)); offset < m.file.Object.size {
 		return m.file.Object.residentPage(offset)
 	}
 	return noFrame
@@ -227,24 +227,24 @@ func (m *mapping) residentFrame(l *leaf, slot int) frame {
 
 // queuePages adds those of some pages that are resident to the batch, with all
 // the rights that they can have without further work.
-func (s *Space) queuePages(m *mapping, l *leaf, pages pageSet, fetching bool) {
+func (s *Space) queuePages(m *mapping, g *pageGroup, pages pageSet, fetching bool) {
 	mayWrite := m.rights.Has(abi.Write)
-	mayExecute := m.rights.Has(abi.Execute) && (fetching || m.stillAuthorised(l.start, l.end))
+	mayExecute := m.rights.Has(abi.Execute) && (fetching || m.stillAuthorised(g.start, g.end))
 	for slot := range pages.slots() {
-		f, rights := m.residentFrame(l, slot), abi.Read
+		f, rights := m.residentFrame(g, slot), abi.Read
 		if f == noFrame && m.file != nil {
 			continue
 		}
 		info := f.info()
 		if mayWrite && info.state != abi.Code &&
-			(l.private.has(slot) && info.refs == 1 || m.has(shared) && m.file.Object.mayScribble(m.offsetOf(l.address(slot)))) {
+			(g.private.has(slot) && info.refs == 1 || m.has(shared) && m.file.Object.mayScribble(m.offsetOf(g.address(slot)))) {
 			rights |= abi.Write
 		}
 		// A frame may still be mixed for a view that has gone, or for another's.
 		if mayExecute && (info.state == abi.Code || fetching && info.state == abi.Mixed) {
 			rights |= abi.Execute
 		}
-		s.queue(l, slot, f, rights)
+		s.queue(g, slot, f, rights)
 	}
 }
 
@@ -255,13 +255,13 @@ func (o *Object) mayScribble(offset int64) bool {
 
 // seal makes code of the frames behind some pages of m, which may execute them.
 // Frames that a program can also write, by the wx allowance, are mixed instead.
-func (s *Space) seal(m *mapping, l *leaf, pages pageSet) bool {
+func (s *Space) seal(m *mapping, g *pageGroup, pages pageSet) bool {
 	var toSeal, toMix [groupPages]frame
 	hasWriters := m.file != nil && len(m.file.Object.writers) > 0
 	for slot := range pages.slots() {
-		f, a := m.residentFrame(l, slot), l.address(slot)
+		f, a := m.residentFrame(g, slot), g.address(slot)
 		written := m.rights.Has(abi.Write)
-		if !l.private.has(slot) {
+		if !g.private.has(slot) {
 			written = hasWriters && m.file.Object.writers.reaches(&m.area, a, a+PageSize, nil)
 		}
 		switch state := f.info().state; {
@@ -280,7 +280,7 @@ func (s *Space) seal(m *mapping, l *leaf, pages pageSet) bool {
 // populate maps [start, end) ahead of need, as far as memory allows. A page that
 // the program may write is readied for that if write is set.
 func (s *Space) populate(start, end Address, write bool) Outcome {
-	left := system.pool.total() // More would only push out the first, and fill the heap with leaves.
+	left := system.pool.total() // More would only push out the first, and fill the heap with groups.
 	for m := range s.mappingsIn(start, end) {
 		access := abi.Read
 		if write && m.rights.Has(abi.Write) && !m.has(shared) {
@@ -294,7 +294,7 @@ func (s *Space) populate(start, end Address, write bool) Outcome {
 			if left--; left < 0 {
 				return noFrames
 			}
-			if l := s.findLeaf(a); l != nil && (l.writable.has(slotOf(a)) || access == abi.Read && l.mapped.has(slotOf(a))) {
+			if g := s.findGroup(a); g != nil && (g.writable.has(slotOf(a)) || access == abi.Read && g.mapped.has(slotOf(a))) {
 				continue
 			}
 			if outcome := s.faultIn(m, a, access); outcome != Resolved {

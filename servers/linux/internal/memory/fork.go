@@ -13,7 +13,7 @@ const eagerCopyLimit = 96
 
 // Fork returns a copy of the space. Private memory is shared until it is written.
 func (s *Space) Fork() (*Space, error) {
-	if s.killed || recordsAreScarce(s.mappings.count()+s.leaves.count()) {
+	if s.killed || recordsAreScarce(s.mappings.count()+s.groups.count()) {
 		return nil, unix.ENOMEM
 	}
 	child, err := newSpace()
@@ -23,8 +23,8 @@ func (s *Space) Fork() (*Space, error) {
 	child.inherited = s.inherited
 
 	hot := 0
-	for l := range s.leaves.all() {
-		hot += (l.writable & l.private).count()
+	for g := range s.groups.all() {
+		hot += (g.writable & g.private).count()
 	}
 	eager := hot <= eagerCopyLimit
 	for m := range s.mappings.all() {
@@ -46,17 +46,17 @@ func (s *Space) Fork() (*Space, error) {
 // are mapped writable. It reports whether s may keep writing them all.
 func (s *Space) forkPages(child *Space, m *mapping, eager bool) (undisturbed bool) {
 	undisturbed = true
-	for l, pages := range s.leavesIn(m.start, m.end) {
-		if pages &= l.private; pages == 0 {
+	for g, pages := range s.groupsIn(m.start, m.end) {
+		if pages &= g.private; pages == 0 {
 			continue
 		}
-		into := child.findLeaf(l.start)
+		into := child.findGroup(g.start)
 		if into == nil {
-			into = child.addLeaf(l.start)
+			into = child.addGroup(g.start)
 		}
 		for slot := range pages.slots() {
-			f := l.frames[slot]
-			if l.writable.has(slot) {
+			f := g.frames[slot]
+			if g.writable.has(slot) {
 				if eager {
 					if copied, err := allocateCopy(f); err == nil {
 						child.setPrivate(into, slot, copied)

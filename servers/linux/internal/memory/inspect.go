@@ -93,8 +93,8 @@ func (s *Space) Usage() SpaceUsage {
 		if m.file == nil {
 			continue
 		}
-		for l, pages := range s.leavesIn(m.start, m.end) {
-			u.Resident += (pages & l.mapped &^ l.private).count()
+		for g, pages := range s.groupsIn(m.start, m.end) {
+			u.Resident += (pages & g.mapped &^ g.private).count()
 		}
 	}
 	return u

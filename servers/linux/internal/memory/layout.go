@@ -57,8 +57,8 @@ func randomPage(low, high Address) Address {
 }
 
 // randomSlack returns a random multiple of align below a page.
-func (l *layout) randomSlack(align Address) Address {
-	if !l.random {
+func (g *layout) randomSlack(align Address) Address {
+	if !g.random {
 		return 0
 	}
 	return Address(system.layout.Below(uint64(PageSize/align))) * align

@@ -3,7 +3,7 @@
 // All frames come from one pool, which the server can read and write through a
 // mapping of its own. An [Object] holds the frames of a file or of shared
 // memory. A [Space] is an address space: its mappings say what a program may
-// reach, and its leaves hold the frames that are private to it. The kernel's
+// reach, and its page groups hold the frames that are private to it. The kernel's
 // page tables are only a cache of these, filled by [Space.Fault], so any part of
 // them can be dropped at any time.
 //
@@ -89,7 +89,7 @@ type state struct {
 	vdso           *File
 	segments       segmentTable
 
-	// records counts the mappings and leaves of all spaces. They live in the
+	// records counts the mappings and groups of all spaces. They live in the
 	// server's heap, which a program must not be able to exhaust.
 	records, maxRecords int
 	peakRecords         int // since their heap was last given back

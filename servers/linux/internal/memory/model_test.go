@@ -15,7 +15,7 @@ import (
 
 const (
 	page = memory.PageSize
-	// The model plays in a range that starts in the middle of a leaf.
+	// The model plays in a range that starts in the middle of a group.
 	field      memory.Address = 0x1000_0000 + 40*page
 	fieldPages                = 100
 )

@@ -18,7 +18,7 @@ const noFrame frame = 0
 
 // frameInfo is what the pool knows of a frame.
 type frameInfo struct {
-	// refs counts the leaves or the one object that hold the frame, and the
+	// refs counts the groups or the one object that hold the frame, and the
 	// accesses to it that are under way.
 	refs  uint32
 	state abi.FrameState

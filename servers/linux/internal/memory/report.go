@@ -36,18 +36,18 @@ func (e *entry) send() {
 	e.report.Count = 0
 }
 
-func (l ledger) flush() {
-	for _, e := range l {
+func (g ledger) flush() {
+	for _, e := range g {
 		if e.report.Count > 0 {
 			e.send()
 		}
 	}
 }
 
-func (l ledger) find(r *policy.Report) *entry {
-	for _, e := range l {
+func (g ledger) find(r *policy.Report) *entry {
+	for _, e := range g {
 		if old := &e.report; old.Rule == r.Rule && old.Action == r.Action && old.Call == r.Call && old.PID == r.PID &&
-			(len(l) >= maxEntries || old.From.Offset == r.From.Offset && old.From.Object == r.From.Object) {
+			(len(g) >= maxEntries || old.From.Offset == r.From.Offset && old.From.Object == r.From.Object) {
 			return e
 		}
 	}
@@ -170,11 +170,11 @@ type stackReader struct{ space *Space }
 
 // Word reads a word of the stack, which is resident if it was ever written.
 func (r stackReader) Word(a Address) (word uint64, ok bool) {
-	l := r.space.findLeaf(a)
-	if l == nil || a%8 != 0 || !l.private.has(slotOf(a)) {
+	g := r.space.findGroup(a)
+	if g == nil || a%8 != 0 || !g.private.has(slotOf(a)) {
 		return 0, false
 	}
-	copy(bytesOf(&word), l.frames[slotOf(a)].bytes()[a%PageSize:])
+	copy(bytesOf(&word), g.frames[slotOf(a)].bytes()[a%PageSize:])
 	return word, true
 }
 

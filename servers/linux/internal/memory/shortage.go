@@ -5,7 +5,7 @@ import "github.com/manx-os/manx/internal/common/policy"
 // weight is how much memory killing the space would free, roughly, in pages.
 func (s *Space) weight() int {
 	// Records are scarcer than pages, and each stands for page tables too.
-	weight := s.privatePages + s.mappings.count() + s.leaves.count()
+	weight := s.privatePages + s.mappings.count() + s.groups.count()
 	for m := range s.mappings.all() {
 		if m.file != nil && m.origin() == policy.Anonymous {
 			weight += m.file.Object.resident / m.file.Object.refs
@@ -17,7 +17,7 @@ func (s *Space) weight() int {
 // killGreediest takes all memory away from the space that has most. Of several
 // that have much the same it takes the youngest, which spares a shell among the
 // copies of itself. It does nothing, and returns false, if none has the given
-// weight. The caller must hold no mapping or leaf across it.
+// weight. The caller must hold no mapping or group across it.
 func killGreediest(atLeast int) bool {
 	most := 0
 	for s := range system.spaces {

@@ -25,10 +25,10 @@ type Space struct {
 	// killed is set once the space's memory has been taken away.
 	killed bool
 
-	mappings   tree[mapping]
-	leaves     tree[leaf]
-	recent     *mapping
-	recentLeaf *leaf
+	mappings    tree[mapping]
+	groups      tree[pageGroup]
+	recent      *mapping
+	recentGroup *pageGroup
 
 	totalPages, dataPages, privatePages int
 
@@ -83,7 +83,7 @@ func newSpace() (*Space, error) {
 func (s *Space) Task() abi.Cap { return s.task }
 
 // SetLimits sets the limits on what the space may grow to.
-func (s *Space) SetLimits(l Limits) { s.limits = l }
+func (s *Space) SetLimits(g Limits) { s.limits = g }
 
 // Hold adds a reference, for a process that shares the space.
 func (s *Space) Hold() { s.refs++ }
@@ -103,13 +103,13 @@ func (s *Space) Release() {
 // free gives up all that the space holds. Nothing may be mapped in its task.
 func (s *Space) free() {
 	delete(system.spaces, s)
-	for l := range s.leaves.all() {
-		for slot := range l.private.slots() {
-			l.frames[slot].release()
+	for g := range s.groups.all() {
+		for slot := range g.private.slots() {
+			g.frames[slot].release()
 		}
 	}
-	system.records -= s.leaves.count()
-	s.leaves, s.recentLeaf, s.privatePages = tree[leaf]{}, nil, 0
+	system.records -= s.groups.count()
+	s.groups, s.recentGroup, s.privatePages = tree[pageGroup]{}, nil, 0
 	for m := range s.mappings.all() {
 		m.forget()
 	}

@@ -10,11 +10,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/servers/linux/internal/machine"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/pipe"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
+	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
@@ -26,13 +26,13 @@ func systemEntries() []entry {
 			return vfs.Link{Text: fmt.Sprintf("%d/task/%d", c.PID(), threadOf(c).ID)}, nil
 		}),
 		link("mounts", func(vfs.Caller) (vfs.Link, error) { return vfs.Link{Text: "self/mounts"}, nil }),
-		text("cpuinfo", machine.Processor),
+		text("cpuinfo", sysinfo.Processor),
 		text("filesystems", fileSystems),
 		text("loadavg", loadAverage),
 		text("meminfo", memoryInfo),
 		text("stat", systemStat),
 		text("uptime", uptime),
-		constant("version", machine.System+" version "+machine.Release+" "+machine.Version),
+		constant("version", sysinfo.System+" version "+sysinfo.Release+" "+sysinfo.Version),
 		{"sys", unix.DT_DIR, settings},
 	}
 }
@@ -46,16 +46,16 @@ func settings(at site) *vfs.Node {
 		),
 		folder("kernel",
 			constant("cap_last_cap", strconv.Itoa(process.LastCapability)),
-			text("domainname", func() string { return machine.DomainName + "\n" }),
-			text("hostname", func() string { return machine.HostName + "\n" }),
+			text("domainname", func() string { return sysinfo.DomainName + "\n" }),
+			text("hostname", func() string { return sysinfo.HostName + "\n" }),
 			constant("ngroups_max", strconv.Itoa(process.MaxGroups)),
-			constant("osrelease", machine.Release),
-			constant("ostype", machine.System),
+			constant("osrelease", sysinfo.Release),
+			constant("ostype", sysinfo.System),
 			constant("pid_max", strconv.Itoa(int(process.MaxID))),
 			folder("random", text("boot_id", bootID), text("uuid", randomUUID)),
 			text("randomize_va_space", randomisation),
 			constant("threads-max", strconv.Itoa(process.MaxThreads())),
-			constant("version", machine.Version),
+			constant("version", sysinfo.Version),
 		),
 		folder("vm", constant("mmap_min_addr", strconv.Itoa(int(abi.UserStart)))),
 	}, nil)
@@ -73,7 +73,7 @@ var bootID = sync.OnceValue(randomUUID)
 // randomUUID returns one of version 4 (RFC 9562), on a line.
 func randomUUID() string {
 	var id [16]byte
-	machine.FillRandom(id[:])
+	sysinfo.FillRandom(id[:])
 	id[6], id[8] = id[6]&0x0f|0x40, id[8]&0x3f|0x80
 	return fmt.Sprintf("%x-%x-%x-%x-%x\n", id[:4], id[4:6], id[6:8], id[8:10], id[10:])
 }

@@ -142,7 +142,7 @@ func (i *Image) interpret(entry, distance uint64) rule {
 	cie := i.record(entry + 4 - fde.fixed(4))
 	cie.bytes(5) // the identifier and the version
 	augmentation := cie.bytes(uint64(bytes.IndexByte(cie.b, 0) + 1))
-	m := machine{target: distance, codeUnit: cie.unsigned(), dataUnit: cie.signed(), returnColumn: cie.unsigned()}
+	m := rowBuilder{target: distance, codeUnit: cie.unsigned(), dataUnit: cie.signed(), returnColumn: cie.unsigned()}
 	// Compilers for these processors all give a function's bounds in four bytes.
 	if len(augmentation) == 0 || augmentation[0] != 'z' {
 		return rule{}
@@ -187,8 +187,8 @@ const (
 	cfaArgumentsSize    = 0x2e
 )
 
-// A machine runs call frame instructions up to a target.
-type machine struct {
+// A rowBuilder runs call frame instructions up to a target.
+type rowBuilder struct {
 	codeUnit, returnColumn uint64
 	dataUnit               int64
 	location, target       uint64
@@ -196,71 +196,71 @@ type machine struct {
 	remembered             []rule
 }
 
-func (m *machine) run(d *decoder) {
-	for len(d.b) > 0 && m.location <= m.target && m.now.known {
+func (b *rowBuilder) run(d *decoder) {
+	for len(d.b) > 0 && b.location <= b.target && b.now.known {
 		op := d.fixed(1)
 		switch operand := op & 0x3f; op - operand {
 		case cfaAdvance:
-			m.location += operand * m.codeUnit
+			b.location += operand * b.codeUnit
 		case cfaOffset:
-			m.save(operand, true, int64(d.unsigned())*m.dataUnit)
+			b.save(operand, true, int64(d.unsigned())*b.dataUnit)
 		case cfaRestore:
-			m.restore(operand)
+			b.restore(operand)
 		default:
-			m.extended(op, d)
+			b.extended(op, d)
 		}
 	}
 }
 
-func (m *machine) extended(op uint64, d *decoder) {
+func (b *rowBuilder) extended(op uint64, d *decoder) {
 	switch op {
 	case cfaNop, cfaNegateReturn:
 	case cfaAdvance1, cfaAdvance2, cfaAdvance4:
-		m.location += d.fixed(1<<(op-cfaAdvance1)) * m.codeUnit
+		b.location += d.fixed(1<<(op-cfaAdvance1)) * b.codeUnit
 	case cfaOffsetExtended:
-		m.save(d.unsigned(), true, int64(d.unsigned())*m.dataUnit)
+		b.save(d.unsigned(), true, int64(d.unsigned())*b.dataUnit)
 	case cfaOffsetExtendedSF:
-		m.save(d.unsigned(), true, d.signed()*m.dataUnit)
+		b.save(d.unsigned(), true, d.signed()*b.dataUnit)
 	case cfaRestoreExtended:
-		m.restore(d.unsigned())
+		b.restore(d.unsigned())
 	case cfaUndefined:
-		m.now.isOutermost = d.unsigned() == m.returnColumn || m.now.isOutermost
+		b.now.isOutermost = d.unsigned() == b.returnColumn || b.now.isOutermost
 	case cfaSameValue:
-		m.save(d.unsigned(), false, 0)
+		b.save(d.unsigned(), false, 0)
 	case cfaRememberState:
-		m.remembered = append(m.remembered, m.now)
+		b.remembered = append(b.remembered, b.now)
 	case cfaRestoreState:
-		if last := len(m.remembered) - 1; last >= 0 {
-			m.now, m.remembered = m.remembered[last], m.remembered[:last]
+		if last := len(b.remembered) - 1; last >= 0 {
+			b.now, b.remembered = b.remembered[last], b.remembered[:last]
 		}
 	case cfaDefine, cfaDefineRegister:
 		column := d.unsigned()
-		m.now.fromFP, m.now.known = column == columnFP, column == columnFP || column == columnSP
+		b.now.fromFP, b.now.known = column == columnFP, column == columnFP || column == columnSP
 		if op == cfaDefine {
-			m.now.frameOffset = int64(d.unsigned())
+			b.now.frameOffset = int64(d.unsigned())
 		}
 	case cfaDefineOffset:
-		m.now.frameOffset = int64(d.unsigned())
+		b.now.frameOffset = int64(d.unsigned())
 	case cfaArgumentsSize:
 		d.unsigned()
 	default: // expressions, and rules that no compiler emits for a call
-		m.now.known = false
+		b.now.known = false
 	}
 }
 
-func (m *machine) save(column uint64, saved bool, at int64) {
+func (b *rowBuilder) save(column uint64, saved bool, at int64) {
 	switch column {
-	case m.returnColumn:
-		m.now.returnSaved, m.now.returnAt = saved, at
+	case b.returnColumn:
+		b.now.returnSaved, b.now.returnAt = saved, at
 	case columnFP:
-		m.now.fpSaved, m.now.fpAt = saved, at
+		b.now.fpSaved, b.now.fpAt = saved, at
 	}
 }
 
-func (m *machine) restore(column uint64) {
+func (b *rowBuilder) restore(column uint64) {
 	if column == columnFP {
-		m.save(column, m.initial.fpSaved, m.initial.fpAt)
+		b.save(column, b.initial.fpSaved, b.initial.fpAt)
 	} else {
-		m.save(column, m.initial.returnSaved, m.initial.returnAt)
+		b.save(column, b.initial.returnSaved, b.initial.returnAt)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"math/bits"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/servers/moe/internal/machine"
+	"github.com/manx-os/manx/servers/moe/internal/microkernel"
 )
 
 const (
@@ -34,9 +34,9 @@ const (
 
 // Frames is the allocator of physical frames.
 type Frames struct {
-	machine machine.Machine
-	self    abi.Cap
-	window  abi.Address
+	kernel microkernel.Calls
+	self   abi.Cap
+	window abi.Address
 
 	untaken     [abi.MaxExtents]abi.Extent // what sigma0 has not been asked for yet
 	base        abi.Physical               // of the frame with index 0
@@ -49,8 +49,8 @@ type Frames struct {
 }
 
 // Init sets up the tables for the RAM that boot lists, in a machine of totalPages.
-func (f *Frames) Init(m machine.Machine, boot *abi.BootInfo, totalPages uint64) abi.Status {
-	f.machine, f.self, f.window = m, boot.Task, boot.Window
+func (f *Frames) Init(m microkernel.Calls, boot *abi.BootInfo, totalPages uint64) abi.Status {
+	f.kernel, f.self, f.window = m, boot.Task, boot.Window
 	f.kernelReserve, f.rootReserve = totalPages/kernelShare, minRootReserve+totalPages/rootShare
 	f.base = boot.Free[0].Base
 	end := f.base
@@ -98,7 +98,7 @@ func (f *Frames) take(least, most uint64) (abi.Extent, abi.Status) {
 		}
 		window := abi.Memory(f.address(extent.Base), uint32(pages), abi.ReadWriteExecute)
 		// Sigma0 cannot map frames that the kernel has grown into.
-		if f.machine.Take(extent.Base, window) == abi.OK {
+		if f.kernel.Take(extent.Base, window) == abi.OK {
 			taken := abi.Extent{Base: extent.Base, Size: pages * abi.PageSize}
 			extent.Base, extent.Size = taken.End(), extent.Size-taken.Size
 			return taken, abi.OK
@@ -113,7 +113,7 @@ func (f *Frames) spare(forRoot bool) uint64 {
 	if !forRoot {
 		reserve += f.rootReserve
 	}
-	return max(f.machine.FreePages(), reserve) - reserve
+	return max(f.kernel.FreePages(), reserve) - reserve
 }
 
 // grow adds a run of at least count frames to the free ones.
@@ -191,14 +191,14 @@ func (f *Frames) isShared(frame abi.Physical) bool { return f.otherOwners[f.inde
 
 // revoke takes rights away from every mapping of a run that Moe has handed out.
 func (f *Frames) revoke(run abi.Extent, rights abi.Rights) {
-	f.machine.Unmap(f.self, abi.Memory(f.address(run.Base), pagesIn(run), rights), abi.Derived)
+	f.kernel.Unmap(f.self, abi.Memory(f.address(run.Base), pagesIn(run), rights), abi.Derived)
 }
 
 func (f *Frames) setState(run abi.Extent, state abi.FrameState) abi.Status {
 	if run.Size == 0 {
 		return abi.OK
 	}
-	return f.machine.SetState(f.address(run.Base), pagesIn(run), state)
+	return f.kernel.SetState(f.address(run.Base), pagesIn(run), state)
 }
 
 // disown ends one store's use of a run. Its last owner frees a frame: mapped

@@ -103,7 +103,7 @@ func (s *Store) takeFixed() abi.Status {
 	if s.fixed.End() > FrameWindowSize {
 		return abi.OutOfRange
 	}
-	status := s.frames().machine.Take(s.fixed.Base, s.flexpage(s.fixed, abi.ReadWriteExecute))
+	status := s.frames().kernel.Take(s.fixed.Base, s.flexpage(s.fixed, abi.ReadWriteExecute))
 	s.taken = status == abi.OK
 	return status
 }

@@ -38,7 +38,7 @@ func (a *allocator) dispatch(r *proto.Request) { proto.DispatchAllocator(r, a) }
 
 func (a *allocator) destroy() {
 	// The tasks go first, and with them most of the mappings that freeing must revoke.
-	a.shared.machine.Destroy(a.factory)
+	a.shared.kernel.Destroy(a.factory)
 	for a.objects != nil {
 		a.objects.node.Value.destroy()
 	}
@@ -83,7 +83,7 @@ func (a *allocator) payForCap() abi.Status { return a.account.Charge(a.shared.ca
 
 // dropCap releases a capability that was paid for.
 func (a *allocator) dropCap(c abi.Cap) {
-	a.shared.machine.Release(c)
+	a.shared.kernel.Release(c)
 	a.account.Refund(a.shared.capPrice)
 }
 
@@ -97,7 +97,7 @@ func (a *allocator) CreateAllocator(r *proto.Request, config proto.AllocatorConf
 		return proto.AllocatorClient{}, status
 	}
 	child.allow = allow
-	child.factory, status = a.shared.machine.CreateFactory(a.factory, child.account.Quota(), config.Ceiling)
+	child.factory, status = a.shared.kernel.CreateFactory(a.factory, child.account.Quota(), config.Ceiling)
 	rights := ownerRights
 	if allow&codeAllowances == 0 {
 		rights &^= abi.Execute
@@ -132,7 +132,7 @@ func (a *allocator) Factory(r *proto.Request) (proto.Ref, abi.Status) {
 }
 
 func (a *allocator) Usage(r *proto.Request) (proto.Usage, abi.Status) {
-	kernel, status := a.shared.machine.FactoryUsage(a.factory)
+	kernel, status := a.shared.kernel.FactoryUsage(a.factory)
 	return proto.Usage{
 		Quota:         a.account.Quota(),
 		Used:          a.account.Used(),

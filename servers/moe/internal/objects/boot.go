@@ -4,8 +4,8 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/common/random"
 	"github.com/manx-os/manx/proto"
-	"github.com/manx-os/manx/servers/moe/internal/machine"
 	"github.com/manx-os/manx/servers/moe/internal/memory"
+	"github.com/manx-os/manx/servers/moe/internal/microkernel"
 )
 
 // Roots are the objects that exist from the start. Their capabilities have every
@@ -20,8 +20,8 @@ type Roots struct {
 }
 
 // Init sets the server up in a machine of totalPages, to serve an inbox.
-func (s *Server) Init(m machine.Machine, boot *abi.BootInfo, inbox abi.Cap, totalPages uint64, roots *Roots) abi.Status {
-	s.machine, s.boot, s.inbox = m, boot, inbox
+func (s *Server) Init(m microkernel.Calls, boot *abi.BootInfo, inbox abi.Cap, totalPages uint64, roots *Roots) abi.Status {
+	s.kernel, s.boot, s.inbox = m, boot, inbox
 	seeds := random.New(boot.LayoutSeed)
 	s.layout = random.New(seeds.Seed())
 	s.capPrice = totalPages * abi.PageSize / (abi.MaxCaps / 2)
@@ -54,7 +54,7 @@ func (s *Server) initRoot(totalPages uint64) (abi.Cap, abi.Status) {
 		root.allow |= proto.AllowWX
 	}
 	s.register(&root.object, root)
-	return s.machine.CreateGate(root.factory, s.inbox, root.label())
+	return s.kernel.CreateGate(root.factory, s.inbox, root.label())
 }
 
 func (s *Server) initROM() (abi.Cap, abi.Status) {

@@ -50,7 +50,7 @@ func (b *bus) Interrupt(r *proto.Request, index uint32) (proto.Ref, abi.Status) 
 		return proto.Ref{}, status
 	}
 	if b.interrupts[index] == abi.NoCap {
-		b.interrupts[index], status = b.server().machine.CreateInterrupt(b.owner.factory, device.Line)
+		b.interrupts[index], status = b.server().kernel.CreateInterrupt(b.owner.factory, device.Line)
 	}
 	return proto.Ref{Cap: b.interrupts[index]}.WithRights(abi.ReadWrite | abi.Serve), status
 }

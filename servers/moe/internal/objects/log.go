@@ -95,7 +95,7 @@ type console struct {
 }
 
 func (c *console) flush() {
-	c.server.machine.WriteConsole(c.channel, c.buffer[:c.length])
+	c.server.kernel.WriteConsole(c.channel, c.buffer[:c.length])
 	c.length = 0
 }
 

@@ -159,7 +159,7 @@ func (batch *mapBatch) append(item abi.Item) {
 
 func (batch *mapBatch) flush() abi.Status {
 	if batch.count > 0 && batch.status == abi.OK {
-		batch.status = batch.server.machine.MapAll(batch.task, batch.items[:batch.count])
+		batch.status = batch.server.kernel.MapAll(batch.task, batch.items[:batch.count])
 	}
 	batch.count = 0
 	return batch.status

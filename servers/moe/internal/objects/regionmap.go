@@ -83,7 +83,7 @@ func (m *regionMap) destroy() {
 }
 
 func (a *allocator) CreateRegionMap(r *proto.Request, task abi.Cap) (proto.RegionMapClient, abi.Status) {
-	identity, status := a.shared.machine.Identify(task, abi.NoCap)
+	identity, status := a.shared.kernel.Identify(task, abi.NoCap)
 	if status != abi.OK || identity.Kind != abi.ObjectTask {
 		return proto.RegionMapClient{}, abi.InvalidCap
 	}
@@ -250,7 +250,7 @@ func (m *regionMap) detachAll(s span) abi.Status {
 func (m *regionMap) unmap(s span, rights abi.Rights) {
 	for rights != 0 && s.start < s.end {
 		pages := min((s.end-s.start)/abi.PageSize, math.MaxUint32)
-		m.server().machine.Unmap(m.task, abi.Memory(abi.Address(s.start), uint32(pages), rights), abi.OwnAndDerived)
+		m.server().kernel.Unmap(m.task, abi.Memory(abi.Address(s.start), uint32(pages), rights), abi.OwnAndDerived)
 		s.start += pages * abi.PageSize
 	}
 }

@@ -13,17 +13,17 @@ import (
 	"github.com/manx-os/manx/internal/common/random"
 	"github.com/manx-os/manx/internal/guest/regions"
 	"github.com/manx-os/manx/proto"
-	"github.com/manx-os/manx/servers/moe/internal/machine"
 	"github.com/manx-os/manx/servers/moe/internal/memory"
+	"github.com/manx-os/manx/servers/moe/internal/microkernel"
 )
 
 // Server is Moe's whole state.
 type Server struct {
-	machine machine.Machine
-	boot    *abi.BootInfo
-	inbox   abi.Cap
-	frames  memory.Frames
-	layout  random.Stream
+	kernel microkernel.Calls
+	boot   *abi.BootInfo
+	inbox  abi.Cap
+	frames memory.Frames
+	layout random.Stream
 
 	byLabel   regions.Tree[servant]
 	lastLabel abi.Label
@@ -73,7 +73,7 @@ func (s *Server) find(label abi.Label) servant {
 // identify returns what a client's capability names, and the rights on it. The
 // object is nil if the capability is a gate of another server.
 func (s *Server) identify(c abi.Cap) (servant, abi.Rights, abi.Status) {
-	identity, status := s.machine.Identify(c, s.inbox)
+	identity, status := s.kernel.Identify(c, s.inbox)
 	if status != abi.OK || identity.Kind != abi.ObjectGate {
 		return nil, 0, abi.InvalidCap
 	}
@@ -128,7 +128,7 @@ func (o *object) delist() {
 
 // newGate returns a capability to an object, with all rights.
 func (o *object) newGate() (abi.Cap, abi.Status) {
-	return o.server().machine.CreateGate(o.owner.factory, o.server().inbox, o.label())
+	return o.server().kernel.CreateGate(o.owner.factory, o.server().inbox, o.label())
 }
 
 // publish finishes making an object for a client, given the status of the steps so

@@ -10,7 +10,7 @@ import (
 
 const page = abi.PageSize
 
-// system is Moe on a model machine. Its tests call the handlers as the stubs would.
+// system is Moe on a model of the kernel. Its tests call the handlers as the stubs would.
 type system struct {
 	*model
 	server Server

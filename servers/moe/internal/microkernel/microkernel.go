@@ -1,15 +1,15 @@
-// Package machine is all that Moe asks of the kernel and of sigma0. Tests put a
+// Package microkernel is all that Moe asks of the kernel and of sigma0. Tests put a
 // model in its place, so that the rest of Moe runs and is fuzzed on any host.
-package machine
+package microkernel
 
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/proto"
 )
 
-// Machine has the calls of package abi that Moe makes, under the same names. Those
+// Calls has the calls of package abi that Moe makes, under the same names. Those
 // without a result fail only where their object has gone, which leaves nothing to do.
-type Machine interface {
+type Calls interface {
 	// Take has sigma0 map the pages from base on into a window of Moe's.
 	Take(base abi.Physical, window abi.Flexpage) abi.Status
 	// FreePages is abi.SystemInfo.FreePages.
@@ -32,27 +32,27 @@ type Machine interface {
 	WriteConsole(channel abi.Channel, text []byte)
 }
 
-// Real is the machine that Moe runs on.
+// Real is the kernel that Moe runs on.
 type Real struct{ Boot *abi.BootInfo }
 
-// Take implements Machine.
+// Take implements Calls.
 func (r *Real) Take(base abi.Physical, window abi.Flexpage) abi.Status {
 	_, status := proto.Sigma0Client{Cap: r.Boot.Sigma0}.Map(base, window.Pages, window)
 	return status
 }
 
-// FreePages implements Machine.
+// FreePages implements Calls.
 func (*Real) FreePages() uint64 { return abi.Info().FreePages }
 
-// MapAll implements Machine.
+// MapAll implements Calls.
 func (*Real) MapAll(task abi.Cap, items []abi.Item) abi.Status { return abi.MapAll(task, items) }
 
-// Unmap implements Machine.
+// Unmap implements Calls.
 func (*Real) Unmap(task abi.Cap, f abi.Flexpage, scope abi.Scope) {
 	_ = abi.Unmap(task, f, scope)
 }
 
-// SetState implements Machine.
+// SetState implements Calls.
 func (r *Real) SetState(base abi.Address, pages uint32, state abi.FrameState) abi.Status {
 	switch state {
 	case abi.Code:
@@ -64,17 +64,17 @@ func (r *Real) SetState(base abi.Address, pages uint32, state abi.FrameState) ab
 	}
 }
 
-// CreateGate implements Machine.
+// CreateGate implements Calls.
 func (*Real) CreateGate(factory, inbox abi.Cap, label abi.Label) (abi.Cap, abi.Status) {
 	return abi.CreateGate(factory, inbox, label)
 }
 
-// CreateFactory implements Machine.
+// CreateFactory implements Calls.
 func (*Real) CreateFactory(parent abi.Cap, quota uint64, ceiling abi.Priority) (abi.Cap, abi.Status) {
 	return abi.CreateFactory(parent, quota, ceiling)
 }
 
-// CreateInterrupt implements Machine.
+// CreateInterrupt implements Calls.
 func (r *Real) CreateInterrupt(factory abi.Cap, line abi.Line) (abi.Cap, abi.Status) {
 	irq, status := abi.CreateIRQ(factory, abi.NoCap, 0)
 	if status != abi.OK {
@@ -87,19 +87,19 @@ func (r *Real) CreateInterrupt(factory abi.Cap, line abi.Line) (abi.Cap, abi.Sta
 	return irq, abi.OK
 }
 
-// FactoryUsage implements Machine.
+// FactoryUsage implements Calls.
 func (*Real) FactoryUsage(factory abi.Cap) (abi.Usage, abi.Status) { return abi.FactoryUsage(factory) }
 
-// Identify implements Machine.
+// Identify implements Calls.
 func (*Real) Identify(c, inbox abi.Cap) (abi.Identity, abi.Status) { return abi.Identify(c, inbox) }
 
-// Release implements Machine.
+// Release implements Calls.
 func (*Real) Release(c abi.Cap) { _ = abi.Release(c) }
 
-// Destroy implements Machine.
+// Destroy implements Calls.
 func (*Real) Destroy(c abi.Cap) { _ = abi.Destroy(c) }
 
-// WriteConsole implements Machine.
+// WriteConsole implements Calls.
 func (r *Real) WriteConsole(channel abi.Channel, text []byte) {
 	_ = abi.WriteConsole(r.Boot.Platform, channel, text)
 }

@@ -1,9 +1,9 @@
-// Package pool connects package memory to the real machine: frames come from one
+// Package backing connects package memory to the real machine: frames come from one
 // dataspace of Moe's, and tasks and page tables from the kernel.
 //
 // The frames, the server's own heap and the kernel's tables all come out of the
 // same RAM. The server dies if it finds none, so the other two stop short here.
-package pool
+package backing
 
 import (
 	"errors"
@@ -26,8 +26,8 @@ const (
 	mapCost = 64 << 10
 )
 
-// Pool implements memory.Kernel.
-type Pool struct {
+// Store implements memory.Kernel.
+type Store struct {
 	sealer    abi.Cap
 	allocator proto.AllocatorClient
 	regions   proto.RegionMapClient
@@ -40,102 +40,102 @@ type Pool struct {
 	untilCheck int64 // calls that can be made before that is looked at again
 }
 
-// New makes the pool of this server. The sealer needs Write for the wx allowance.
-func New(sealer abi.Cap) (*Pool, error) {
+// New makes the store of this server. The sealer needs Write for the wx allowance.
+func New(sealer abi.Cap) (*Store, error) {
 	// The calls are short, so they need not involve the Go scheduler.
-	p := &Pool{
+	s := &Store{
 		sealer:    sealer,
 		allocator: proto.AllocatorClient{Cap: l4.Env.Allocator.Cap, Raw: true},
 		regions:   proto.RegionMapClient{Cap: l4.Env.RegionMap.Cap, Raw: true},
 	}
-	usage, status := p.allocator.Usage()
+	usage, status := s.allocator.Usage()
 	size := uint64(abi.Address(usage.Available).PageDown())
-	p.reserve = max(minReserve, int64(size)/reserveShare)
-	if status == abi.OK && int64(size) < p.reserve+minReserve/2 {
+	s.reserve = max(minReserve, int64(size)/reserveShare)
+	if status == abi.OK && int64(size) < s.reserve+minReserve/2 {
 		return nil, errors.New("too little memory is left for Linux programs: raise --memory, or the quota in a script")
 	}
 	if status == abi.OK {
-		p.dataspace, status = p.allocator.Allocate(size, proto.Executable)
+		s.dataspace, status = s.allocator.Allocate(size, proto.Executable)
 	}
 	if status == abi.OK {
-		p.base, status = p.regions.Attach(p.dataspace, 0, proto.Placement{
+		s.base, status = s.regions.Attach(s.dataspace, 0, proto.Placement{
 			Size: size, Rights: abi.ReadWriteExecute, Flags: proto.SearchAddr | proto.Scatter | proto.PassOnly,
 		})
 	}
 	if status != abi.OK {
 		return nil, errors.New("cannot get memory for Linux programs: " + status.Error())
 	}
-	p.dataspace.Raw = true
-	p.window = l4.Bytes(p.base, size)
-	return p, nil
+	s.dataspace.Raw = true
+	s.window = l4.Bytes(s.base, size)
+	return s, nil
 }
 
 // Factory returns the factory that tasks are made from, for making their threads.
-func (p *Pool) Factory() abi.Cap { return l4.Env.Factory }
+func (s *Store) Factory() abi.Cap { return l4.Env.Factory }
 
 // Window returns the addresses of the pool.
-func (p *Pool) Window() []byte { return p.window }
+func (s *Store) Window() []byte { return s.window }
 
 // Provide has Moe put frames in a part of the window.
-func (p *Pool) Provide(offset abi.Address, pages uint32) abi.Status {
-	return p.regions.Populate(p.base+offset, uint64(pages)*abi.PageSize)
+func (s *Store) Provide(offset abi.Address, pages uint32) abi.Status {
+	return s.regions.Populate(s.base+offset, uint64(pages)*abi.PageSize)
 }
 
 // Return gives frames back to Moe.
-func (p *Pool) Return(offset abi.Address, pages uint32) {
+func (s *Store) Return(offset abi.Address, pages uint32) {
 	// Moe knows nothing of the server's seals, and must get data back.
-	must("unseal frames", abi.Unseal(p.sealer, p.base+offset, pages))
-	must("return frames", p.dataspace.Clear(uint64(offset), uint64(pages)*abi.PageSize))
+	must("unseal frames", abi.Unseal(s.sealer, s.base+offset, pages))
+	must("return frames", s.dataspace.Clear(uint64(offset), uint64(pages)*abi.PageSize))
 }
 
 // Spare returns how many frames Moe has beyond the reserve.
-func (p *Pool) Spare() int {
-	usage, _ := p.allocator.Usage() // without an answer there is nothing to spare
-	return int((int64(usage.Available) - p.reserve) / abi.PageSize)
+func (s *Store) Spare() int {
+	usage, _ := s.allocator.Usage() // without an answer there is nothing to spare
+	return int((int64(usage.Available) - s.reserve) / abi.PageSize)
 }
 
 // SetState seals, unseals or mixes frames.
-func (p *Pool) SetState(offset abi.Address, pages uint32, state abi.FrameState) abi.Status {
+func (s *Store) SetState(offset abi.Address, pages uint32, state abi.FrameState) abi.Status {
 	switch state {
 	case abi.Code:
-		return abi.Seal(p.sealer, p.base+offset, pages)
+		return abi.Seal(s.sealer, s.base+offset, pages)
 	case abi.Mixed:
-		return abi.Mix(p.sealer, p.base+offset, pages)
+		return abi.Mix(s.sealer, s.base+offset, pages)
 	default:
-		return abi.Unseal(p.sealer, p.base+offset, pages)
+		return abi.Unseal(s.sealer, s.base+offset, pages)
 	}
 }
 
 // Revoke takes rights to frames away from all programs.
-func (p *Pool) Revoke(offset abi.Address, pages uint32, rights abi.Rights) {
-	must("revoke frames", abi.Unmap(l4.Env.Task, abi.Memory(p.base+offset, pages, rights), abi.Derived))
+func (s *Store) Revoke(offset abi.Address, pages uint32, rights abi.Rights) {
+	must("revoke frames", abi.Unmap(l4.Env.Task, abi.Memory(s.base+offset, pages, rights), abi.Derived))
 }
 
 // NewTask makes a task all of whose calls come to the server.
-func (p *Pool) NewTask() (abi.Cap, abi.Status) {
+func (s *Store) NewTask() (abi.Cap, abi.Status) {
 	// A new task is refused well before the faults of the old ones are.
-	if p.untilCheck < kernelReserve/mapCost && p.kernelRoom() < kernelReserve {
+	if s.untilCheck < kernelReserve/mapCost && s.kernelRoom() < kernelReserve {
 		return abi.NoCap, abi.NoMemory
 	}
-	return abi.CreateTask(p.Factory(), abi.Foreign)
+	return abi.CreateTask(s.Factory(), abi.Foreign)
 }
 
 // DestroyTask ends a task and its threads.
-func (p *Pool) DestroyTask(task abi.Cap) { must("destroy a task", abi.Destroy(task)) }
+func (s *Store) DestroyTask(task abi.Cap) { must("destroy a task", abi.Destroy(task)) }
 
 // Map maps frames into a task.
-func (p *Pool) Map(task abi.Cap, items []abi.Item) abi.Status {
-	if p.untilCheck--; p.untilCheck < 0 && p.kernelRoom() < 0 {
+func (s *Store) Map(task abi.Cap, items []abi.Item) abi.Status {
+	if s.untilCheck--; s.untilCheck < 0 && s.kernelRoom() < 0 {
 		return abi.NoMemory
 	}
 	for i := range items {
-		items[i].Base += p.base
+		items[i].Base += s.base
 	}
 	return abi.MapAll(task, items)
 }
 
 // Unmap takes rights away from pages of a task.
-func (p *Pool) Unmap(task abi.Cap, pages abi.Flexpage) {
+func (s *Store) Unmap(task abi.Cap, pages abi.Flexpage) {
 	must("unmap pages", abi.Unmap(task, pages, abi.OwnAndDerived))
 }
 
@@ -150,12 +150,12 @@ func must(action string, status abi.Status) {
 // kernelRoom returns how many bytes of kernel memory programs can still have.
 // The kernel keeps what it once had, so it has room up to its peak, and beyond
 // that in the frames that nobody has taken yet.
-func (p *Pool) kernelRoom() int64 {
-	usage, _ := abi.FactoryUsage(p.Factory())
+func (s *Store) kernelRoom() int64 {
+	usage, _ := abi.FactoryUsage(s.Factory())
 	used := int64(usage.Used)
-	p.kernelPeak = max(p.kernelPeak, used)
-	room := p.kernelPeak - used + int64(abi.Info().FreePages)*abi.PageSize
-	room = min(room, int64(len(p.window))/kernelShare+kernelReserve-used) - kernelReserve
-	p.untilCheck = room / mapCost
+	s.kernelPeak = max(s.kernelPeak, used)
+	room := s.kernelPeak - used + int64(abi.Info().FreePages)*abi.PageSize
+	room = min(room, int64(len(s.window))/kernelShare+kernelReserve-used) - kernelReserve
+	s.untilCheck = room / mapCost
 	return room
 }

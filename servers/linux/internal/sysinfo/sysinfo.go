@@ -1,6 +1,6 @@
-// Package machine holds what programs are told of the system that they run on,
+// Package sysinfo holds what programs are told of the system that they run on,
 // through uname, getrandom and /proc alike.
-package machine
+package sysinfo
 
 import (
 	"github.com/manx-os/manx/abi"

@@ -57,12 +57,12 @@ func slotOf(a Address) int { return pagesIn(a % groupSize) }
 
 func groupOf(a Address) Address { return a &^ (groupSize - 1) }
 
-// A leaf describes one aligned group of pages of a space.
-type leaf struct {
-	span[leaf]
+// A pageGroup describes one aligned group of pages of a space.
+type pageGroup struct {
+	span[pageGroup]
 	// private are the pages that have a frame here: anonymous memory that has
 	// been written, and modified pages of private file mappings. After a fork
-	// several leaves share such a frame, and none may write it.
+	// several groups share such a frame, and none may write it.
 	private pageSet
 	// mapped includes every page that the kernel has mapped, and writable every
 	// private one that it has mapped writable.
@@ -70,49 +70,49 @@ type leaf struct {
 	frames           [groupPages]frame
 }
 
-func (l *leaf) address(slot int) Address { return l.start + Address(slot)*PageSize }
+func (g *pageGroup) address(slot int) Address { return g.start + Address(slot)*PageSize }
 
-// findLeaf returns the leaf that covers a, or nil.
-func (s *Space) findLeaf(a Address) *leaf {
-	if l := s.recentLeaf; l != nil && l.start == groupOf(a) {
-		return l
+// findGroup returns the group that covers a, or nil.
+func (s *Space) findGroup(a Address) *pageGroup {
+	if g := s.recentGroup; g != nil && g.start == groupOf(a) {
+		return g
 	}
-	l := s.leaves.after(a)
-	if l == nil || l.start > a {
+	g := s.groups.after(a)
+	if g == nil || g.start > a {
 		return nil
 	}
-	s.recentLeaf = l
-	return l
+	s.recentGroup = g
+	return g
 }
 
-// leafAt returns the leaf that covers a, which it makes if need be.
-func (s *Space) leafAt(a Address) (*leaf, error) {
-	if l := s.findLeaf(a); l != nil {
-		return l, nil
+// groupAt returns the group that covers a, which it makes if need be.
+func (s *Space) groupAt(a Address) (*pageGroup, error) {
+	if g := s.findGroup(a); g != nil {
+		return g, nil
 	}
 	if system.records >= system.maxRecords {
 		return nil, unix.ENOMEM
 	}
-	s.recentLeaf = s.addLeaf(groupOf(a))
-	return s.recentLeaf, nil
+	s.recentGroup = s.addGroup(groupOf(a))
+	return s.recentGroup, nil
 }
 
-func (s *Space) addLeaf(start Address) *leaf {
-	l := new(leaf)
-	s.leaves.insert(&l.span, l, start, start+groupSize)
-	// One call, such as fork, can make as many leaves as thousands of events do.
+func (s *Space) addGroup(start Address) *pageGroup {
+	g := new(pageGroup)
+	s.groups.insert(&g.span, g, start, start+groupSize)
+	// One call, such as fork, can make as many groups as thousands of events do.
 	const leavesPerEvent = 128
 	if system.records++; system.records%leavesPerEvent == 0 {
 		system.pool.untilBalance--
 	}
-	return l
+	return g
 }
 
-// leavesIn yields each leaf that meets [start, end), with its pages in that range.
-func (s *Space) leavesIn(start, end Address) iter.Seq2[*leaf, pageSet] {
-	return func(yield func(*leaf, pageSet) bool) {
-		for l := s.leaves.after(start); l != nil && l.start < end; l = s.leaves.after(l.end) {
-			if !yield(l, pagesBetween(l.start, start, end)) {
+// groupsIn yields each group that meets [start, end), with its pages in that range.
+func (s *Space) groupsIn(start, end Address) iter.Seq2[*pageGroup, pageSet] {
+	return func(yield func(*pageGroup, pageSet) bool) {
+		for g := s.groups.after(start); g != nil && g.start < end; g = s.groups.after(g.end) {
+			if !yield(g, pagesBetween(g.start, start, end)) {
 				return
 			}
 		}
@@ -120,14 +120,14 @@ func (s *Space) leavesIn(start, end Address) iter.Seq2[*leaf, pageSet] {
 }
 
 // setPrivate puts a frame, of which the caller gives up one reference, in a slot.
-func (s *Space) setPrivate(l *leaf, slot int, f frame) {
-	if l.private.has(slot) {
-		l.frames[slot].release()
+func (s *Space) setPrivate(g *pageGroup, slot int, f frame) {
+	if g.private.has(slot) {
+		g.frames[slot].release()
 	} else {
-		l.private |= onePage(slot)
+		g.private |= onePage(slot)
 		s.privatePages++
 	}
-	l.frames[slot] = f
+	g.frames[slot] = f
 }
 
 // maxFlexpage is the longest range that one flexpage can name.
@@ -142,18 +142,18 @@ func (s *Space) withdraw(start, end Address, rights abi.Rights) {
 			system.Kernel.Unmap(s.task, abi.Memory(from, uint32(pagesIn(to-from)), rights))
 		}
 	}
-	for l, pages := range s.leavesIn(start, end) {
-		if pages &= l.mapped; pages == 0 {
+	for g, pages := range s.groupsIn(start, end) {
+		if pages &= g.mapped; pages == 0 {
 			continue
 		}
-		if from == to || l.end-from > maxFlexpage {
+		if from == to || g.end-from > maxFlexpage {
 			send()
-			from = l.address(pages.first())
+			from = g.address(pages.first())
 		}
-		to = l.address(pages.limit())
-		l.writable &^= pages
+		to = g.address(pages.limit())
+		g.writable &^= pages
 		if rights.Has(abi.Read) {
-			l.mapped &^= pages
+			g.mapped &^= pages
 		}
 	}
 	send()
@@ -162,33 +162,33 @@ func (s *Space) withdraw(start, end Address, rights abi.Rights) {
 // withdrawAll empties the space's page tables.
 func (s *Space) withdrawAll() {
 	system.Kernel.Unmap(s.task, abi.AllMemory(abi.ReadWriteExecute))
-	for l := range s.leavesIn(0, abi.UserEnd) {
-		l.mapped, l.writable = 0, 0
+	for g := range s.groupsIn(0, abi.UserEnd) {
+		g.mapped, g.writable = 0, 0
 	}
 }
 
 // discardPages unmaps [start, end) and frees its private frames.
 func (s *Space) discardPages(start, end Address) {
 	s.withdraw(start, end, abi.ReadWriteExecute)
-	for l, pages := range s.leavesIn(start, end) {
-		for slot := range (pages & l.private).slots() {
-			l.frames[slot].release()
+	for g, pages := range s.groupsIn(start, end) {
+		for slot := range (pages & g.private).slots() {
+			g.frames[slot].release()
 		}
-		s.clearSlots(l, pages)
+		s.clearSlots(g, pages)
 	}
 }
 
-// clearSlots forgets the frames of some unmapped pages, and the leaf if that
+// clearSlots forgets the frames of some unmapped pages, and the group if that
 // leaves it empty.
-func (s *Space) clearSlots(l *leaf, pages pageSet) {
-	for slot := range (pages & l.private).slots() {
-		l.frames[slot] = noFrame
+func (s *Space) clearSlots(g *pageGroup, pages pageSet) {
+	for slot := range (pages & g.private).slots() {
+		g.frames[slot] = noFrame
 		s.privatePages--
 	}
-	l.private &^= pages
-	if l.private|l.mapped == 0 {
-		s.leaves.remove(&l.span)
-		s.recentLeaf = nil
+	g.private &^= pages
+	if g.private|g.mapped == 0 {
+		s.groups.remove(&g.span)
+		s.recentGroup = nil
 		system.records--
 	}
 }
@@ -196,16 +196,16 @@ func (s *Space) clearSlots(l *leaf, pages pageSet) {
 // movePages moves the private frames of [start, end) to the unused range at to.
 func (s *Space) movePages(start, end, to Address) {
 	s.withdraw(start, end, abi.ReadWriteExecute)
-	for l, pages := range s.leavesIn(start, end) {
-		for slot := range (pages & l.private).slots() {
-			target := l.address(slot) - start + to
-			into := s.findLeaf(target)
+	for g, pages := range s.groupsIn(start, end) {
+		for slot := range (pages & g.private).slots() {
+			target := g.address(slot) - start + to
+			into := s.findGroup(target)
 			if into == nil {
-				into = s.addLeaf(groupOf(target))
+				into = s.addGroup(groupOf(target))
 			}
-			s.setPrivate(into, slotOf(target), l.frames[slot])
+			s.setPrivate(into, slotOf(target), g.frames[slot])
 		}
-		s.clearSlots(l, pages)
+		s.clearSlots(g, pages)
 	}
 }
 
@@ -219,14 +219,14 @@ type batch struct {
 }
 
 // queue adds a page to the batch, and notes it as mapped.
-func (s *Space) queue(l *leaf, slot int, f frame, rights abi.Rights) {
-	l.mapped |= onePage(slot)
+func (s *Space) queue(g *pageGroup, slot int, f frame, rights abi.Rights) {
+	g.mapped |= onePage(slot)
 	if rights.Has(abi.Write) {
-		l.writable |= onePage(slot)
+		g.writable |= onePage(slot)
 	} else {
-		l.writable &^= onePage(slot)
+		g.writable &^= onePage(slot)
 	}
-	b, to := &system.batch, l.address(slot)
+	b, to := &system.batch, g.address(slot)
 	if b.count > 0 {
 		last := &b.items[b.count-1]
 		if size := Address(last.Pages) * PageSize; last.To+size == to && last.Base+size == f.offset() && last.Rights == rights {

@@ -1,4 +1,4 @@
-package machine
+package sysinfo
 
 // Architecture is the machine of uname.
 const Architecture = "x86_64"
