@@ -10,6 +10,7 @@ import (
 	"github.com/manx-os/manx/internal/guest/stream"
 	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/l4"
+	"github.com/manx-os/manx/servers/linux/internal/hostfs"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/rootfs"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
@@ -37,7 +38,7 @@ func connectToHost(gate, inbox abi.Cap) (_ *host, err error) {
 	if err != nil {
 		return nil, errors.New("cannot reach the host: " + err.Error())
 	}
-	h.link.Events.Signal = h.forward
+	h.link.Events.Signal, h.link.Scheduler = h.forward, hostfs.Fibers{}
 	return h, nil
 }
 

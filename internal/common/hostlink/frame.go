@@ -2,10 +2,13 @@
 // server in its guest: binary frames over one byte stream.
 //
 // The host speaks first, with the [Config] of the run. From then on the guest
-// makes calls, one at a time, each answered by one reply, and either side may
-// send notices, which have no answer. Package uplink is the guest's end, and
-// package session the host's. The host trusts nothing that it reads, so every decoder
-// here checks its bounds. Nothing uses reflection: under emulation, code that
+// makes calls, and either side may send notices, which have no answer. A call has
+// a number, which its one reply repeats, so replies may come in any order. Each
+// call and notice is a [Message] with a type of its own.
+//
+// Package uplink is the guest's end, and package downlink the host's. The host
+// trusts nothing that it reads, so every decoder here checks its bounds.
+// Nothing uses reflection: under emulation, code that
 // runs once is what start-up costs.
 package hostlink
 
@@ -22,7 +25,7 @@ type Kind uint8
 // Frames from the host.
 const (
 	KindConfig  Kind = iota + 1 // a Config
-	KindReply                   // the answer to the call in progress, or Errno
+	KindReply                   // the answer to the call with its number, or Errno
 	KindInput                   // bytes read from Stream; none at its end, or Errno
 	KindReady                   // Stream can now be read without waiting
 	KindWritten                 // a count of output bytes delivered on Stream, or Errno
@@ -43,6 +46,15 @@ const (
 	KindStopped                    // the program has stopped, as by Ctrl-Z
 	KindExit                       // an Exit; the last frame
 )
+
+// A service numbers its own kinds, of both directions, from its first one on.
+const (
+	FirstFileKind    Kind = 64
+	FirstNetworkKind Kind = 128
+)
+
+// CallID is the number of a call, among those that have no reply yet. A notice has zero.
+type CallID uint32
 
 // StreamID names one of the host's streams.
 type StreamID uint8
@@ -70,7 +82,7 @@ func (c StreamID) Window() int {
 
 const (
 	// HeaderSize is the length of an encoded Header.
-	HeaderSize = 8
+	HeaderSize = 12
 	// MaxData is the most file or stream data in one frame.
 	MaxData = 1 << 20
 	// MaxPayload bounds a frame from the guest: data, and room for two paths.
@@ -82,19 +94,24 @@ const (
 // ErrMalformed is the error for bytes that are no valid frame or payload.
 var ErrMalformed = errors.New("malformed frame")
 
-// Header starts every frame.
+// Header starts every frame. Its numbers are little-endian.
+//
+//	0      1        2       4        8      12
+//	| Kind | Stream | Errno | Length | Call | payload ...
 type Header struct {
 	Kind   Kind
 	Stream StreamID
 	Errno  syscall.Errno // Linux's numbers, the same on both architectures
 	Length int           // of the payload
+	Call   CallID
 }
 
 // Append appends the encoded header to b.
 func (h Header) Append(b []byte) []byte {
 	b = append(b, byte(h.Kind), byte(h.Stream))
 	b = binary.LittleEndian.AppendUint16(b, uint16(h.Errno))
-	return binary.LittleEndian.AppendUint32(b, uint32(h.Length))
+	b = binary.LittleEndian.AppendUint32(b, uint32(h.Length))
+	return binary.LittleEndian.AppendUint32(b, uint32(h.Call))
 }
 
 // ReadHeader reads a header through scratch, and refuses a payload longer than
@@ -112,5 +129,6 @@ func ReadHeader(r io.Reader, scratch *[HeaderSize]byte, limit int) (Header, erro
 		Stream: StreamID(scratch[1]),
 		Errno:  syscall.Errno(binary.LittleEndian.Uint16(scratch[2:])),
 		Length: int(length),
+		Call:   CallID(binary.LittleEndian.Uint32(scratch[8:])),
 	}, nil
 }

@@ -15,7 +15,7 @@ type script struct{ bytes.Buffer }
 func (s *script) say(kind hostlink.Kind, encode func(*hostlink.Encoder)) {
 	var e hostlink.Encoder
 	encode(&e)
-	s.Buffer.Write(append(hostlink.Header{Kind: kind, Length: len(e.Bytes)}.Append(nil), e.Bytes...))
+	s.Buffer.Write(append(hostlink.Header{Kind: kind, Length: len(e.Bytes), Call: 1}.Append(nil), e.Bytes...))
 }
 
 func (*script) Write(p []byte) (int, error) { return len(p), nil }

@@ -1,49 +1,65 @@
-// Package downlink writes the host's frames to the guest. The servers of files
-// and of streams share one Sender, which keeps their frames whole.
 package downlink
 
 import (
 	"errors"
 	"io"
 	"sync"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
 )
 
-// A Sender writes whole frames to the guest, for any goroutine.
-type Sender struct {
-	conn io.Writer
+// maxBacklog is how many bytes may wait for a guest that does not read, before
+// senders wait too. A guest that keeps to its windows never gets there.
+const maxBacklog = 64 << 20
 
-	mu    sync.Mutex
-	frame hostlink.Encoder
+// A Sender writes whole frames to the guest, for any goroutine. It does not wait
+// for the guest to read them, for the guest may itself be waiting to write.
+type Sender struct {
+	conn   io.Writer
+	socket syscall.RawConn // nil if conn is no socket
+	// news, if any, is called before each frame. See SendFirst.
+	news func()
+
+	mu      sync.Mutex
+	frame   hostlink.Encoder
+	coder   hostlink.Coder
+	backlog []byte
+	writing bool // a goroutine is writing the backlog
+	room    sync.Cond
 }
 
 // NewSender returns a Sender that writes to conn.
-func NewSender(conn io.Writer) *Sender { return &Sender{conn: conn} }
+func NewSender(conn io.Writer) *Sender {
+	s := &Sender{conn: conn}
+	s.room.L = &s.mu
+	if file, ok := conn.(syscall.Conn); ok {
+		s.socket, _ = file.SyscallConn() // Without it, all goes through the backlog.
+	}
+	return s
+}
 
-// Open starts to send the Config, which must be the first frame, and calls
-// sent once the guest has taken it. It does not wait: a guest that is still
-// booting reads nothing.
-func (s *Sender) Open(config hostlink.Config, sent func()) {
-	s.mu.Lock() // No other frame may overtake it.
-	go func() {
-		s.sendLocked(hostlink.KindConfig, 0, func(e *hostlink.Encoder) error {
-			config.Encode(e)
-			return nil
-		})
-		s.mu.Unlock()
-		sent()
-	}()
+// SendFirst has news called before each frame, so that no frame overtakes news
+// that is already there. news sends with NotifyAtOnce. Call it before Serve.
+func (s *Sender) SendFirst(news func()) { s.news = news }
+
+// Notify sends a notice, with data at its end. It keeps neither.
+func (s *Sender) Notify(notice hostlink.Message, data ...[]byte) {
+	s.sendNews()
+	s.NotifyAtOnce(notice, data...)
+}
+
+// NotifyAtOnce is Notify without the call that SendFirst has asked for.
+func (s *Sender) NotifyAtOnce(notice hostlink.Message, data ...[]byte) {
+	s.sendRecord(hostlink.Header{Kind: notice.Kind()}, notice, data)
 }
 
 // Send sends a frame with the errno of failure, or else with what encode, which
 // may be nil, appends.
 func (s *Sender) Send(kind hostlink.Kind, id hostlink.StreamID, failure error, encode func(*hostlink.Encoder)) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.sendLocked(kind, id, func(e *hostlink.Encoder) error {
+	s.sendEncoded(hostlink.Header{Kind: kind, Stream: id}, func(e *hostlink.Encoder) error {
 		if encode != nil {
 			encode(e)
 		}
@@ -51,23 +67,82 @@ func (s *Sender) Send(kind hostlink.Kind, id hostlink.StreamID, failure error, e
 	})
 }
 
-// Reply answers a call with what serve appends, or with its errno.
-func (s *Sender) Reply(serve func(*hostlink.Encoder) error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.sendLocked(hostlink.KindReply, 0, serve)
+// Reply answers the call that has a header with what serve appends, or with its errno.
+func (s *Sender) Reply(call hostlink.Header, serve func(*hostlink.Encoder) error) {
+	s.sendEncoded(hostlink.Header{Kind: hostlink.KindReply, Call: call.Call}, serve)
 }
 
-func (s *Sender) sendLocked(kind hostlink.Kind, id hostlink.StreamID, encode func(*hostlink.Encoder) error) {
-	header := hostlink.Header{Kind: kind, Stream: id}
-	s.frame.Bytes = header.Append(s.frame.Bytes[:0])
-	if err := encode(&s.frame); err != nil {
-		if !errors.As(err, &header.Errno) {
-			header.Errno = unix.EIO
-		}
-		s.frame.Bytes = s.frame.Bytes[:hostlink.HeaderSize]
+func (s *Sender) sendEncoded(header hostlink.Header, encode func(*hostlink.Encoder) error) {
+	var e hostlink.Encoder
+	if header.Errno = errnoOf(encode(&e)); header.Errno != 0 {
+		e.Bytes = nil
 	}
-	header.Length = len(s.frame.Bytes) - hostlink.HeaderSize
+	s.sendNews()
+	s.sendRecord(header, nil, [][]byte{e.Bytes})
+}
+
+func (s *Sender) sendNews() {
+	if s.news != nil {
+		s.news()
+	}
+}
+
+// errnoOf returns the errno that err is or wraps: zero for nil, and else EIO.
+func errnoOf(err error) syscall.Errno {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok || err == nil {
+		return errno
+	}
+	return unix.EIO
+}
+
+// sendRecord sends a frame of a record, which may be nil, and data.
+func (s *Sender) sendRecord(header hostlink.Header, record hostlink.Record, data [][]byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for len(s.backlog) > maxBacklog {
+		s.room.Wait()
+	}
+	if s.frame.Bytes = header.Append(s.frame.Bytes[:0]); record != nil {
+		s.frame.Bytes = s.coder.Append(s.frame.Bytes, record)
+	}
+	pieces := append([][]byte{s.frame.Bytes}, data...)
+	header.Length = -hostlink.HeaderSize
+	for _, piece := range pieces {
+		header.Length += len(piece)
+	}
 	header.Append(s.frame.Bytes[:0])
-	_, _ = s.conn.Write(s.frame.Bytes) // The reader finds out that the guest has gone.
+
+	sent := s.trySend(pieces)
+	for _, piece := range pieces {
+		skip := min(sent, len(piece))
+		s.backlog, sent = append(s.backlog, piece[skip:]...), sent-skip
+	}
+	if len(s.backlog) > 0 && !s.writing {
+		s.writing = true
+		go s.writeBacklog()
+	}
+}
+
+// trySend returns how many bytes the socket took without waiting.
+func (s *Sender) trySend(pieces [][]byte) (sent int) {
+	if s.socket != nil && !s.writing {
+		_ = s.socket.Control(func(fd uintptr) { // The backlog's writer meets any error again.
+			sent, _ = unix.SendmsgBuffers(int(fd), pieces, nil, nil, unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL)
+		})
+	}
+	return max(sent, 0)
+}
+
+func (s *Sender) writeBacklog() {
+	var batch []byte
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for len(s.backlog) > 0 {
+		batch, s.backlog = s.backlog, batch[:0]
+		s.room.Broadcast()
+		s.mu.Unlock()
+		_, _ = s.conn.Write(batch) // The reader finds out that the guest has gone.
+		s.mu.Lock()
+	}
+	s.writing = false
 }

@@ -4,16 +4,13 @@
 package session
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
 	"os/signal"
-	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
@@ -39,8 +36,7 @@ type Handlers struct {
 
 // A Session serves one guest.
 type Session struct {
-	conn    io.Reader
-	link    *downlink.Sender
+	link    *downlink.Link
 	view    *share.View
 	files   *share.Server
 	streams *stdio.Streams
@@ -50,7 +46,7 @@ type Session struct {
 
 	signals           chan os.Signal
 	answered, stopped chan struct{}
-	spoke             atomic.Bool
+	exit              hostlink.Exit
 	patience          time.Duration
 	closed            bool
 }
@@ -67,12 +63,12 @@ type outcome struct {
 // files must stay open until Close; a nil one is like /dev/null.
 func New(conn io.ReadWriter, view *share.View, handlers Handlers, stdin, stdout, stderr *os.File) *Session {
 	s := &Session{
-		conn: conn, link: downlink.NewSender(conn), view: view, handlers: handlers,
+		link: downlink.New(conn), view: view, handlers: handlers,
 		files:   share.NewServer(view),
 		signals: make(chan os.Signal, len(forwarded)), answered: make(chan struct{}, 1), stopped: make(chan struct{}, 1),
 		patience: stdio.ShortPatience,
 	}
-	s.streams = stdio.New(s.link, s.files, stdin, stdout, stderr)
+	s.streams = stdio.New(s.link.Sender, s.files, stdin, stdout, stderr)
 	return s
 }
 
@@ -94,7 +90,8 @@ func (s *Session) Serve(config *hostlink.Config) (hostlink.Exit, error) {
 	config.Mounts, config.Stdio, config.Time = s.view.Mounts(), s.streams.Describe(), time.Now().UnixNano()
 
 	ended := make(chan outcome, 1)
-	s.link.Open(*config, func() { ended <- s.receive() })
+	s.link.Send(hostlink.KindConfig, 0, nil, config.Encode)
+	go func() { ended <- s.receive() }()
 	result := s.supervise(ended)
 
 	s.handlersMu.Lock()
@@ -116,57 +113,51 @@ func (s *Session) Close() error {
 		return nil
 	}
 	s.closed = true
+	s.link.Close(stdio.ShortPatience)
 	s.files.Close()
 	return s.streams.Close(s.patience)
 }
 
+// Link returns the link to the guest, to which other services add their calls
+// and notices before Serve.
+func (s *Session) Link() *downlink.Link { return s.link }
+
+// errExited ends the serving of the link after the guest's last frame.
+var errExited = errors.New("the program has ended")
+
 // receive handles frames until the last one, or a fault.
 func (s *Session) receive() outcome {
-	reader := bufio.NewReaderSize(s.conn, 64<<10)
-	var scratch [hostlink.HeaderSize]byte
-	var payload []byte
-	for {
-		header, err := hostlink.ReadHeader(reader, &scratch, hostlink.MaxPayload)
-		if err == nil {
-			payload = slices.Grow(payload[:0], header.Length)[:header.Length]
-			_, err = io.ReadFull(reader, payload)
-		}
-		if err != nil && !errors.Is(err, hostlink.ErrMalformed) {
-			return outcome{err: ErrEnded}
-		}
-		s.spoke.Store(true)
-		d := hostlink.NewDecoder(payload)
-		if err == nil && header.Kind == hostlink.KindExit {
-			var exit hostlink.Exit
-			if exit.Decode(&d); d.Err() == nil {
-				return outcome{exit: exit, orderly: true}
-			}
-		}
-		if err == nil {
-			err = s.handle(header, &d)
-		}
-		if err != nil {
-			return outcome{err: fmt.Errorf("the link to the guest failed: %w", err)}
-		}
+	switch err := s.link.Serve(s.handle); {
+	case errors.Is(err, errExited):
+		return outcome{exit: s.exit, orderly: true}
+	case errors.Is(err, downlink.ErrClosed):
+		return outcome{err: ErrEnded}
+	default:
+		return outcome{err: fmt.Errorf("the link to the guest failed: %w", err)}
 	}
 }
 
-// handle acts on one frame. An error ends the run.
-func (s *Session) handle(header hostlink.Header, d *hostlink.Decoder) error {
+// handle acts on a frame that belongs to no service. An error ends the run.
+func (s *Session) handle(header hostlink.Header, payload []byte) error {
+	d := hostlink.NewDecoder(payload)
 	switch header.Kind {
+	case hostlink.KindExit:
+		if s.exit.Decode(&d); d.Err() == nil {
+			return errExited
+		}
 	case hostlink.KindFile:
 		var request hostlink.Request
-		if request.Decode(d); d.Err() == nil {
-			s.link.Reply(func(e *hostlink.Encoder) error { return s.files.Serve(&request, d.Rest(), e) })
+		if request.Decode(&d); d.Err() == nil {
+			s.link.Reply(header, func(e *hostlink.Encoder) error { return s.files.Serve(&request, d.Rest(), e) })
 		}
 	case hostlink.KindSignalled:
 		nudge(s.answered)
 	case hostlink.KindStopped:
 		nudge(s.stopped)
 	case hostlink.KindReport, hostlink.KindLog:
-		s.pass(header.Kind, d)
+		s.pass(header.Kind, &d)
 	default:
-		return s.streams.Handle(header, d)
+		return s.streams.Handle(header, &d)
 	}
 	return d.Err()
 }

@@ -69,7 +69,7 @@ func (s *Session) supervise(ended <-chan outcome) outcome {
 		case caught := <-s.signals:
 			number, _ := caught.(unix.Signal)
 			fatal := number != unix.SIGTSTP && number != unix.SIGCONT && number != unix.SIGWINCH
-			if fatal && !s.spoke.Load() {
+			if fatal && !s.link.Spoke() {
 				return killedBy(number)
 			}
 			if fatal && hung == nil {

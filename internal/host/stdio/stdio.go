@@ -58,16 +58,17 @@ func (s *Streams) Handle(header hostlink.Header, d *hostlink.Decoder) error {
 		return in.want(int(d.Uint32()))
 	case kind == hostlink.KindProbe && in != nil:
 		ready, waiting, err := in.probe()
-		s.link.Send(hostlink.KindReply, 0, nil, func(e *hostlink.Encoder) {
+		s.link.Reply(header, func(e *hostlink.Encoder) error {
 			e.Bool(ready)
 			e.Uint(uint64(waiting))
+			return nil
 		})
 		return err
 	case kind == hostlink.KindTerminal && s.terminal != nil:
 		var request hostlink.TerminalRequest
 		if request.Decode(d); d.Err() == nil {
 			_ = s.outputs[hostlink.Terminal].drain(ShortPatience) // The guest hears of a failure anyway.
-			s.link.Send(hostlink.KindReply, 0, s.terminal.set(&request), nil)
+			s.link.Reply(header, func(*hostlink.Encoder) error { return s.terminal.set(&request) })
 		}
 		return d.Err()
 	}

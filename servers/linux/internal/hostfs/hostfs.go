@@ -140,7 +140,7 @@ func address(r *hostlink.Request, at vfs.Location, name string) (err error) {
 
 // call makes a request whose file has been named.
 func (fs *FS) call(r *hostlink.Request, data ...[]byte) (hostlink.Decoder, error) {
-	d, errno := fs.link.Call(r, data...)
+	d, errno := fs.link.CallFile(r, data...)
 	if errno != 0 {
 		return d, errno
 	}
