@@ -1,43 +1,49 @@
 package main
 
 import (
-	"fmt"
 	"os"
 
 	"github.com/spf13/cobra"
 
-	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/check"
 )
 
 func newCheckCommand() *cobra.Command {
-	var root string
+	var options check.Options
 	var chosen format
 	cmd := &cobra.Command{
 		Use:   "check [flags] PATH...",
 		Short: "Say what the loader would do with ELF files, without running them",
 		Long: `Read ELF files and folders, follow the libraries that they need, and say which
-ask for an executable stack, for writable code or for text relocations, and how
-to mend them. Nothing is run, so what a program asks for at run time is not
-seen: use 'manx run --audit' for that.
+are packed, or ask for an executable stack, writable code or text relocations,
+and how to mend them. Nothing is run, so what a program asks for at run time is
+not seen: use 'manx run --audit' for that.
 
 The exit status is 1 where a file is not ok, and 2 where a path cannot be read.`,
-		Example: "  manx check ./server\n  manx check --root ./rootfs --format json /usr",
+		Example: "  manx check ./server\n  manx check --root ./rootfs --format json /usr\n  manx check --details --format sarif build >manx.sarif",
 		Args:    needsArgument("path"),
-		RunE: func(_ *cobra.Command, paths []string) (err error) {
-			report := check.Run(root, paths)
-			if chosen == formatJSON {
-				err = printJSON(report)
-			} else {
-				err = report.WriteTable(os.Stdout)
-			}
-			for _, failure := range report.Unreadable {
-				fmt.Fprintf(os.Stderr, "manx: cannot read %s: %v\n", printable.Line(failure.Path), failure.Err)
-			}
+		RunE: func(_ *cobra.Command, paths []string) error {
+			report := check.Run(options, paths...)
+			err := printCheck(report, chosen)
+			report.WriteFailures(os.Stderr)
 			return ended(report.Status(), err)
 		},
 	}
-	addPathFlag(cmd, &root, "root", "DIR", "look for libraries, and first for each absolute PATH, under DIR")
-	addFormatFlag(cmd, &chosen)
+	addPathFlag(cmd, &options.Root, "root", "DIR", "look for libraries, and first for each absolute PATH, under DIR")
+	cmd.Flags().BoolVar(&options.Details, "details", false, "add each file's hardening: PIE, RELRO, canary, fortify, BTI, PAC, IBT, SHSTK")
+	addFormatFlag(cmd, &chosen, formatSARIF, formatJUnit)
 	return cmd
+}
+
+func printCheck(report *check.Report, chosen format) error {
+	switch chosen {
+	case formatJSON:
+		return printJSON(report)
+	case formatSARIF:
+		return printJSON(report.SARIF(version()))
+	case formatJUnit:
+		return report.WriteJUnit(os.Stdout)
+	default:
+		return report.WriteTable(os.Stdout)
+	}
 }

@@ -20,6 +20,7 @@ const (
 	formatTable    format = "table"
 	formatJSON     format = "json"
 	formatJUnit    format = "junit"
+	formatSARIF    format = "sarif"
 	formatMarkdown format = "markdown"
 )
 

@@ -121,17 +121,24 @@ func predict(t *testing.T, cases []fault) {
 	})
 }
 
+// checkAsJSON runs manx check, and holds its status to its report.
+func checkAsJSON(t *testing.T, args ...string) check.Report {
+	t.Helper()
+	result := harness.Manx(t, append([]string{"check", "--format", "json"}, args...)...)
+	var report check.Report
+	if err := json.Unmarshal([]byte(result.Stdout), &report); err != nil || len(report.Files) == 0 || result.Status != report.Status() {
+		t.Fatalf("%v\n%v", err, result)
+	}
+	return report
+}
+
 // checkOne returns the only finding for a file, or none.
 func checkOne(t *testing.T, a harness.Arch, path string) check.Finding {
 	t.Helper()
-	result := harness.Manx(t, "check", "--root", a.Sysroot(), "--format", "json", path)
-	var report check.Report
-	if err := json.Unmarshal([]byte(result.Stdout), &report); err != nil || len(report.Files) != 1 || len(report.Files[0].Findings) > 1 {
-		t.Fatalf("%v\n%v", err, result)
-	}
-	finding := append(report.Files[0].Findings, check.Finding{})[0]
-	if ok := finding.Rule.IsNote(); report.Files[0].OK != ok || (result.Status == 0) != ok {
-		t.Errorf("%v", result)
+	files := checkAsJSON(t, "--root", a.Sysroot(), path).Files
+	finding := append(files[0].Findings, check.Finding{})[0]
+	if len(files) != 1 || len(files[0].Findings) > 1 || files[0].OK != finding.Rule.IsNote() {
+		t.Fatalf("%+v", files)
 	}
 	return finding
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/internal/host/check"
+	"github.com/manx-os/manx/test/internal/harness"
 )
 
 func TestCheckPredictsRunForEveryOtherFault(t *testing.T) {
@@ -24,4 +25,25 @@ func TestCheckPredictsRunForEveryOtherFault(t *testing.T) {
 			p.program.Is32Bit, p.program.Interpreter, p.program.Needed = true, "", nil
 		}, check.UnsupportedArch, "program", cannotRun},
 	})
+}
+
+func TestDetailsAgreeWithReadelfOnTheWholeSystem(t *testing.T) {
+	folders := []string{"/usr/bin", "/usr/lib"}
+	compared := 0
+	for _, file := range check.Run(check.Options{Details: true}, folders...).Files {
+		if file.Details == nil {
+			t.Logf("%s: %s", file.Path, file.Findings[0].Detail)
+			continue
+		}
+		compared++
+		if theirs := hardeningByReadelf(t, file.Path); *file.Details != theirs {
+			t.Errorf("%s:\n  check %+v\nreadelf %+v", file.Path, *file.Details, theirs)
+		}
+	}
+	if t.Logf("%d files", compared); compared == 0 {
+		t.Error("no files were compared")
+	}
+	if err := validateSARIF(t, harness.Manx(t, append([]string{"check", "--details", "--format", "sarif"}, folders...)...).Stdout); err != nil {
+		t.Error(err)
+	}
 }

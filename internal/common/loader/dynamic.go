@@ -9,6 +9,14 @@ const (
 	TagSoname  Tag = 14
 	TagRpath   Tag = 15
 	TagRunpath Tag = 29
+
+	// TagDepAudit and TagAudit list libraries that watch the linker at work.
+	TagDepAudit Tag = 0x6ffffefb
+	TagAudit    Tag = 0x6ffffefc
+	// TagAuxiliary and TagFilter name a library whose symbols replace the file's
+	// own. Only the first kind may be missing.
+	TagAuxiliary Tag = 0x7ffffffd
+	TagFilter    Tag = 0x7fffffff
 )
 
 const (
@@ -47,6 +55,9 @@ func (f *File) ReadDynamic(entries []byte) Dynamic {
 	}
 	return d
 }
+
+// Ends reports whether the bytes that were read hold the entry that ends the table.
+func (d Dynamic) Ends() bool { return d.Len < len(d.entries)/d.entrySize() }
 
 func (d Dynamic) entrySize() int { return int(d.encoding.pick(dynamicEntrySize32, dynamicEntrySize)) }
 

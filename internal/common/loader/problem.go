@@ -28,6 +28,7 @@ const (
 	BadDynamic
 	BadRelocation
 	NeedsLinker
+	TooManyNames
 )
 
 // Error describes the problem in words that read well after "FILE: ".
@@ -61,6 +62,7 @@ var problemText = [...]string{
 	BadDynamic:          "malformed ELF file: the dynamic section points outside the file",
 	BadRelocation:       "malformed ELF file: a relocation lies outside the writable segments",
 	NeedsLinker:         "the program has relocations that need a dynamic linker",
+	TooManyNames:        "malformed ELF file: the dynamic section has too many entries, or names that are too long",
 }
 
 // Err returns nil for OK, and otherwise p as an error.

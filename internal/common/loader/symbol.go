@@ -1,7 +1,7 @@
 package loader
 
 // This file reads sections and symbols, chiefly to name the code behind a refusal.
-// It reads only the 64-bit little-endian files that Manx runs.
+// What it exports reads only the 64-bit little-endian files that Manx runs.
 
 // Sizes of a section header and of a symbol.
 const (
@@ -10,6 +10,8 @@ const (
 )
 
 const (
+	sectionHeaderSize32 = 40
+
 	ptGNUEHFrame = 0x6474e550
 	shtSymtab    = 2
 	shtDynsym    = 11
@@ -18,17 +20,17 @@ const (
 )
 
 var (
-	eShoff    = field{at64: 40, size64: 8}
+	eShoff    = field{32, 4, 40, 8}
 	eShstrndx = field{at64: 62, size64: 2}
 
 	shName   = field{at64: 0, size64: 4}
 	shAddr   = field{at64: 16, size64: 8}
-	shType   = field{at64: 4, size64: 4}
+	shType   = field{4, 4, 4, 4}
 	shFlags  = field{at64: 8, size64: 8}
 	shAlign  = field{at64: 48, size64: 8}
-	shOffset = field{at64: 24, size64: 8}
-	shSize   = field{at64: 32, size64: 8}
-	shLink   = field{at64: 40, size64: 4}
+	shOffset = field{16, 4, 24, 8}
+	shSize   = field{20, 4, 32, 8}
+	shLink   = field{24, 4, 40, 4}
 
 	stName  = field{at64: 0, size64: 4}
 	stInfo  = field{at64: 4, size64: 1}
@@ -57,9 +59,10 @@ func (f *File) CodeAddress(offset uint64) (address uint64, found bool) {
 }
 
 // SectionTable returns where the section headers lie, given the ELF header.
-func SectionTable(header *[HeaderSize]byte) Extent {
-	var e Encoding
-	return Extent{e.read(header[:], eShoff), e.read(header[:], eShnum) * SectionHeaderSize}
+func SectionTable(header *[HeaderSize]byte) Extent { return Encoding{}.sectionTable(header[:]) }
+
+func (e Encoding) sectionTable(header []byte) Extent {
+	return Extent{e.read(header, eShoff), e.read(header, eShnum) * e.pick(sectionHeaderSize32, SectionHeaderSize)}
 }
 
 // SectionNames returns where the names of the sections lie, given both kinds of header.
@@ -101,17 +104,24 @@ func (f *File) ContentAlignment(sections []byte) uint64 {
 // headers: the full table if the file has one, or else the dynamic one.
 func SymbolTable(sections []byte) (symbols, names Extent) {
 	var e Encoding
-	count := uint64(len(sections)) / SectionHeaderSize
+	if symbols, names = e.symbolTable(sections, shtSymtab); symbols.Size != 0 {
+		return symbols, names
+	}
+	return e.symbolTable(sections, shtDynsym)
+}
+
+// symbolTable returns where the first table of a kind and its names lie.
+func (e Encoding) symbolTable(sections []byte, kind uint64) (symbols, names Extent) {
+	size := e.pick(sectionHeaderSize32, SectionHeaderSize)
+	count := uint64(len(sections)) / size
 	for i := range count {
-		header := sections[i*SectionHeaderSize:]
-		kind, link := e.read(header, shType), e.read(header, shLink)
-		if link < count && (kind == shtSymtab || kind == shtDynsym && symbols.Size == 0) {
-			linked := sections[link*SectionHeaderSize:]
-			symbols = Extent{e.read(header, shOffset), e.read(header, shSize)}
-			names = Extent{e.read(linked, shOffset), e.read(linked, shSize)}
+		header := sections[i*size:]
+		if link := e.read(header, shLink); link < count && e.read(header, shType) == kind {
+			linked := sections[link*size:]
+			return Extent{e.read(header, shOffset), e.read(header, shSize)}, Extent{e.read(linked, shOffset), e.read(linked, shSize)}
 		}
 	}
-	return symbols, names
+	return Extent{}, Extent{}
 }
 
 // FunctionAt searches some symbols for a function that holds an address, and

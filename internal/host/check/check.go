@@ -17,6 +17,8 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/internal/common/policy"
 )
 
 // A Report is the outcome of a check.
@@ -35,6 +37,8 @@ type File struct {
 	Path     string    `json:"path"`
 	OK       bool      `json:"ok"`
 	Findings []Finding `json:"findings"`
+	// Details is there if it was asked for, and the file is sound.
+	Details *Hardening `json:"details,omitempty"`
 
 	libraries []string
 }
@@ -69,6 +73,7 @@ func (p place) child(name string) place {
 
 type checker struct {
 	host, guest *system
+	depth       depth
 	// slots bounds the folders that are being read, and so the open descriptors.
 	slots chan struct{}
 	walks sync.WaitGroup
@@ -77,14 +82,25 @@ type checker struct {
 	report Report
 }
 
-// Run checks files, and all that folders hold. Libraries are looked for under
-// root, if it is not empty; so is each absolute path that exists there. Symbolic
-// links are followed where they are named, and not within folders.
-func Run(root string, paths []string) *Report {
-	c := &checker{host: newSystem(""), slots: make(chan struct{}, runtime.GOMAXPROCS(0))}
+// Options say where to look, and for how much.
+type Options struct {
+	// Root, unless empty, is where libraries are looked for, and each absolute
+	// path that exists there.
+	Root string
+	// Details adds each file's Hardening.
+	Details bool
+}
+
+// Run checks files, and all that folders hold. Symbolic links are followed where
+// they are named, and not within folders.
+func Run(options Options, paths ...string) *Report {
+	c := &checker{host: newSystem("", newCatalog()), slots: make(chan struct{}, runtime.GOMAXPROCS(0))}
 	c.report = Report{Version: 1, Files: []File{}}
 	c.guest = c.host
-	if root != "" {
+	if options.Details {
+		c.depth = withHardening
+	}
+	if root := options.Root; root != "" {
 		folder, err := c.hostPath(root + "/")
 		if err == nil {
 			_, err = os.ReadDir(folder)
@@ -93,7 +109,7 @@ func Run(root string, paths []string) *Report {
 			c.fail(root, err)
 			return &c.report
 		}
-		c.guest = newSystem(folder)
+		c.guest = newSystem(folder, c.host.catalog)
 	}
 	for _, name := range paths {
 		if err := c.start(name); err != nil {
@@ -106,16 +122,28 @@ func Run(root string, paths []string) *Report {
 	slices.SortFunc(r.Files, func(a, b File) int { return cmp.Compare(a.Path, b.Path) })
 	r.Files = slices.CompactFunc(r.Files, func(a, b File) bool { return a.Path == b.Path })
 	slices.SortFunc(r.Unreadable, func(a, b *fs.PathError) int { return cmp.Compare(a.Path, b.Path) })
+	r.Unreadable = slices.CompactFunc(r.Unreadable, func(a, b *fs.PathError) bool { return a.Path == b.Path })
 	return r
 }
 
 // Libraries returns a program's interpreter and libraries in load order: each as
 // the path that ld.so would open, or as the name asked for if there is none.
 func Libraries(root, program string) []string {
-	if files := Run(root, []string{program}).Files; len(files) == 1 {
+	if files := Run(Options{Root: root}, program).Files; len(files) == 1 {
 		return files[0].libraries
 	}
 	return nil
+}
+
+// Allowance returns what a file and its libraries need in order to load.
+func Allowance(root, name string) (needed policy.Allowance) {
+	for _, file := range Run(Options{Root: root}, name).Files {
+		for _, f := range file.Findings {
+			one, _ := policy.ParseAllowance(f.Allow) // Where there is none, it gives none.
+			needed |= one
+		}
+	}
+	return needed
 }
 
 // absolute is filepath.Abs without its cleaning, which is wrong for ".." after a link.
@@ -176,7 +204,7 @@ func (c *checker) start(name string) error {
 		c.walks.Go(func() { c.walk(p) })
 		return nil
 	case info.Mode().IsRegular():
-		o, err := readObject(unix.AT_FDCWD, p.home.root+p.path)
+		o, err := readObject(unix.AT_FDCWD, p.home.root+p.path, c.depth)
 		if err == nil {
 			c.add(p, o)
 		}
@@ -210,7 +238,7 @@ func (c *checker) walk(folder place) {
 		if entry.IsDir() {
 			c.walks.Go(func() { c.walk(folder.child(entry.Name())) })
 		} else if entry.Type().IsRegular() {
-			if o, err := readObject(fd, entry.Name()); err == nil {
+			if o, err := readObject(fd, entry.Name(), c.depth); err == nil {
 				c.add(folder.child(entry.Name()), o)
 			} else if !errors.Is(err, errNotLoadable) {
 				c.fail(folder.child(entry.Name()).shown, err)
@@ -224,7 +252,7 @@ func (c *checker) add(p place, o *object) {
 	ok := !slices.ContainsFunc(k.findings, func(f Finding) bool { return !f.Rule.IsNote() })
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	c.report.Files = append(c.report.Files, File{p.shown, ok, k.findings, k.libraries})
+	c.report.Files = append(c.report.Files, File{p.shown, ok, k.findings, o.hardening, k.libraries})
 }
 
 func (c *checker) fail(name string, err error) {

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/host/elfwrite"
 )
 
@@ -34,6 +35,21 @@ func file(s spec) []byte {
 }
 
 func needs(names ...string) []byte { return file(spec{Needed: names}) }
+
+func forMusl(runpath string, names ...string) []byte {
+	return file(spec{Interpreter: "/ld-musl-x.so.1", Needed: names, Runpath: runpath})
+}
+
+// naming returns a file in which a tag names the library "a". Auditors are for
+// programs, which have the interpreter /ld.
+func naming(tag elf.DynTag) []byte {
+	const firstName = 1 // in the string table, and here the search path
+	s := spec{Rpath: "a", Dynamic: []elfwrite.Entry{{Tag: tag, Value: firstName}}}
+	if tag == elf.DT_AUDIT || tag == elf.DT_DEPAUDIT {
+		s.Interpreter = "/ld"
+	}
+	return file(s)
+}
 
 var (
 	good = file(spec{})
@@ -86,6 +102,8 @@ func TestFindings(t *testing.T) {
 	firmware := file(spec{Machine: loader.Machine(elf.EM_RISCV)})
 	firmware[loader.HeaderSize+loader.ProgramHeaderSize+8]++ // the first segment's offset
 	arm := file(spec{Machine: loader.ARM64, Stacks: execStack})
+	mixed := file(spec{WritableText: true})
+	noDefaults := file(spec{Needed: []string{"a"}, Dynamic: []elfwrite.Entry{{Tag: elf.DT_FLAGS_1, Value: uint64(elf.DF_1_NODEFLIB)}}})
 	tests := []struct {
 		name  string
 		files tree // of which /p is checked
@@ -101,7 +119,7 @@ func TestFindings(t *testing.T) {
 		{"truncated", tree{"p": good[:5000]}, false, "malformed"},
 		{"name outside the strings", tree{"p": file(spec{Dynamic: []elfwrite.Entry{{Tag: elf.DT_NEEDED, Value: 1 << 62}}})}, false, "malformed"},
 		{"fixed", tree{"p": file(spec{Fixed: true})}, true, "fixed-address"},
-		{"packed", tree{"p": packed}, true, "packed"},
+		{"packed", tree{"p": packed}, false, "packed"},
 		{"32-bit", tree{"p": file(spec{Encoding: loader.Encoding{Is32Bit: true}, Machine: 3, Stacks: execStack})}, false, "exec-stack; unsupported-arch"},
 		{"firmware", tree{"p": firmware}, true, "unsupported-arch"},
 		{"big-endian", tree{"p": file(spec{Encoding: loader.Encoding{BigEndian: true}, Needed: []string{"a"}})}, true, "unsupported-arch; missing-library a"},
@@ -125,13 +143,32 @@ func TestFindings(t *testing.T) {
 		{"runpath is not", tree{"p": file(spec{Needed: []string{"a"}, Runpath: "/x"}), "x/a": needs("b"), "x/b": bad}, true, "missing-library b"},
 		{"runpath overrides rpath", tree{"p": file(spec{Needed: []string{"a"}, Rpath: "/x", Runpath: "/y"}), "x/a": bad, "y/a": good}, true, ""},
 		{"a long search path", tree{"p": file(spec{Needed: []string{"a"}, Runpath: strings.Repeat("/no:", 500) + "/x"}), "x/a": bad}, false, "exec-stack /x/a"},
-		{"musl", tree{"p": file(spec{Interpreter: "/ld-musl-x.so.1", Needed: []string{"libc.so", "a"}}), "ld-musl-x.so.1": good, "etc/ld-musl-x.path": []byte("/w\n/x\n"), "x/a": bad}, false, "exec-stack /x/a"},
+		{"musl", tree{"p": file(spec{Interpreter: "/ld-musl-x.so.1", Needed: []string{"libc.so", "a"}}), "ld-musl-x.so.1": good, "etc/ld-musl-x.path": []byte("/w\n/x\n"), "x/a": mixed}, false, "wx-segment /x/a"},
+		{"musl's prefix", tree{"p": file(spec{Interpreter: "/o/lib/ld-musl-x.so.1", Needed: []string{"a"}}), "o/lib/ld-musl-x.so.1": good, "o/etc/ld-musl-x.path": []byte("/x"), "x/a": mixed}, false, "wx-segment /x/a"},
+		{"musl inherits runpath", tree{"p": forMusl("/x", "a"), "ld-musl-x.so.1": good, "x/a": needs("b"), "x/b": mixed}, false, "wx-segment /x/b"},
+		{"musl knows only $ORIGIN", tree{"p": forMusl("/x:/$LIB", "a"), "ld-musl-x.so.1": good, "x/a": mixed}, true, "missing-library a"},
+		{"musl knows no sonames", tree{"p": forMusl("", "a", "b"), "ld-musl-x.so.1": good, "lib/a": file(spec{Soname: "b"}), "lib/b": mixed}, false, "wx-segment /lib/b"},
+		{"musl ignores a stack header", tree{"p": forMusl("", "a"), "ld-musl-x.so.1": good, "lib/a": bad}, true, "ignored-stack /lib/a"},
+		{"a library for musl", tree{"p": file(spec{Needed: []string{"libc.musl-x86_64.so.1"}, Stacks: execStack})}, true, "ignored-stack"},
+
+		{"filter", tree{"p": naming(elf.DT_FILTER), "lib/a": bad}, false, "exec-stack /lib/a"},
+		{"missing filter", tree{"p": naming(elf.DT_FILTER)}, true, "missing-library a"},
+		{"auxiliary filter", tree{"p": naming(elf.DT_AUXILIARY), "lib/a": bad}, false, "exec-stack /lib/a"},
+		{"missing auxiliary filter", tree{"p": naming(elf.DT_AUXILIARY)}, true, ""},
+		{"auditor", tree{"p": naming(elf.DT_AUDIT), "ld": good, "lib/a": bad}, false, "exec-stack /lib/a"},
+		{"a dependency's auditor", tree{"p": naming(elf.DT_DEPAUDIT), "ld": good, "lib/a": bad}, false, "exec-stack /lib/a"},
+		{"preload", tree{"p": file(spec{Interpreter: "/ld"}), "ld": good, "etc/ld.so.preload": []byte("# no\n/x # nor\n"), "x": bad}, false, "exec-stack /x"},
+		{"processor variant", tree{"p": needs("a"), "lib/a": good, "lib/glibc-hwcaps/x86-64-v4/a": good, "lib/glibc-hwcaps/x86-64-v3/a": bad}, false, "exec-stack /lib/glibc-hwcaps/x86-64-v3/a"},
+		{"$PLATFORM", tree{"p": file(spec{Needed: []string{"a"}, Runpath: "/$PLATFORM"}), "x86_64/a": bad}, false, "exec-stack /x86_64/a"},
+		{"an empty folder name", tree{"p": file(spec{Needed: []string{"a"}, Runpath: "/no:"}), "a": bad}, false, "exec-stack /a"},
+		{"nodefaultlib", tree{"p": noDefaults, "etc/ld.so.cache": cache("a", "/lib/a"), "lib/a": bad}, true, "missing-library a"},
+		{"nodefaultlib keeps the rest of the cache", tree{"p": noDefaults, "etc/ld.so.cache": cache("a", "/x/a"), "x/a": bad}, false, "exec-stack /x/a"},
 	}
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
 			root := test.files.write(t)
 			for _, name := range []string{"/p", root + "/p"} {
-				r := Run(root, []string{name})
+				r := Run(Options{Root: root}, name)
 				if len(r.Files) != 1 {
 					t.Fatalf("%+v", r)
 				}
@@ -145,7 +182,7 @@ func TestFindings(t *testing.T) {
 
 func TestChainAndMend(t *testing.T) {
 	root := tree{"p": needs("a"), "lib/a": needs("b"), "lib/b": bad}.write(t)
-	f := Run(root, []string{"/p"}).Files[0].Findings[0]
+	f := Run(Options{Root: root}, "/p").Files[0].Findings[0]
 	if !slices.Equal(f.Chain, []string{"/p", "/lib/a", "/lib/b"}) || f.Allow != "wx" || !strings.Contains(f.Fix, "noexecstack") {
 		t.Errorf("%+v", f)
 	}
@@ -158,10 +195,17 @@ func TestLibraries(t *testing.T) {
 	}
 }
 
+func TestAllowanceJoinsWhatTheLibrariesNeed(t *testing.T) {
+	root := tree{"p": needs("a", "gone"), "q": good, "lib/a": file(spec{Pointers: []elfwrite.Pointer{{At: elfwrite.TextAddress}}})}.write(t)
+	if p, q := Allowance(root, "/p"), Allowance(root, "/q"); p != policy.Flip || q != 0 {
+		t.Errorf("got %q and %q", p, q)
+	}
+}
+
 func TestProgramOutsideTheRoot(t *testing.T) {
 	root := tree{"lib/b": bad}.write(t)
 	outside := tree{"p": file(spec{Needed: []string{"a"}, Runpath: "$ORIGIN"}), "a": needs("b")}.write(t)
-	if got := summary(Run(root, []string{outside + "/p"}).Files[0]); got != "exec-stack /lib/b" {
+	if got := summary(Run(Options{Root: root}, outside+"/p").Files[0]); got != "exec-stack /lib/b" {
 		t.Errorf("got %q", got)
 	}
 }
@@ -176,7 +220,7 @@ func TestFolders(t *testing.T) {
 	if err := unix.Mkfifo(root+"/a/fifo", 0o600); err != nil {
 		t.Fatal(err)
 	}
-	r := Run("", []string{root, root + "/a/b/c/p", root + "/a/fifo", root + "/a/text"})
+	r := Run(Options{}, root, root+"/a/b/c/p", root+"/a/fifo", root+"/a/text")
 	if len(r.Files) != 2 || len(r.PassedOver) != 2 || r.Status() != StatusNotOK {
 		t.Fatalf("%+v", r)
 	}
@@ -185,11 +229,11 @@ func TestFolders(t *testing.T) {
 		t.Errorf("%v\n%q", err, out.String())
 	}
 	for name, want := range map[string]error{"/a/loop": unix.ELOOP, "/a/dangling": unix.ENOENT, "/a/text/x": unix.ENOTDIR} {
-		if r := Run("", []string{root + name, root}); r.Status() != StatusUnreadable || !errors.Is(r.Unreadable[0], want) || len(r.Files) != 2 {
+		if r := Run(Options{}, root+name, root); r.Status() != StatusUnreadable || !errors.Is(r.Unreadable[0], want) || len(r.Files) != 2 {
 			t.Errorf("%s: %+v", name, r)
 		}
 	}
-	if r := Run(root+"/a/text", []string{root}); r.Status() != StatusUnreadable {
+	if r := Run(Options{Root: root + "/a/text"}, root); r.Status() != StatusUnreadable {
 		t.Errorf("a file as the root: %+v", r)
 	}
 }
@@ -200,7 +244,7 @@ func FuzzCheck(f *testing.F) {
 		if bytes.HasPrefix(program, []byte(linkMark)) || bytes.HasPrefix(cacheFile, []byte(linkMark)) {
 			return
 		}
-		r := Run(tree{"p": program, "etc/ld.so.cache": cacheFile}.write(t), []string{"/p"})
+		r := Run(Options{Root: tree{"p": program, "etc/ld.so.cache": cacheFile}.write(t), Details: true}, "/p")
 		if len(r.Files)+len(r.PassedOver) != 1 {
 			t.Fatalf("%+v", r)
 		}

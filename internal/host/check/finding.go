@@ -16,21 +16,42 @@ const (
 	WXSegment = Rule(policy.WXSegment)
 	TextRel   = Rule(policy.TextRelocation)
 
+	Packed    Rule = "packed"
 	Malformed Rule = "malformed"
 )
 
 // The notes, which do not.
 const (
-	NoStackHeader   Rule = "no-stack-header"
-	FixedAddress    Rule = "fixed-address"
-	Packed          Rule = "packed"
-	MissingLibrary  Rule = "missing-library"
-	UnsupportedArch Rule = "unsupported-arch"
+	NoStackHeader      Rule = "no-stack-header"
+	FixedAddress       Rule = "fixed-address"
+	IgnoredStackHeader Rule = "ignored-stack"
+	MissingLibrary     Rule = "missing-library"
+	UnsupportedArch    Rule = "unsupported-arch"
 )
+
+// A ruleEntry describes a rule.
+type ruleEntry struct {
+	name    Rule
+	isFault bool
+	summary string
+}
+
+var rules = []ruleEntry{
+	{ExecStack, true, "A file asks for an executable stack."},
+	{WXSegment, true, "A segment is writable and executable."},
+	{TextRel, true, "Code is written to when it loads."},
+	{Packed, true, "A packed file makes its own code when it starts."},
+	{Malformed, true, "The loader refuses the file."},
+	{NoStackHeader, false, "A file does not say whether it needs an executable stack."},
+	{IgnoredStackHeader, false, "A library asks musl for an executable stack, in vain."},
+	{FixedAddress, false, "A program's own code and data are not randomised."},
+	{MissingLibrary, false, "A needed library was not found, and so not checked."},
+	{UnsupportedArch, false, "The file is for a processor that Manx does not run on."},
+}
 
 // IsNote reports whether a file can be ok in spite of the rule.
 func (r Rule) IsNote() bool {
-	return r != ExecStack && r != WXSegment && r != TextRel && r != Malformed
+	return !slices.ContainsFunc(rules, func(e ruleEntry) bool { return e.name == r && e.isFault })
 }
 
 // A Finding is something about a file, or about a library that it needs.
@@ -45,15 +66,6 @@ type Finding struct {
 	Allow string `json:"allow,omitempty"`
 	Fix   string `json:"fix"`
 }
-
-// A role is the reason why an object is loaded.
-type role int
-
-const (
-	checkedFile role = iota
-	neededLibrary
-	interpreter // nobody reads its stack header
-)
 
 // allowance asks the policy what a request for writable code needs.
 func allowance(purpose policy.Purpose) string {
@@ -74,19 +86,13 @@ func (o *object) findings(as role) []Finding {
 			list = append(list, f)
 		}
 	}
-	add(as != interpreter && o.Stack == loader.StackExecutable, Finding{
-		Rule: ExecStack, Detail: "asks for an executable stack", Allow: allowance(policy.Stack),
-		Fix: "link with -Wl,-z,noexecstack, and give each assembly file a .note.GNU-stack section",
-	})
+	add(o.Stack == loader.StackExecutable, o.executableStack())
 	add(o.WritableCode, Finding{
 		Rule: WXSegment, Detail: "has a segment that is writable and executable", Allow: allowance(policy.Segment),
 		Fix: "keep code and data in separate sections and segments: drop -N, and link with -Wl,--warn-rwx-segments to find the cause",
 	})
-	add(o.textRelocations, Finding{
-		Rule: TextRel, Detail: "has text relocations, so its code is written to when it loads", Allow: allowance(policy.Relocating),
-		Fix: "compile with -fPIC, and link with -Wl,-z,text to find the cause",
-	})
-	add(as != interpreter && o.Stack == loader.StackUnstated, Finding{
+	add(o.textRelocations, o.relocatedText())
+	add(o.Stack == loader.StackUnstated, Finding{
 		Rule: NoStackHeader, Detail: "has no PT_GNU_STACK header; the stack is not executable, but glibc may ask for one that is",
 		Fix: "link with -Wl,-z,noexecstack",
 	})
@@ -102,6 +108,39 @@ func (o *object) findings(as role) []Finding {
 		add(o.arch() == nil, o.unsupported(""))
 	}
 	return list
+}
+
+// executableStack advises the linker's flag only with a warning: the flag takes
+// the request away, and code that does run on the stack is then killed.
+func (o *object) executableStack() Finding {
+	const flag = "link with -Wl,-z,noexecstack"
+	f := Finding{
+		Rule: ExecStack, Detail: "asks for an executable stack", Allow: allowance(policy.Stack),
+		Fix: flag + ", and give each assembly file a .note.GNU-stack section; " +
+			"that breaks a program which runs trampolines for nested functions, as -Wtrampolines shows",
+	}
+	if o.buildsTrampolines {
+		f.Detail += ", and builds trampolines on it"
+		f.Fix = "take the address of no nested function (-Wtrampolines finds them); " +
+			"do not just " + flag + ", or the first trampoline kills the program"
+	}
+	return f
+}
+
+func (o *object) relocatedText() Finding {
+	f := Finding{
+		Rule: TextRel, Detail: "has text relocations, so its code is written to when it loads", Allow: allowance(policy.Relocating),
+		Fix: "compile with -fPIC, and link with -Wl,-z,text to find the cause",
+	}
+	if o.relocatesWhileRunning {
+		f.Detail, f.Allow = f.Detail+", and an ifunc resolver runs meanwhile", allowance(policy.General)
+	}
+	return f
+}
+
+// without returns the findings that are under none of some rules.
+func without(list []Finding, dropped ...Rule) []Finding {
+	return slices.DeleteFunc(list, func(f Finding) bool { return slices.Contains(dropped, f.Rule) })
 }
 
 const firmwareDetail = "; it is not laid out in pages as a Linux program is, and was not checked further"

@@ -14,8 +14,8 @@ func TestAgreesWithScanelfOnAllOfUsr(t *testing.T) { compareWithScanelf(t, "/usr
 // For each dynamic program, we open the very files that the host's ld.so lists.
 func TestFollowsLibrariesAsLdSoDoes(t *testing.T) {
 	listed := regexp.MustCompile(`(?m)(/\S+) \(0x[0-9a-f]+\)$`)
-	host, compared := newSystem(""), 0
-	for _, file := range Run("", []string{"/usr/bin", "/usr/sbin"}).Files {
+	host, compared := newSystem("", newCatalog()), 0
+	for _, file := range Run(Options{}, "/usr/bin", "/usr/sbin").Files {
 		o := host.library(file.Path)
 		if o.interpreter == "" || !o.arch().IsHost() {
 			continue

@@ -19,12 +19,31 @@ type object struct {
 	problem loader.Problem
 	id      fileID
 
-	interpreter             string
-	needed                  []string
-	soname, rpath, runpath  string
-	skipsDefaultFolders     bool
-	textRelocations, packed bool
+	interpreter  string
+	dependencies []dependency
+	// auditors is a list with colons between, as rpath and runpath are.
+	soname, rpath, runpath, auditors string
+	skipsDefaultFolders              bool
+	textRelocations, packed          bool
+	// These two are looked for only where they change the advice.
+	buildsTrampolines, relocatesWhileRunning bool
+	// hardening is nil unless it was asked for, and the file is sound.
+	hardening *Hardening
 }
+
+// A dependency is an entry of the dynamic section that names a library to load.
+type dependency struct {
+	tag  loader.Tag
+	name string
+}
+
+// A depth says how much of a file to read.
+type depth int
+
+const (
+	forLoading depth = iota
+	withHardening
+)
 
 type fileID struct{ device, inode uint64 }
 
@@ -36,44 +55,12 @@ const (
 	headSize = 1024
 	// maxDynamic is far above any real dynamic section; a sparse file can claim gigabytes.
 	maxDynamic = 1 << 20
-	// maxName bounds a name or search path in the string table.
-	maxName = 64 << 10
 )
-
-// An input is an open file. It keeps the first error, so that a run of reads
-// needs one check.
-type input struct {
-	fd  int
-	err error
-}
-
-// read returns what the file holds of an extent.
-func (in *input) read(e loader.Extent) []byte {
-	return in.readInto(make([]byte, e.Size), e.Offset)
-}
-
-func (in *input) readInto(buffer []byte, offset uint64) []byte {
-	if len(buffer) == 0 || in.err != nil {
-		return nil
-	}
-	var n int
-	n, in.err = retry(func() (int, error) { return unix.Pread(in.fd, buffer, int64(offset)) })
-	return buffer[:max(n, 0)]
-}
-
-// retry repeats a call that a signal interrupted, as happens on network file systems.
-func retry(call func() (int, error)) (int, error) {
-	for {
-		if n, err := call(); !errors.Is(err, unix.EINTR) {
-			return n, err
-		}
-	}
-}
 
 // readObject reads the file that a folder's descriptor and a name lead to. It
 // uses bare system calls because most files in a folder are not ELF, and three
 // calls are then the whole cost.
-func readObject(folder int, name string) (*object, error) {
+func readObject(folder int, name string, wanted depth) (*object, error) {
 	// O_NONBLOCK keeps a FIFO that has a library's name from stopping us.
 	fd, err := retry(func() (int, error) {
 		return unix.Openat(folder, name, unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NONBLOCK|unix.O_NOCTTY, 0)
@@ -97,7 +84,7 @@ func readObject(folder int, name string) (*object, error) {
 		return nil, err
 	}
 	o := &object{id: fileID{stat.Dev, stat.Ino}}
-	o.problem = o.parse(&in, bytes.Clone(head), uint64(stat.Size))
+	o.problem = o.parse(&in, bytes.Clone(head), uint64(stat.Size), wanted)
 	if o.problem == loader.NotAProgram || o.problem == loader.DebugInfoOnly {
 		return nil, errNotLoadable
 	}
@@ -105,7 +92,7 @@ func readObject(folder int, name string) (*object, error) {
 }
 
 // parse takes the loader's own steps, without the one that refuses other processors.
-func (o *object) parse(in *input, head []byte, size uint64) loader.Problem {
+func (o *object) parse(in *input, head []byte, size uint64, wanted depth) loader.Problem {
 	if problem := o.ReadHeader(head, size); problem != loader.OK {
 		return problem
 	}
@@ -129,54 +116,56 @@ func (o *object) parse(in *input, head []byte, size uint64) loader.Problem {
 		}
 		o.interpreter = string(path)
 	}
-	return o.parseDynamic(in, o.ReadDynamic(in.read(loader.Extent{Offset: o.Dynamic.Offset, Size: min(o.Dynamic.Size, maxDynamic)})))
+	entries := in.read(loader.Extent{Offset: o.Dynamic.Offset, Size: min(o.Dynamic.Size, maxDynamic)})
+	dynamic := o.ReadDynamic(entries)
+	if o.Dynamic.Size > maxDynamic && !dynamic.Ends() {
+		return loader.TooManyNames
+	}
+	if problem := o.parseDynamic(in, dynamic, size); problem != loader.OK {
+		return problem
+	}
+	o.buildsTrampolines = o.Stack == loader.StackExecutable && o.findTrampoline(in, size)
+	o.relocatesWhileRunning = o.textRelocations && o.runsWhileRelocated(in, dynamic)
+	if wanted == withHardening {
+		o.hardening = o.readHardening(in, head, dynamic)
+	}
+	return loader.OK
 }
 
-func (o *object) parseDynamic(in *input, d loader.Dynamic) loader.Problem {
+// parseDynamic reads the names in the dynamic section of a file of some size.
+func (o *object) parseDynamic(in *input, d loader.Dynamic, size uint64) loader.Problem {
 	o.textRelocations, o.skipsDefaultFolders = d.TextRelocations(), d.SkipsDefaultFolders()
 	extent, problem := o.Strings(d)
-	table := stringTable{in: in, extent: extent}
+	table := stringTable{in: in, extent: extent, allowed: size}
+	name := func(offset uint64) (text string) {
+		if problem == loader.OK {
+			text, problem = table.at(offset)
+		}
+		return text
+	}
+	last := func(tag loader.Tag) string {
+		if offset, found := d.Lookup(tag); found {
+			return name(offset)
+		}
+		return ""
+	}
+	o.soname, o.rpath, o.runpath = last(loader.TagSoname), last(loader.TagRpath), last(loader.TagRunpath)
+	o.auditors = last(loader.TagAudit) + ":" + last(loader.TagDepAudit)
+
+	type entry struct {
+		tag    loader.Tag
+		offset uint64
+	}
+	seen := map[entry]bool{}
 	for i := 0; i < d.Len && problem == loader.OK; i++ {
-		switch tag, value := d.Entry(i); tag {
-		case loader.TagNeeded:
-			var name string
-			name, problem = table.at(value)
-			o.needed = append(o.needed, name)
-		case loader.TagSoname:
-			o.soname, problem = table.at(value)
-		case loader.TagRpath:
-			o.rpath, problem = table.at(value)
-		case loader.TagRunpath:
-			o.runpath, problem = table.at(value)
-		default:
+		var e entry
+		e.tag, e.offset = d.Entry(i)
+		if (e.tag == loader.TagNeeded || e.tag == loader.TagAuxiliary || e.tag == loader.TagFilter) && !seen[e] {
+			seen[e] = true
+			o.dependencies = append(o.dependencies, dependency{e.tag, name(e.offset)})
 		}
 	}
 	return problem
-}
-
-// A stringTable reads names through a window, since a table can be megabytes
-// long and the few names that matter lie together.
-type stringTable struct {
-	in     *input
-	extent loader.Extent
-	start  uint64
-	window []byte
-}
-
-func (t *stringTable) at(offset uint64) (string, loader.Problem) {
-	for size := uint64(headSize); offset < t.extent.Size; size *= 8 {
-		if offset-t.start < uint64(len(t.window)) {
-			if name, _, ended := bytes.Cut(t.window[offset-t.start:], []byte{0}); ended {
-				return string(name), loader.OK
-			}
-		}
-		if size > maxName {
-			break
-		}
-		t.start = offset
-		t.window = t.in.read(loader.Extent{Offset: t.extent.Offset + offset, Size: min(size, t.extent.Size-offset)})
-	}
-	return "", loader.BadDynamic
 }
 
 // arch returns the object's architecture, or nil if Manx does not run it.

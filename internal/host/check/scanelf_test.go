@@ -32,7 +32,7 @@ func scanelf(t testing.TB, folder string) map[string]traits {
 
 func compareWithScanelf(t *testing.T, folder string) {
 	t.Helper()
-	theirs, report := scanelf(t, folder), Run("", []string{folder})
+	theirs, report := scanelf(t, folder), Run(Options{}, folder)
 	flagged := 0
 	for _, file := range report.Files {
 		has := map[Rule]bool{}
@@ -52,7 +52,7 @@ func compareWithScanelf(t *testing.T, folder string) {
 		}
 	}
 	for name := range theirs {
-		if len(Run("", []string{name}).PassedOver) == 0 || !strings.Contains(name, "debug") {
+		if len(Run(Options{}, name).PassedOver) == 0 || !strings.Contains(name, "debug") {
 			t.Errorf("%s: only scanelf lists it", name)
 		}
 	}
@@ -80,7 +80,12 @@ func BenchmarkUsr(b *testing.B) {
 	scanelf(b, "/usr") // warm the page cache
 	b.Run("check", func(b *testing.B) {
 		for b.Loop() {
-			Run("", []string{"/usr"})
+			Run(Options{}, "/usr")
+		}
+	})
+	b.Run("details", func(b *testing.B) {
+		for b.Loop() {
+			Run(Options{Details: true}, "/usr")
 		}
 	})
 	b.Run("scanelf", func(b *testing.B) {

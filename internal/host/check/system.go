@@ -1,8 +1,6 @@
 package check
 
 import (
-	"bytes"
-	"encoding/binary"
 	"io"
 	"os"
 	"path"
@@ -20,12 +18,17 @@ type system struct {
 	root    string
 	links   sync.Map // path without links but for its last part → link
 	objects sync.Map // path → *object, nil if there is none
-	cache   func() map[string][]string
+	catalog *catalog
+
+	// cache and preloads are what glibc's linker is told in /etc.
+	cache    func() map[string][]cachedLibrary
+	preloads func() []string
 }
 
-func newSystem(root string) *system {
-	s := &system{root: strings.TrimSuffix(root, "/")}
-	s.cache = sync.OnceValue(func() map[string][]string { return parseCache(s.readFile("/etc/ld.so.cache")) })
+func newSystem(root string, folders *catalog) *system {
+	s := &system{root: strings.TrimSuffix(root, "/"), catalog: folders}
+	s.cache = sync.OnceValue(func() map[string][]cachedLibrary { return parseCache(s.readFile("/etc/ld.so.cache")) })
+	s.preloads = sync.OnceValue(func() []string { return parsePreloads(s.readFile("/etc/ld.so.preload")) })
 	return s
 }
 
@@ -35,6 +38,9 @@ const maxLinks = 40
 // resolve follows symbolic links as if the tree were the root, so that none
 // leads out of it.
 func (s *system) resolve(name string) (string, error) {
+	if len(name) >= unix.PathMax {
+		return "", unix.ENAMETOOLONG
+	}
 	resolved, followed := "/", 0
 	for name != "" {
 		var part string
@@ -117,49 +123,10 @@ func (s *system) library(name string) *object {
 		if !ok {
 			return nil
 		}
-		o, err := readObject(unix.AT_FDCWD, host)
+		o, err := readObject(unix.AT_FDCWD, host, forLoading)
 		if err != nil {
 			return nil
 		}
 		return o
 	})
-}
-
-// The format of glibc's ld.so.cache. Before version 2.32, a table in an older
-// format comes first.
-const (
-	cacheMagic      = "glibc-ld.so.cache1.1"
-	cacheHeaderSize = 48
-)
-
-type cacheEntry struct {
-	Flags, Name, Path, _ uint32
-	// Hardware is set for a variant that only some processors use.
-	Hardware uint64
-}
-
-// parseCache returns the paths that ld.so.cache gives for each name.
-func parseCache(data []byte) map[string][]string {
-	start := bytes.Index(data, []byte(cacheMagic))
-	if start < 0 || len(data)-start < cacheHeaderSize {
-		return nil
-	}
-	data = data[start:]
-	text := func(offset uint32) string {
-		s, _, _ := bytes.Cut(data[min(uint64(offset), uint64(len(data))):], []byte{0})
-		return string(s[:min(len(s), unix.PathMax)])
-	}
-	paths := map[string][]string{}
-	entries := data[cacheHeaderSize:]
-	for range binary.LittleEndian.Uint32(data[len(cacheMagic):]) {
-		var e cacheEntry
-		n, err := binary.Decode(entries, binary.LittleEndian, &e)
-		if err != nil {
-			break
-		}
-		if entries = entries[n:]; e.Hardware == 0 {
-			paths[text(e.Name)] = append(paths[text(e.Name)], text(e.Path))
-		}
-	}
-	return paths
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/host/elfwrite"
+	"github.com/manx-os/manx/internal/host/junit"
 	"github.com/manx-os/manx/internal/host/paxtest/asm"
 )
 
@@ -133,8 +134,8 @@ func TestFormats(t *testing.T) {
 		},
 		Entropy: []Entropy{{Region: "stack", Target: Manx, Arch: "arm64", Bits: 42, Samples: 1000}},
 	}
-	var plain, coloured, markdown, junit bytes.Buffer
-	if err := errors.Join(r.WriteTable(&plain, false), r.WriteTable(&coloured, true), r.WriteMarkdown(&markdown), r.WriteJUnit(&junit)); err != nil {
+	var plain, coloured, markdown, document bytes.Buffer
+	if err := errors.Join(r.WriteTable(&plain, false), r.WriteTable(&coloured, true), r.WriteMarkdown(&markdown), r.WriteJUnit(&document)); err != nil {
 		t.Fatal(err)
 	}
 	const want = `  test                 manx (arm64)       host (amd64)  as
@@ -156,9 +157,11 @@ host: error: <a> & b (execbss)
 	if !strings.Contains(markdown.String(), "| execbss | killed/vulnerable | error | native/static |") {
 		t.Errorf("got:\n%s", &markdown)
 	}
-	var parsed junitSuites
-	if err := xml.Unmarshal(junit.Bytes(), &parsed); err != nil || parsed.Suites[0].Failures != 1 || parsed.Suites[1].Cases[0].Error.Message != "<a> & b" {
-		t.Errorf("%v\n%s", err, &junit)
+	var parsed struct {
+		Suites []junit.Suite `xml:"testsuite"`
+	}
+	if err := xml.Unmarshal(document.Bytes(), &parsed); err != nil || parsed.Suites[0].Failures != 1 || parsed.Suites[1].Cases[0].Error.Text != "<a> & b" {
+		t.Errorf("%v\n%s", err, &document)
 	}
 	if got, _ := json.Marshal(r.Results[0]); string(got) != `{"test":"execbss","target":"manx","arch":"arm64","link":"native","verdict":"killed","detail":""}` {
 		t.Errorf("got %s", got)
