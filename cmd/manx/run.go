@@ -32,7 +32,7 @@ for one not found.`,
   manx run --root /usr/aarch64-linux-gnu ./hello-arm64`,
 		Args: needsArgument("program"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c.Args = args
+			c.Args, c.Typed = args, os.Args[:len(os.Args)-len(args)]
 			if dryRun {
 				return c.Describe(os.Stdout)
 			}
@@ -49,6 +49,11 @@ for one not found.`,
 	addFolderFlag(cmd, &c, "rwdir", "share a folder for writing (repeatable)", true)
 	addPathFlag(cmd, &c.Dir, "cwd", "DIR", "start in the guest's folder DIR")
 	flags.StringArrayVar(&c.Env, "env", nil, "set a variable, or pass one on, as `NAME[=VALUE]` (repeatable)")
+	addFlag(cmd, "user", "UID[:GID]", "be this user inside the guest, which gains nothing on the host", func(text string) error {
+		user, err := runner.ParseUser(text)
+		c.User = &user
+		return err
+	})
 	addFlag(cmd, "allow", "WHAT[@PROGRAM]", "allow flip, written or wx, for every program or for one (repeatable)",
 		func(text string) error {
 			grants, err := policy.ParseGrants(text)

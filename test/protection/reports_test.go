@@ -59,7 +59,7 @@ func TestAFloodOfRefusalsIsOneLine(t *testing.T) {
 		result.ExpectError(t, 1, "wx-mapping", "(allocate_code)", "5000 times", "--allow wx")
 		got := find(t, lines, "wx-mapping", "refused")
 		if len(lines) != 1 || got.Count != 5000 || got.Call != "mmap" || got.Program != program || got.From.Object != program ||
-			got.Allow != "wx" || got.Region != "[anonymous]" || strings.Count(result.Stderr, "\n") != 2 {
+			got.Allow != "wx" || got.Region != "[anonymous]" || strings.Count(result.Stderr, "\n") != 3 {
 			t.Errorf("got %+v, and %s", lines, result)
 		}
 	})

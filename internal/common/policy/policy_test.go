@@ -74,6 +74,7 @@ func FuzzParseReport(f *testing.F) {
 	want := Report{
 		Rule: WXMapping, Action: Refused, Allow: WX, PID: 2, Program: "/bin/grep", Call: "mmap", Address: 1 << 46,
 		Region: "[heap]", Culprit: "/x", From: Site{"/lib/a.so", 0x1234, "f"}, Count: 3, Audited: true, Failed: true,
+		Foreseen: Flip, Target: "/proc/2/mem", Moment: 9,
 	}
 	if got, err := ParseReport(want.Append(nil)); got != want || err != nil {
 		f.Fatalf("got %+v, %v; want %+v", got, err, want)
@@ -84,6 +85,23 @@ func FuzzParseReport(f *testing.F) {
 		if r, err := ParseReport(b); err == nil {
 			if again, err := ParseReport(r.Append(nil)); again != r || err != nil {
 				t.Errorf("%+v came back as %+v, %v", r, again, err)
+			}
+		}
+	})
+}
+
+func FuzzParseFailure(f *testing.F) {
+	want := Failure{PID: 2, Program: "/bin/cat", Signal: 11, Status: 1, Moment: 7, Clues: []Clue{{ReadOnly, 5, "/a"}, {MissingCall, 6, "bpf"}}}
+	record := want.Append(nil)
+	if got, err := ParseFailure(record); !reflect.DeepEqual(got, want) || err != nil || !IsFailure(record) {
+		f.Fatalf("got %+v, %v; want %+v", got, err, want)
+	}
+	f.Add(record)
+	f.Add(record[:len(record)-1])
+	f.Fuzz(func(t *testing.T, b []byte) {
+		if failure, err := ParseFailure(b); err == nil {
+			if again, err := ParseFailure(failure.Append(nil)); !reflect.DeepEqual(again, failure) || err != nil {
+				t.Errorf("%+v came back as %+v, %v", failure, again, err)
 			}
 		}
 	})

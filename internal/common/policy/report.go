@@ -1,10 +1,5 @@
 package policy
 
-import (
-	"encoding/binary"
-	"errors"
-)
-
 // Action is what came of a broken rule. Its value is its name in reports.
 type Action string
 
@@ -27,14 +22,18 @@ type Report struct {
 	Rule   Rule
 	Action Action
 	// Allow is the narrowest allowance that permits the request, if any does.
-	Allow   Allowance
-	PID     int
-	Program string
+	Allow Allowance
+	// Foreseen is what the program's next step will need, where the request gives that away.
+	Foreseen Allowance
+	PID      int
+	Program  string
 	// Call is the system call, or empty for a fault.
 	Call    string
 	Address uint64
 	// Region names the memory: a file's path, "[stack]", "[heap]" or "[anonymous]".
 	Region string
+	// Target is what was asked for where that is not memory: a path, or a network address.
+	Target string
 	// Culprit is the ELF file whose headers cause the request, if one does.
 	Culprit string
 	// From is the first caller outside the C library.
@@ -45,20 +44,15 @@ type Report struct {
 	Audited bool
 	// Failed says that the process has since ended in failure.
 	Failed bool
+	// Moment is when it last happened.
+	Moment Moment
 }
 
-const (
-	flagAudited = 1 << iota
-	flagFailed
-)
-
-// maxText bounds each string of a report: Linux's PATH_MAX.
-const maxText = 4096
-
-func (r *Report) texts() [8]*string {
+// texts lists the strings in their order in a record.
+func (r *Report) texts() [9]*string {
 	return [...]*string{
 		(*string)(&r.Rule), (*string)(&r.Action), &r.Program, &r.Call,
-		&r.Region, &r.Culprit, &r.From.Object, &r.From.Symbol,
+		&r.Region, &r.Target, &r.Culprit, &r.From.Object, &r.From.Symbol,
 	}
 }
 
@@ -71,40 +65,27 @@ func (r *Report) Append(b []byte) []byte {
 	if r.Failed {
 		flags |= flagFailed
 	}
-	for _, n := range [...]uint64{flags, uint64(r.Allow), uint64(r.PID), r.Address, r.From.Offset, r.Count} {
-		b = binary.AppendUvarint(b, n)
-	}
+	b = appendNumbers(b, flags, uint64(r.Allow), uint64(r.Foreseen), uint64(r.PID), r.Address, r.From.Offset, r.Count, uint64(r.Moment))
 	for _, text := range r.texts() {
-		length := min(len(*text), maxText)
-		b = append(binary.AppendUvarint(b, uint64(length)), (*text)[:length]...)
+		b = appendText(b, *text)
 	}
 	return b
 }
 
-// ErrMalformed is the error of ParseReport.
-var ErrMalformed = errors.New("malformed report")
-
 // ParseReport is the inverse of [Report.Append]. It accepts any bytes.
-func ParseReport(b []byte) (Report, error) {
-	var r Report
-	var flags, allow, pid uint64
-	for _, field := range [...]*uint64{&flags, &allow, &pid, &r.Address, &r.From.Offset, &r.Count} {
-		n, size := binary.Uvarint(b)
-		if size <= 0 {
-			return Report{}, ErrMalformed
-		}
-		*field, b = n, b[size:]
+func ParseReport(record []byte) (Report, error) {
+	in := recordReader{rest: record}
+	flags := in.number()
+	r := Report{
+		Audited: flags&flagAudited != 0, Failed: flags&flagFailed != 0,
+		Allow: Allowance(in.number()) & WX, Foreseen: Allowance(in.number()) & WX,
+		PID: int(int32(in.number())), Address: in.number(), From: Site{Offset: in.number()},
+		Count: in.number(), Moment: Moment(in.number()),
 	}
-	r.Audited, r.Failed = flags&flagAudited != 0, flags&flagFailed != 0
-	r.Allow, r.PID = Allowance(allow)&WX, int(int32(pid))
 	for _, text := range r.texts() {
-		length, size := binary.Uvarint(b)
-		if size <= 0 || length > maxText || length > uint64(len(b)-size) {
-			return Report{}, ErrMalformed
-		}
-		*text, b = string(b[size:][:length]), b[size:][length:]
+		*text = in.text()
 	}
-	if len(b) != 0 {
+	if !in.whole() || flags&flagIsFailure != 0 {
 		return Report{}, ErrMalformed
 	}
 	return r, nil

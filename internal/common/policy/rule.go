@@ -1,10 +1,10 @@
 package policy
 
-// A Rule is one way in which data could become code. Its value is its name in
-// reports.
+// A Rule is a reason for which Manx refuses a request or kills a process. Its
+// value is its name in reports.
 type Rule string
 
-// The rules.
+// The rules that keep data from becoming code.
 const (
 	// Unbroken is the verdict on a request that breaks no rule.
 	Unbroken Rule = ""
@@ -21,6 +21,20 @@ const (
 
 	// ExecData is no request: the processor refused to fetch an instruction.
 	ExecData Rule = "exec-data"
+)
+
+// The rules that no allowance lifts, and that hold under --audit too.
+const (
+	// ForcedWrite is a write that ignores the rights of memory, as through /proc/PID/mem.
+	ForcedWrite Rule = "forced-write"
+	// FixedLayout is the personality ADDR_NO_RANDOMIZE.
+	FixedLayout Rule = "fixed-layout"
+	// Vsyscall is a call into the page of code that old x86-64 kernels have at a fixed address.
+	Vsyscall Rule = "vsyscall"
+	// OutOfMemory is the killing of a process to free the guest's memory.
+	OutOfMemory Rule = "out-of-memory"
+	// Network is a destination that no --net permits. A report's Target names it as --net would.
+	Network Rule = "network"
 )
 
 // Summary completes the sentence "The program ..." for a program that broke r.
@@ -46,6 +60,16 @@ func (r Rule) Summary() string {
 		return "asked to execute a file that was written in this run"
 	case ExecData:
 		return "tried to execute data"
+	case ForcedWrite:
+		return "asked to write to memory whatever its rights"
+	case FixedLayout:
+		return "asked to switch off the randomisation of addresses"
+	case Vsyscall:
+		return "called the vsyscall page"
+	case OutOfMemory:
+		return "used the most memory when none was left"
+	case Network:
+		return "asked to reach the network"
 	}
 	return "broke an unknown rule"
 }
@@ -136,12 +160,16 @@ func judgeBoth(r Request) Verdict {
 	case Segment:
 		return Verdict{Rule: WXSegment, Needs: WX}
 	case Relocating:
-		// The linker asks for both but only writes, and then asks for execute alone.
+		// glibc's linker asks for both but as a rule only writes, and then asks for
+		// execute alone. JudgeWithheldFetch is for a program that does execute.
 		return Verdict{Rule: TextRelocation, Needs: Flip, WithoutExecute: true}
 	default:
 		return Verdict{Rule: WXMapping, Needs: WX}
 	}
 }
+
+// JudgeWithheldFetch judges executing memory that was granted WithoutExecute.
+func JudgeWithheldFetch() Verdict { return Verdict{Rule: TextRelocation, Needs: WX} }
 
 // JudgeReadImpliesExecute judges the personality READ_IMPLIES_EXEC, under which
 // all later data would be executable.

@@ -62,7 +62,7 @@ func startFake(t *testing.T, script string, kvm bool, limit time.Duration) (int,
 	if err := os.WriteFile(arch.QEMU, []byte("#!/bin/sh\n"+script), 0o755); err != nil {
 		t.Fatal(err)
 	}
-	vm, err := start(t.Context(), Machine{Arch: &arch}, os.Stdin, Console{}, kvm, limit)
+	vm, err := start(t.Context(), Options{Arch: &arch}, os.Stdin, Console{}, kvm, limit)
 	if err != nil {
 		return 0, err
 	}
@@ -98,8 +98,8 @@ func TestEmulationFollowsAFailedKVM(t *testing.T) {
 }
 
 func TestGDBListensOnLoopbackOnly(t *testing.T) {
-	m := Machine{Arch: target.ARM64, GDBPort: 1234}
-	if command := m.Command(); !slices.Contains(command, "tcp:127.0.0.1:1234") {
+	o := Options{Arch: target.ARM64, GDBPort: 1234}
+	if command := o.Command(); !slices.Contains(command, "tcp:127.0.0.1:1234") {
 		t.Errorf("got %q", command)
 	}
 }

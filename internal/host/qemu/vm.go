@@ -33,7 +33,7 @@ func Environment() []string {
 
 // A VM is a running QEMU. It dies with this process.
 type VM struct {
-	// Link is the host's end of the virtio port, if the Machine has one. It
+	// Link is the host's end of the virtio port, if the Options ask for one. It
 	// blocks, reads as ended once QEMU has, and is the caller's to close.
 	Link *os.File
 
@@ -48,27 +48,27 @@ type VM struct {
 // Start boots an image with a framed console, and returns once its kernel has
 // started or has failed with a status. Where KVM is there but does not get that
 // far, it starts again under emulation.
-func Start(ctx context.Context, m Machine, image *os.File, console Console) (*VM, error) {
-	return start(ctx, m, image, console, m.UsesKVM(), BootLimit)
+func Start(ctx context.Context, o Options, image *os.File, console Console) (*VM, error) {
+	return start(ctx, o, image, console, o.UsesKVM(), BootLimit)
 }
 
-func start(ctx context.Context, m Machine, image *os.File, console Console, kvm bool, limit time.Duration) (*VM, error) {
+func start(ctx context.Context, o Options, image *os.File, console Console, kvm bool, limit time.Duration) (*VM, error) {
 	if kvm {
 		const kvmLimit = 5 * time.Second
-		vm, err := boot(ctx, m, m.command(true), image, console, min(limit, kvmLimit))
+		vm, err := boot(ctx, o, o.command(true), image, console, min(limit, kvmLimit))
 		if err == nil || ctx.Err() != nil {
 			return vm, err
 		}
 	}
-	return boot(ctx, m, m.command(false), image, console, limit)
+	return boot(ctx, o, o.command(false), image, console, limit)
 }
 
-func boot(ctx context.Context, m Machine, command []string, image *os.File, console Console, limit time.Duration) (*VM, error) {
-	vm, err := launch(m, command, image, console)
+func boot(ctx context.Context, o Options, command []string, image *os.File, console Console, limit time.Duration) (*VM, error) {
+	vm, err := launch(o, command, image, console)
 	if err != nil {
 		return nil, err
 	}
-	if m.GDBPort == 0 {
+	if o.GDBPort == 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, limit, fmt.Errorf("the boot hung: no word from the kernel in %v", limit))
 		defer cancel()
@@ -88,8 +88,8 @@ func boot(ctx context.Context, m Machine, command []string, image *os.File, cons
 	return vm, nil
 }
 
-func launch(m Machine, command []string, image *os.File, console Console) (*VM, error) {
-	path, err := Find(m.Arch)
+func launch(o Options, command []string, image *os.File, console Console) (*VM, error) {
+	path, err := Find(o.Arch)
 	if err != nil {
 		return nil, err
 	}
@@ -107,7 +107,7 @@ func launch(m Machine, command []string, image *os.File, console Console) (*VM, 
 		SysProcAttr: &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL},
 		WaitDelay:   time.Second,
 	}
-	if m.Link {
+	if o.Link {
 		var guestLink *os.File
 		if vm.Link, guestLink, err = SocketPair(); err != nil {
 			return nil, errors.Join(err, port.Close())

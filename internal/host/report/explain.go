@@ -2,160 +2,115 @@ package report
 
 import (
 	"cmp"
-	"fmt"
-	"io"
-	"path"
 	"slices"
-	"strings"
 
 	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/common/printable"
 )
 
-// WriteAudit lists what only --audit let through, and reports whether there was any.
-func (c *Collector) WriteAudit(w io.Writer) (listed bool) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	var all policy.Allowance
-	for _, r := range c.ordered {
-		if r.Audited {
-			all, listed = all|r.Allow, true
-			say(w, fmt.Sprintf("audit: %s %s: %s; needs --allow %s", subject(r), r.Rule.Summary(), details(r), r.Allow))
-		}
-	}
-	if listed {
-		say(w, "audit: the run needs at most --allow "+all.String())
-	}
-	return listed
+// Evidence says how strongly the facts tie a Cause to a run's failure.
+type Evidence uint8
+
+// The degrees of evidence, weakest first.
+const (
+	// Remote is a setback of a process that is not known to have failed.
+	Remote Evidence = iota
+	// Possible is one of a process that failed, but of a kind that programs usually survive.
+	Possible
+	// Likely is any other setback of a process that failed.
+	Likely
+	// Strong is a kill, or a setback that this program is known not to survive.
+	Strong
+)
+
+// A Cause is one thing that may have made a run fail.
+type Cause struct {
+	Evidence Evidence
+	// Moment decides between causes of equal evidence: the later one is nearer to the failure.
+	Moment policy.Moment
+	// What says what happened, and Advice what to do about it. Each string is a line.
+	What   string
+	Advice []string
+	Remedy Remedy
+	// IsRefusal marks a broken rule, which the user is told of even if it is not the best cause.
+	IsRefusal bool
 }
 
-// Explain tells the user, in a few lines, why a program failed after a refusal or
-// died executing data. status is that of the run.
-func (c *Collector) Explain(w io.Writer, status int) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	for _, text := range c.failure(status) {
-		say(w, text)
-	}
+// A Remedy is a change to the command line that removes a Cause. It may be empty.
+type Remedy struct {
+	// Flags are further flags of `manx run`.
+	Flags []string
+	// Shell is a shell command that has to run first.
+	Shell string
 }
 
-func say(w io.Writer, text string) {
-	_, _ = fmt.Fprintln(w, "manx:", printable.Line(text)) // There is nobody else to tell.
+// A CommandLine is a `manx run` as the user typed it.
+type CommandLine struct {
+	// Manx holds the words before the program, and Program the rest.
+	Manx, Program []string
 }
 
-// failure explains the first process that failed after breaking a rule.
-func (c *Collector) failure(status int) []string {
-	const cannotRun = 126
-	blamed := func(r *policy.Report) bool {
-		switch {
-		case r.Action == policy.Allowed:
-			return false
-		case isStartWithoutStack(r):
-			return false // it matters only if the program then executes its stack
-		case r.Action == policy.Refused && strings.HasPrefix(path.Base(r.From.Object), "libpcre"):
-			return false // it always falls back, and grep's status 1 only means "no match"
-		}
-		return r.Failed || status == cannotRun && r.Call == "execve"
+// with spells the command line that has a remedy applied. Its flags come last,
+// so that they override the user's own.
+func (c CommandLine) with(r Remedy) string {
+	end := len(c.Manx)
+	if end > 0 && c.Manx[end-1] == "--" {
+		end--
 	}
-	at := slices.IndexFunc(c.ordered, blamed)
-	if at < 0 {
-		return nil
-	}
-	first := c.ordered[at]
-	// A program may fall back from a refusal, and then die of something else.
-	death := slices.IndexFunc(c.ordered, func(r *policy.Report) bool {
-		return blamed(r) && r.Action == policy.Killed && r.Program == first.Program
-	})
-	if death >= 0 && (death == at || c.ordered[death].Allow != policy.None) {
-		return explainDeath(c.ordered[death])
-	}
-	lines := []string{fmt.Sprintf("%s %s, and was refused: %s", subject(first), first.Rule.Summary(), details(first))}
-	if death >= 0 {
-		lines = append(lines, explainDeath(c.ordered[death])[0])
-	}
-	return append(lines, remedy(first))
-}
-
-func isStartWithoutStack(r *policy.Report) bool {
-	return r.Rule == policy.ExecStack && r.Call == "execve"
-}
-
-func explainDeath(r *policy.Report) []string {
-	what := r.Rule.Summary()
-	if r.Rule == policy.ExecData {
-		what = "tried to execute " + regionName(r.Region)
-	}
-	return []string{fmt.Sprintf("%s %s, and was killed: %s", r.Program, what, details(r)), remedy(r)}
-}
-
-func regionName(region string) string {
-	switch region {
-	case "[stack]":
-		return "code on the stack"
-	case "[thread stack]":
-		return "code on a thread's stack"
-	case "[heap]":
-		return "data on the heap"
-	case "[anonymous]":
-		return "data in anonymous memory"
-	}
-	return "data in " + region
-}
-
-// subject names the program, and the file at fault if that is another.
-func subject(r *policy.Report) string {
-	switch {
-	case r.Culprit == "" || r.Culprit == r.Program:
-		return r.Program
-	case r.Rule == policy.WrittenFile || r.Rule == policy.TwoViews:
-		return r.Program + ", for " + r.Culprit + ","
-	case r.Call == "execve":
-		return r.Culprit + ", started by " + r.Program + ","
-	}
-	return r.Culprit + ", loaded by " + r.Program + ","
-}
-
-// details gives the rule, the call and the caller.
-func details(r *policy.Report) string {
-	text := "rule " + string(r.Rule)
-	switch {
-	case r.Call == "":
-		text += ", at " + hex(r.Address)
-	case r.Rule == policy.WrittenFile && r.Culprit == "":
-		text += ", in " + r.Call + " of " + r.Region
-	default:
-		text += ", in " + r.Call
-	}
-	if r.From.Object != "" {
-		text += ", called from " + r.From.Object + "+" + hex(r.From.Offset)
-	}
-	if r.From.Symbol != "" {
-		text += " (" + r.From.Symbol + ")"
-	}
-	if r.Count > 1 {
-		text += fmt.Sprintf(", %d times", r.Count)
+	text := printable.Command(slices.Concat(c.Manx[:end], r.Flags, c.Manx[end:], c.Program))
+	if r.Shell != "" {
+		return r.Shell + " && " + text
 	}
 	return text
 }
 
-// remedy says how to mend the program, if that is known, and what would allow it.
-func remedy(r *policy.Report) string {
-	if r.Allow == policy.None {
-		return "no allowance permits that: the program never asked for the memory to be executable"
+// maxOthers bounds the refusals, and the further causes, that follow the best cause.
+const maxOthers = 2
+
+// Explain ranks the causes of a failure, and returns the lines that tell the user:
+// the best cause with its advice, the others that matter, and the command to try next.
+func Explain(causes []Cause, typed CommandLine) []string {
+	if len(causes) == 0 {
+		return nil
 	}
-	allow := "run with --allow " + r.Allow.String()
-	switch r.Rule {
-	case policy.ExecStack:
-		return "link " + culprit(r) + " with -Wl,-z,noexecstack; or, if it does execute its stack, " + allow
-	case policy.TextRelocation:
-		return "compile " + culprit(r) + " with -fPIC, or " + allow
-	case policy.WXSegment:
-		return "link " + culprit(r) + " with code and data in separate segments (unpack it, if it is packed), or " + allow
-	case policy.ExecData:
-		return "a nested function whose address is taken does that; to permit it, " + allow
-	default:
-		return "to permit it, " + allow
+	causes = slices.SortedStableFunc(slices.Values(causes), func(a, b Cause) int {
+		return cmp.Or(cmp.Compare(b.Evidence, a.Evidence), cmp.Compare(b.Moment, a.Moment))
+	})
+	best := causes[0]
+	lines := append([]string{best.What}, best.Advice...)
+	remedy := Remedy{Flags: slices.Clone(best.Remedy.Flags), Shell: best.Remedy.Shell}
+
+	told := []Cause{best}
+	var refusals, others int
+	for _, c := range causes[1:] {
+		switch {
+		case slices.ContainsFunc(told, c.repeats):
+			continue
+		case c.IsRefusal && refusals < maxOthers:
+			refusals++
+		case !c.IsRefusal && others < maxOthers && c.Evidence >= max(best.Evidence, Likely):
+			others++
+		default:
+			continue
+		}
+		told = append(told, c)
+		line := "also: " + c.What
+		if len(c.Advice) > 0 {
+			line += "; " + c.Advice[0]
+		}
+		lines = append(lines, line)
+		// What a process met after a refusal may be only its way of failing.
+		if c.IsRefusal && c.Evidence >= Likely {
+			remedy.Flags = append(remedy.Flags, c.Remedy.Flags...)
+		}
 	}
+	if len(remedy.Flags) > 0 || remedy.Shell != "" {
+		lines = append(lines, "try: "+typed.with(remedy))
+	}
+	return lines
 }
 
-func culprit(r *policy.Report) string { return cmp.Or(r.Culprit, r.Program) }
+// repeats reports whether c would tell the user nothing that an earlier cause has not.
+func (c Cause) repeats(earlier Cause) bool {
+	return c.What == earlier.What || len(c.Remedy.Flags) > 0 && slices.Equal(c.Remedy.Flags, earlier.Remedy.Flags)
+}

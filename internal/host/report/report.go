@@ -1,6 +1,6 @@
-// Package report gathers what a guest says about broken rules, and turns it into
-// the lines of --report and the explanation on standard error. It trusts nothing
-// in a report.
+// Package report gathers what a guest says about broken rules and failed processes,
+// and turns it into the lines of --report and the explanation on standard error.
+// It trusts nothing in a report.
 package report
 
 import (
@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/manx-os/manx/internal/common/policy"
@@ -18,12 +19,16 @@ import (
 // with the others of their rule.
 const maxKinds = 1000
 
+// maxFailures is how many of the latest failed processes are kept. A run that
+// fails does so soon after the process that is to blame.
+const maxFailures = 8
+
 // A kind is what repeats of a report have in common.
 type kind struct {
-	rule                   policy.Rule
-	action                 policy.Action
-	program, call, culprit string
-	from                   policy.Site
+	rule                           policy.Rule
+	action                         policy.Action
+	program, call, target, culprit string
+	from                           policy.Site
 }
 
 // A Collector holds the reports of one run. It may be used by several goroutines.
@@ -31,6 +36,10 @@ type Collector struct {
 	mutex   sync.Mutex
 	byKind  map[kind]*policy.Report
 	ordered []*policy.Report
+	// failures holds the latest, oldest first.
+	failures []*policy.Failure
+	// stoppedEarly is the first process that crashed or could not start, or nil.
+	stoppedEarly *policy.Failure
 }
 
 // NewCollector returns an empty collector.
@@ -40,7 +49,7 @@ func NewCollector() *Collector { return &Collector{byKind: make(map[kind]*policy
 func (c *Collector) Add(r policy.Report) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	k := kind{r.Rule, r.Action, r.Program, r.Call, r.Culprit, r.From}
+	k := kind{r.Rule, r.Action, r.Program, r.Call, r.Target, r.Culprit, r.From}
 	if c.byKind[k] == nil && len(c.ordered) >= maxKinds {
 		k = kind{rule: r.Rule, action: r.Action}
 	}
@@ -49,10 +58,41 @@ func (c *Collector) Add(r policy.Report) {
 	case first != nil:
 		first.Count += min(r.Count, math.MaxUint64-first.Count)
 		first.Failed = first.Failed || r.Failed
+		first.Moment = max(first.Moment, r.Moment)
 	case len(c.ordered) < 2*maxKinds: // which only a guest that invents rules can pass
 		c.byKind[k] = &r
 		c.ordered = append(c.ordered, &r)
 	}
+}
+
+// AddFailure takes in a process that ended badly.
+func (c *Collector) AddFailure(f policy.Failure) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if len(c.failures) == maxFailures {
+		c.failures = slices.Delete(c.failures, 0, 1)
+	}
+	c.failures = append(c.failures, &f)
+	if c.stoppedEarly == nil && stoppedEarly(&f) {
+		c.stoppedEarly = &f
+	}
+}
+
+// Failures returns the latest processes that ended badly, oldest first.
+func (c *Collector) Failures() []*policy.Failure {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	return slices.Clone(c.failures)
+}
+
+// failureOf returns the latest failure of a program, or nil.
+func (c *Collector) failureOf(program string) *policy.Failure {
+	for _, f := range slices.Backward(c.failures) {
+		if f.Program == program {
+			return f
+		}
+	}
+	return nil
 }
 
 // line is one line of --report.
@@ -65,6 +105,7 @@ type line struct {
 	Call    string `json:"call"`
 	Address string `json:"address"`
 	Region  string `json:"region,omitempty"`
+	Target  string `json:"target,omitempty"`
 	Culprit string `json:"culprit,omitempty"`
 	From    site   `json:"from"`
 	Allow   string `json:"allow"`
@@ -90,7 +131,7 @@ func (c *Collector) WriteJSON(w io.Writer) error {
 		err := encoder.Encode(line{
 			Version: 1, Rule: text(string(r.Rule)), Action: text(string(r.Action)), PID: r.PID,
 			Program: text(r.Program), Call: text(r.Call), Address: hex(r.Address),
-			Region: text(r.Region), Culprit: text(r.Culprit),
+			Region: text(r.Region), Target: text(r.Target), Culprit: text(r.Culprit),
 			From:  site{text(r.From.Object), hex(r.From.Offset), text(r.From.Symbol)},
 			Allow: r.Allow.String(), Count: r.Count, Audited: r.Audited,
 		})

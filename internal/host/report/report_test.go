@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/common/printable"
 )
 
 func refusal() policy.Report {
@@ -23,9 +24,15 @@ func collect(reports ...policy.Report) *Collector {
 }
 
 func explanation(c *Collector, status int) string {
-	var text strings.Builder
-	c.Explain(&text, status)
-	return text.String()
+	typed := CommandLine{Manx: []string{"manx", "run"}, Program: []string{"vm"}}
+	return printed(Explain(c.Causes(Circumstances{Status: status}), typed))
+}
+
+func printed(lines []string) (text string) {
+	for _, line := range lines {
+		text += printable.Line(line) + "\n"
+	}
+	return text
 }
 
 func lines(t *testing.T, c *Collector) string {
@@ -49,14 +56,14 @@ func TestRepeatsAreCounted(t *testing.T) {
 
 func TestOnlyFailureIsExplained(t *testing.T) {
 	c := collect(refusal())
-	if got := explanation(c, 1); got != "" {
+	if got := explanation(c, 0); got != "" {
 		t.Errorf("a program that fell back got %q", got)
 	}
 	ended := refusal()
 	ended.Count, ended.Failed = 0, true
 	c.Add(ended)
-	want := "manx: /bin/vm asked for memory that is writable and executable at once, and was refused: " +
-		"rule wx-mapping, in mmap, called from /lib/libjit.so+0x20 (jit)\nmanx: to permit it, run with --allow wx\n"
+	want := "/bin/vm asked for memory that is writable and executable at once, and was refused: " +
+		"rule wx-mapping, in mmap, called from /lib/libjit.so+0x20 (jit)\nto permit it, run with --allow wx\ntry: manx run --allow wx vm\n"
 	if got := explanation(c, 1); got != want {
 		t.Errorf("got  %swant %s", got, want)
 	}
@@ -65,9 +72,8 @@ func TestOnlyFailureIsExplained(t *testing.T) {
 func TestAuditNamesAllThatIsNeeded(t *testing.T) {
 	flip := policy.Report{Rule: policy.GainExec, Action: policy.Allowed, Allow: policy.Flip, Audited: true}
 	written := policy.Report{Rule: policy.WrittenFile, Action: policy.Allowed, Allow: policy.Written, Audited: true}
-	var text strings.Builder
-	listed := collect(flip, refusal(), written).WriteAudit(&text)
-	if got := text.String(); !listed || strings.Count(got, "\n") != 3 || !strings.HasSuffix(got, "--allow flip,written\n") {
+	got := printed(collect(flip, written).Audit(0, false))
+	if strings.Count(got, "\n") != 3 || !strings.HasSuffix(got, "--allow flip,written\n") {
 		t.Errorf("got %s", got)
 	}
 }
@@ -76,7 +82,7 @@ func TestGuestTextStaysText(t *testing.T) {
 	r := refusal()
 	r.Program, r.From.Symbol, r.Failed = "/tmp/\x1b[2J\nmanx: fine", "\u009b\xff", true
 	c := collect(r)
-	if got := explanation(c, 1) + lines(t, c); strings.ContainsAny(got, "\x1b\u009b") || strings.Count(got, "\n") != 3 {
+	if got := explanation(c, 1) + lines(t, c); strings.ContainsAny(got, "\x1b\u009b") || strings.Count(got, "\n") != 4 {
 		t.Errorf("got %q", got)
 	}
 }
@@ -93,8 +99,14 @@ func TestFloodIsBounded(t *testing.T) {
 
 func TestGrepWithoutAMatchIsNotBlamedOnItsJIT(t *testing.T) {
 	r := refusal()
-	r.From.Object, r.Failed = "/lib/libpcre2-8.so.0", true
-	if got := explanation(collect(r), 1); got != "" {
+	r.Program, r.From.Object, r.Failed = "/bin/grep", "/lib/libpcre2-8.so.0", true
+	c := collect(r)
+	c.AddFailure(policy.Failure{Program: r.Program, Status: 1})
+	if got := explanation(c, 1); got != "" {
 		t.Errorf("got %s", got)
+	}
+	c.AddFailure(policy.Failure{Program: r.Program, Status: 128})
+	if got := explanation(c, 128); !strings.Contains(got, "--allow wx") {
+		t.Errorf("a real failure got %q", got)
 	}
 }

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/common/policy"
@@ -47,6 +49,12 @@ func (a *account) say(format string, args ...any) {
 }
 
 func (a *account) report(record []byte) {
+	if policy.IsFailure(record) {
+		if failure, err := policy.ParseFailure(record); err == nil {
+			a.reports.AddFailure(failure)
+			return
+		}
+	}
 	r, err := policy.ParseReport(record)
 	if err != nil {
 		a.say("the guest sent a %v", err)
@@ -74,54 +82,87 @@ func (a *account) log(topic hostlink.Topic, line string) {
 	}
 }
 
-// close explains a run that ended with status, and writes the report. A run that
-// was cut short, by its time-out or by a failure of Manx's, proves less.
-func (a *account) close(status int, cutShort bool) error {
-	if a.plan.Policy.Audit {
-		a.audit(cutShort)
-	}
-	a.reports.Explain(a.messages, status)
-	if status != 0 && len(a.unimplemented) > 0 {
-		a.say("the program made calls that Manx does not implement: %s", strings.Join(a.unimplemented, ", "))
-	}
-	if status == StatusNotFound {
-		a.explainNotFound()
+// close explains a run that ended with status, or was cut short by failure, and
+// writes the report. It returns the error that ends the run.
+func (a *account) close(status int, failure error) error {
+	lines := slices.Concat(a.audit(status, failure != nil), a.explain(status))
+	if failure == nil {
+		for _, line := range lines {
+			a.say("%s", line)
+		}
+	} else if len(lines) > 0 { // The advice comes last, after the failure itself.
+		for i, line := range lines {
+			lines[i] = printable.Line(line)
+		}
+		failure = fmt.Errorf("%w\nmanx: %s", failure, strings.Join(lines, "\nmanx: "))
 	}
 	if a.reportFile == nil {
-		return nil
+		return failure
 	}
 	if err := errors.Join(a.reports.WriteJSON(a.reportFile), a.reportFile.Close()); err != nil {
-		return fmt.Errorf("--report %w", fileError(a.plan.ReportFile, err))
+		return errors.Join(failure, fmt.Errorf("--report %w", fileError(a.plan.ReportFile, err)))
 	}
-	return nil
+	return failure
 }
 
-// audit gives a clean bill only to a program that ran to its end under the rules.
-func (a *account) audit(cutShort bool) {
-	switch listed := a.reports.WriteAudit(a.messages); {
+func (a *account) audit(status int, cutShort bool) []string {
+	switch {
+	case !a.plan.Policy.Audit:
+		return nil
 	case a.plan.NXOff:
-		a.say("audit: no rule applies under --nx=off, so nothing was checked")
-	case cutShort:
-		a.say("audit: incomplete, since the program did not run to its end")
-	case !listed:
-		a.say("audit: nothing would have been refused")
+		return []string{"audit: no rule applies under --nx=off, so nothing was checked"}
+	default:
+		return a.reports.Audit(status, cutShort)
 	}
 }
 
-// explainNotFound names what the guest lacks. The dynamic linker or a shell has
-// said that it found no file, but cannot know why.
-func (a *account) explainNotFound() {
+// explain says what may have made the run, or a process of it, fail.
+func (a *account) explain(status int) []string {
 	p := a.plan
+	if status == StatusSignalBase+int(syscall.SIGPIPE) { // Its reader had heard enough.
+		return nil
+	}
+	causes := a.reports.Causes(report.Circumstances{Status: status, MoreMemory: p.moreMemory()})
+	if status != 0 {
+		for _, failure := range a.reports.Failures() {
+			causes = append(causes, p.causesOf(failure)...)
+		}
+		if len(causes) == 0 && len(a.unimplemented) > 0 {
+			causes = append(causes, report.Cause{
+				What: "the program made calls that Manx does not implement: " + strings.Join(a.unimplemented, ", "),
+			})
+		}
+	}
+	if status == StatusNotFound {
+		causes = append(causes, p.causesOfNotFound()...)
+	}
+	return report.Explain(causes, p.commandLine())
+}
+
+// causesOfNotFound names what the guest lacks. The dynamic linker or a shell has
+// said that it found no file, but cannot know why.
+func (p *plan) causesOfNotFound() []report.Cause {
 	if p.program.interpreter != "" {
 		for _, library := range check.Libraries(p.Root, p.program.path) {
-			if _, err := p.statInGuest(library); err != nil {
-				a.say("%s: the library %s is not in the guest; %s", p.Args[0], library, p.remedy())
-				return
+			if _, err := p.statInGuest(library); err == nil {
+				continue
 			}
+			cause := report.Cause{
+				Evidence: report.Strong, What: fmt.Sprintf("%s: the library %s is not in the guest", p.Args[0], library),
+				Advice: []string{p.remedy()},
+			}
+			if filepath.IsAbs(library) && isPlain(library) {
+				cause.Remedy.Flags = []string{"--rodir", filepath.Dir(library)}
+			}
+			return []report.Cause{cause}
 		}
 	}
 	// The usual case is a wrapper of pyenv's, rbenv's or the like.
 	if p.isScript && p.shownAlone {
-		a.say("%s is a script, and the guest sees no files near it; share those that it needs with --rodir", p.config.Program)
+		return []report.Cause{{
+			Evidence: report.Likely,
+			What:     p.config.Program + " is a script, and the guest sees no files near it; share those that it needs with --rodir",
+		}}
 	}
+	return nil
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/report"
 	"github.com/manx-os/manx/internal/host/share"
 	"github.com/manx-os/manx/internal/host/target"
 )
@@ -35,6 +36,11 @@ type Command struct {
 	Policy     policy.Config
 	ReportFile string
 	Strace     bool
+	// User is nil for the one who runs manx.
+	User *User
+	// Typed holds the words of the command line that stand before Args, for
+	// advice to repeat. Nil stands for "manx run".
+	Typed []string
 
 	// A nil stream is like /dev/null. Manx's own messages go to Stderr.
 	Stdin, Stdout, Stderr *os.File
@@ -64,7 +70,7 @@ func (c *Command) plan() (*plan, error) {
 	if err := p.openView(""); err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{p.chooseDir, p.chooseEnv, p.chooseProgram, p.resolveGrants} {
+	for _, step := range []func() error{p.chooseUser, p.chooseDir, p.chooseEnv, p.chooseProgram, p.resolveGrants} {
 		if err := step(); err != nil {
 			p.view.Close()
 			return nil, err
@@ -177,6 +183,13 @@ func (p *plan) canonical(name string) string {
 	}
 	defer f.Close()
 	return resolved
+}
+
+func (p *plan) commandLine() report.CommandLine {
+	if p.Typed == nil {
+		return report.CommandLine{Manx: []string{"manx", "run"}, Program: p.Args}
+	}
+	return report.CommandLine{Manx: p.Typed, Program: p.Args}
 }
 
 // system returns what has to boot for the program, and the script that starts

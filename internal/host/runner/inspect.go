@@ -3,9 +3,11 @@ package runner
 import (
 	"bytes"
 	"debug/elf"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 
 	"github.com/manx-os/manx/internal/common/loader"
@@ -89,6 +91,32 @@ func readProgram(f *os.File, head []byte) (program, error) {
 	interpreter, problem := loader.InterpreterPath(readAt(f, file.Interpreter))
 	found.interpreter = string(interpreter)
 	return found, problem.Err()
+}
+
+// dynamicNames returns the strings of the dynamic symbols of a program of the
+// guest's, each with its final zero, or nothing if they cannot be read.
+func (p *plan) dynamicNames(program string) string {
+	const maxSize = 16 << 20
+	f, _, err := p.view.Open(program)
+	if err != nil {
+		return ""
+	}
+	defer f.Close()
+	var header elf.Header64
+	if binary.Read(f, binary.LittleEndian, &header) != nil || !loader.IsELF(header.Ident[:]) {
+		return ""
+	}
+	// Package elf is not meant for hostile files, and the guest may have written this one.
+	sections := make([]elf.Section64, header.Shnum)
+	if binary.Read(io.NewSectionReader(f, int64(header.Shoff), math.MaxInt32), binary.LittleEndian, sections) != nil {
+		return ""
+	}
+	for _, s := range sections {
+		if elf.SectionType(s.Type) == elf.SHT_STRTAB && elf.SectionFlag(s.Flags)&elf.SHF_ALLOC != 0 {
+			return string(readAt(f, loader.Extent{Offset: s.Off, Size: min(s.Size, maxSize)}))
+		}
+	}
+	return ""
 }
 
 // readAt returns as much of an extent as can be read.

@@ -3,6 +3,7 @@
 package runner
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -32,7 +33,7 @@ type Machine struct {
 	ICount  bool
 	Verbose bool
 	GDBPort uint16
-	// QEMUArgs holds further arguments, for tests; see qemu.Machine.Extra.
+	// QEMUArgs holds further arguments, for tests; see qemu.Options.Extra.
 	QEMUArgs []string
 }
 
@@ -85,9 +86,9 @@ func Start(ctx context.Context, s System) (*qemu.VM, error) {
 	return s.start(ctx, file)
 }
 
-// QEMU returns the virtual machine that runs s.
-func (s *System) QEMU() *qemu.Machine {
-	return &qemu.Machine{
+// QEMU returns the options of the QEMU that runs s.
+func (s *System) QEMU() *qemu.Options {
+	return &qemu.Options{
 		Arch: s.Arch, Memory: s.Memory, ICount: s.ICount, GDBPort: s.GDBPort, Link: s.Link, Extra: s.QEMUArgs,
 	}
 }
@@ -171,6 +172,8 @@ func (s *System) messages() io.Writer {
 	}
 	return s.Messages
 }
+
+func (m *Machine) memorySize() uint64 { return cmp.Or(m.Memory, qemu.DefaultMemory) }
 
 func (m *Machine) withTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
 	if m.Timeout == 0 {

@@ -19,6 +19,7 @@ type call struct {
 // and may take the execute right out of it. before is the area as it has been,
 // or nil for a new one. The error is EACCES.
 func (s *Space) authorise(c call, a *area, start, end Address, before *area) error {
+	a.traits &^= executeWithheld
 	if !a.rights.Has(abi.Execute) && !a.isWriter() || noExecuteOff() {
 		return nil
 	}
@@ -40,16 +41,28 @@ func (s *Space) authorise(c call, a *area, start, end Address, before *area) err
 	}
 
 	verdict := policy.Judge(request)
-	if !s.decide(c, verdict, s.allow, incident{start, a, culprit}) {
+	if !s.decide(c, verdict, s.allow, incident{address: start, area: a, culprit: culprit, foreseen: a.foresee(start)}) {
 		return unix.EACCES
 	}
-	if verdict.WithoutExecute {
+	if verdict.WithoutExecute && !s.allow.Has(policy.WX) {
 		a.rights &^= abi.Execute
+		a.traits |= executeWithheld
 	}
 	if a.rights.Has(abi.Execute) {
 		a.granted |= s.allow | verdict.Needs
 	}
 	return nil
+}
+
+// foresee returns what a program will need next, if it maps a at start. Shared
+// code with nothing in it yet is of use only with a second, writable view.
+func (a *area) foresee(start Address) policy.Allowance {
+	if a.rights.Has(abi.Execute) && a.mayBecomeWriter() && a.file != nil {
+		if o := a.file.Object; o.source == nil && o.residentPage(a.offsetOf(start)) == noFrame {
+			return policy.WX
+		}
+	}
+	return policy.None
 }
 
 // request describes the part of a at [start, end) to the policy. What self maps at
@@ -155,6 +168,10 @@ func (m *mapping) stillAuthorised(start, end Address) bool {
 // If not, it reports the fault.
 func (s *Space) mayFetch(caller Caller, m *mapping, a Address) bool {
 	c, what := call{caller: caller}, incident{address: a, area: &m.area}
+	if m.has(executeWithheld) {
+		what.culprit = m.file
+		return s.grantWithheld(c, m, what)
+	}
 	if !m.rights.Has(abi.Execute) {
 		if m.rights != 0 {
 			s.report(c, policy.Report{Rule: policy.ExecData, Action: policy.Killed, Allow: s.remedy(m)}, what)
@@ -172,6 +189,19 @@ func (s *Space) mayFetch(caller Caller, m *mapping, a Address) bool {
 	return true
 }
 
+// grantWithheld decides on code that runs while it is being relocated, as an ifunc
+// resolver does. It then needs both of the rights that the linker asked for.
+func (s *Space) grantWithheld(c call, m *mapping, what incident) bool {
+	v := policy.JudgeWithheldFetch()
+	if !s.decide(c, v, s.allow, what) {
+		return false
+	}
+	m.delist()
+	m.rights, m.traits, m.granted = m.rights|abi.Execute, m.traits&^executeWithheld, m.granted|v.Needs
+	m.enlist()
+	return true
+}
+
 // remedy returns the allowance under which m would have been executable, if the
 // program asked for that: an executable stack is left out without a refusal.
 func (s *Space) remedy(m *mapping) policy.Allowance {
@@ -186,6 +216,7 @@ func (s *Space) remedy(m *mapping) policy.Allowance {
 func (s *Space) Personality(caller Caller, persona uint32) error {
 	const addrNoRandomize, readImpliesExec = 0x0040000, 0x0400000
 	if persona&addrNoRandomize != 0 && randomised() {
+		s.ReportRefusal(caller, "personality", policy.FixedLayout, "")
 		return unix.EPERM
 	}
 	wanted := persona&readImpliesExec != 0 && !noExecuteOff()

@@ -16,6 +16,8 @@ type incident struct {
 	address Address
 	area    *area
 	culprit *File
+	// foreseen is the report's Foreseen.
+	foreseen policy.Allowance
 }
 
 // maxEntries bounds the different reports of one space. Beyond it, reports of a
@@ -47,11 +49,23 @@ func (g ledger) flush() {
 func (g ledger) find(r *policy.Report) *entry {
 	for _, e := range g {
 		if old := &e.report; old.Rule == r.Rule && old.Action == r.Action && old.Call == r.Call && old.PID == r.PID &&
-			(len(g) >= maxEntries || old.From.Offset == r.From.Offset && old.From.Object == r.From.Object) {
+			(len(g) >= maxEntries || old.From.Offset == r.From.Offset && old.From.Object == r.From.Object && old.Target == r.Target) {
 			return e
 		}
 	}
 	return nil
+}
+
+// ReportRefusal tells the user that a system call of caller's was refused on
+// purpose, under a rule that no allowance lifts. target is what it asked for,
+// such as a path or a network address, and may be empty.
+func (s *Space) ReportRefusal(caller Caller, callName string, rule policy.Rule, target string) {
+	s.report(call{caller, callName}, policy.Report{Rule: rule, Action: policy.Refused, Target: target}, incident{})
+}
+
+// ReportKill tells the user that a process which uses s is being killed under a rule.
+func (s *Space) ReportKill(pid int, rule policy.Rule) {
+	s.report(call{}, policy.Report{Rule: rule, Action: policy.Killed, PID: pid}, incident{})
 }
 
 // report completes r and counts it. The host hears of the first at once, and of
@@ -78,12 +92,14 @@ func (s *Space) report(c call, r policy.Report, what incident) {
 		e = &entry{report: r}
 		s.ledger = append(s.ledger, e)
 	}
+	e.report.Moment = nextMoment()
 	if e.report.Count++; e.report.Count >= e.sent {
 		e.send()
 	}
 }
 
 func (what incident) describe(r *policy.Report) {
+	r.Foreseen = what.foreseen
 	if what.culprit != nil {
 		r.Culprit = what.culprit.Path
 	}
@@ -98,9 +114,9 @@ func (what incident) describe(r *policy.Report) {
 	}
 }
 
-// IsFailure reports whether a process that ended so may have done so because of a
+// isFailure reports whether a process that ended so may have done so because of a
 // refusal. One that was told to stop, or whose reader has gone, has not.
-func IsFailure(status unix.WaitStatus) bool {
+func isFailure(status unix.WaitStatus) bool {
 	switch status.Signal() {
 	case unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGKILL, unix.SIGPIPE, unix.SIGALRM, unix.SIGTERM:
 		return false
@@ -110,8 +126,12 @@ func IsFailure(status unix.WaitStatus) bool {
 }
 
 // Ended tells the space that the process with the given number has ended. If it
-// failed, what it was refused is worth explaining.
-func (s *Space) Ended(pid int, failed bool) {
+// failed, its refusals and its clues are worth explaining.
+func (s *Space) Ended(pid int, status unix.WaitStatus) {
+	failed := isFailure(status)
+	if failed {
+		s.reportFailure(pid, status)
+	}
 	others := s.ledger[:0]
 	for _, e := range s.ledger {
 		if e.report.PID != pid {

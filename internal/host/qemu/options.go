@@ -22,8 +22,8 @@ const (
 	linkFD
 )
 
-// A Machine describes a virtual machine.
-type Machine struct {
+// Options say how QEMU is to make the machine.
+type Options struct {
 	Arch   *target.Arch
 	Memory uint64 // in bytes; zero means DefaultMemory
 	// ICount makes the guest's clock count instructions, one a nanosecond.
@@ -38,11 +38,11 @@ type Machine struct {
 }
 
 // MemorySize returns the size of the guest's memory in bytes.
-func (m *Machine) MemorySize() uint64 {
-	if m.Memory == 0 {
+func (o *Options) MemorySize() uint64 {
+	if o.Memory == 0 {
 		return DefaultMemory
 	}
-	return m.Memory
+	return o.Memory
 }
 
 // Find returns the path of the QEMU for arch.
@@ -56,45 +56,45 @@ func Find(arch *target.Arch) (string, error) {
 }
 
 // Command returns the command that Start runs.
-func (m *Machine) Command() []string { return m.command(m.UsesKVM()) }
+func (o *Options) Command() []string { return o.command(o.UsesKVM()) }
 
 // StandaloneCommand returns a command that boots an image file with its console
 // on the terminal.
-func (m *Machine) StandaloneCommand(image string) []string {
-	return append(m.Hardware(false), "-serial", "stdio", "-kernel", image)
+func (o *Options) StandaloneCommand(image string) []string {
+	return append(o.Hardware(false), "-serial", "stdio", "-kernel", image)
 }
 
 // Hardware returns the start of every command: the machine without its connections.
-func (m *Machine) Hardware(kvm bool) []string {
+func (o *Options) Hardware(kvm bool) []string {
 	// QEMU translates code anew at each random address. A bound, in MiB, keeps
 	// the stale translations from filling the host's memory and slowing look-ups.
-	accelerator, cpu := "tcg,tb-size=256", m.Arch.CPU
+	accelerator, cpu := "tcg,tb-size=256", o.Arch.CPU
 	if kvm {
 		accelerator, cpu = "kvm", "host"
 	}
 	args := []string{
-		m.Arch.QEMU, "-M", m.Arch.Board, "-accel", accelerator, "-cpu", cpu,
-		"-m", fmt.Sprintf("%dM", m.MemorySize()>>20),
+		o.Arch.QEMU, "-M", o.Arch.Board, "-accel", accelerator, "-cpu", cpu,
+		"-m", fmt.Sprintf("%dM", o.MemorySize()>>20),
 		"-nodefaults", "-no-user-config", "-display", "none", "-nic", "none", "-no-reboot",
 		"-global", "virtio-mmio.force-legacy=false",
 	}
-	if m.ICount {
+	if o.ICount {
 		args = append(args, "-icount", "shift=0,sleep=off")
 	}
-	if m.GDBPort != 0 {
-		args = append(args, "-S", "-gdb", fmt.Sprintf("tcp:127.0.0.1:%d", m.GDBPort))
+	if o.GDBPort != 0 {
+		args = append(args, "-S", "-gdb", fmt.Sprintf("tcp:127.0.0.1:%d", o.GDBPort))
 	}
 	return args
 }
 
-func (m *Machine) command(kvm bool) []string {
-	args := append(m.Hardware(kvm),
+func (o *Options) command(kvm bool) []string {
+	args := append(o.Hardware(kvm),
 		"-kernel", "/proc/self/fd/"+strconv.Itoa(imageFD),
 		"-chardev", "socket,id=console,fd="+strconv.Itoa(consoleFD), "-serial", "chardev:console")
-	if m.Link {
+	if o.Link {
 		args = append(args, PortArgs(linkFD)...)
 	}
-	return slices.Concat(args, m.Extra)
+	return slices.Concat(args, o.Extra)
 }
 
 // PortArgs returns the options that connect a virtio port to an inherited socket.
@@ -108,6 +108,6 @@ func PortArgs(fd int) []string {
 
 // UsesKVM reports whether KVM is worth trying. Counting instructions needs the
 // emulator, and so do the processor models that tests ask for.
-func (m *Machine) UsesKVM() bool {
-	return !m.ICount && len(m.Extra) == 0 && CheckKVM(m.Arch) == nil
+func (o *Options) UsesKVM() bool {
+	return !o.ICount && len(o.Extra) == 0 && CheckKVM(o.Arch) == nil
 }

@@ -1,0 +1,82 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/internal/common/policy"
+)
+
+// Audit returns the lines that end a run under --audit: what only the audit let
+// through, what it could not, and how far that can be trusted. A run that was
+// cutShort was ended by its time-out, or by a failure of Manx's.
+func (c *Collector) Audit(status int, cutShort bool) (lines []string) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	var all policy.Allowance
+	var switches []string
+	for _, r := range c.ordered {
+		switch {
+		case r.Audited:
+			all |= r.Allow
+			lines = append(lines, fmt.Sprintf("%s %s: %s; needs --allow %s", subject(r), r.Rule.Summary(), details(r), r.Allow))
+			if advice := adviseSwitch(r); advice != nil && !slices.Contains(switches, advice[0]) {
+				switches = append(switches, advice...)
+			}
+		case r.Action != policy.Allowed:
+			lines = append(lines, "even so, "+describe(r))
+		}
+	}
+	clean := len(lines) == 0
+	lines = append(lines, switches...)
+
+	doubt := c.doubtAboutAudit(status, cutShort)
+	switch {
+	case doubt != "":
+		lines = append(lines, "incomplete, since "+doubt)
+	case status != 0:
+		lines = append(lines, fmt.Sprintf("incomplete if status %d means that the program did not run to its end", status))
+		if clean {
+			lines[0] += "; it broke no rule so far"
+		}
+	case clean:
+		lines = append(lines, "nothing would have been refused")
+	}
+	switch {
+	case all == policy.None:
+	case doubt == "" && status == 0:
+		lines = append(lines, "the run needs at most --allow "+all.String())
+	default:
+		lines = append(lines, "so far, the run needs at most --allow "+all.String())
+	}
+	for i := range lines {
+		lines[i] = "audit: " + lines[i]
+	}
+	return lines
+}
+
+// doubtAboutAudit says why some of the run's code cannot have run, if it knows.
+func (c *Collector) doubtAboutAudit(status int, cutShort bool) string {
+	const cannotRun, notFound, signalBase = 126, 127, 128
+	killed := slices.IndexFunc(c.ordered, func(r *policy.Report) bool { return r.Rule == policy.OutOfMemory })
+	switch {
+	case cutShort:
+		return "the program did not run to its end"
+	case killed >= 0:
+		return c.ordered[killed].Program + " was killed for want of memory before its end"
+	case c.stoppedEarly != nil && c.stoppedEarly.Signal != 0:
+		return fmt.Sprintf("%s was killed by %s before its end", c.stoppedEarly.Program, unix.SignalName(c.stoppedEarly.Signal))
+	case c.stoppedEarly != nil, status == cannotRun, status == notFound:
+		return "a program could not be started, or lacked a library"
+	case status > signalBase && unix.SignalName(unix.Signal(status-signalBase)) != "":
+		return "a signal stopped the program before its end"
+	default:
+		return ""
+	}
+}
+
+// stoppedEarly reports whether a process crashed, or had the status with which
+// shells and dynamic linkers say that a program could not start.
+func stoppedEarly(f *policy.Failure) bool { return f.Signal != 0 || f.Status == 126 || f.Status == 127 }
