@@ -86,6 +86,7 @@ func (h *host) forward(s hostlink.Signal) {
 
 func (h *host) log(topic hostlink.Topic, line string) { h.link.Log(topic, line) }
 func (h *host) report(r *policy.Report)               { h.link.Report(r.Append(nil)) }
+func (h *host) failure(f *policy.Failure)             { h.link.Report(f.Append(nil)) }
 func (h *host) stopped()                              { h.link.Stopped() }
 
 func (h *host) exit(how hostlink.Exit) {

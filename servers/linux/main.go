@@ -50,6 +50,7 @@ type outside interface {
 
 	log(topic hostlink.Topic, line string)
 	report(r *policy.Report)
+	failure(f *policy.Failure)
 	stopped()
 	// exit ends the run, and does not return.
 	exit(how hostlink.Exit)
@@ -128,9 +129,10 @@ func startMemory(out outside, info abi.SystemInfo) (*backing.Store, error) {
 	memory.Start(memory.Config{
 		Kernel: frames, Policy: out.config().Policy, Info: info,
 		LayoutSeed: l4.Env.Seed, SecretSeed: abi.RandomSeed(),
-		Report: out.report,
+		Report: out.report, Failure: out.failure,
 		Kill: func(victim *memory.Space) {
 			for _, p := range process.KillUsers(victim) {
+				victim.ReportKill(int(p.ID), policy.OutOfMemory)
 				out.log(hostlink.TopicNotice, "out of memory: killed process "+strconv.Itoa(int(p.ID))+
 					" ("+p.Leader.Name+"); --memory gives the guest more")
 			}

@@ -45,6 +45,7 @@ func (s *script) config() *hostlink.Config { return &s.run }
 func (s *script) timeOfDay() time.Duration { return time.Duration(time.Now().UnixNano()) }
 func (s *script) hasNews() bool            { return false }
 func (s *script) poll()                    {}
+func (s *script) failure(*policy.Failure)  {}
 func (s *script) stopped()                 {}
 
 func (s *script) giveFiles(first *process.Thread) error {

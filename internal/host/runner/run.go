@@ -35,7 +35,7 @@ func Run(ctx context.Context, c Command) (int, error) {
 	if err != nil {
 		status = StatusOf(err)
 	}
-	return status, errors.Join(err, account.close(status, err != nil))
+	return status, account.close(status, err)
 }
 
 func (p *plan) run(ctx context.Context, system *System, account *account) (int, error) {

@@ -79,14 +79,7 @@ func New(conn io.ReadWriter, view *share.View, handlers Handlers, stdin, stdout,
 func (s *Session) Serve(config *hostlink.Config) (hostlink.Exit, error) {
 	config.IgnoredSignals |= s.catchSignals()
 	defer signal.Stop(s.signals)
-	config.UID, config.GID, config.Umask = uint32(os.Geteuid()), uint32(os.Getegid()), share.Umask()
-	groups, err := os.Getgroups()
-	if err != nil {
-		return hostlink.Exit{}, err
-	}
-	for _, group := range groups {
-		config.Groups = append(config.Groups, uint32(group))
-	}
+	config.Umask = share.Umask()
 	config.Mounts, config.Stdio, config.Time = s.view.Mounts(), s.streams.Describe(), time.Now().UnixNano()
 
 	ended := make(chan outcome, 1)

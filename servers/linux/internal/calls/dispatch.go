@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/strace"
 )
@@ -23,6 +24,7 @@ func Serve(t *process.Thread, c *process.Call) (int, process.Restart) {
 	call := lookUp(c)
 	if call == nil {
 		noteMissing(c)
+		t.Memory.NoteClue(policy.MissingCall, nameOf(c))
 		return -int(unix.ENOSYS), process.Completed
 	}
 	result, err := call.Handler(t, &c.Args)
@@ -33,6 +35,7 @@ func Serve(t *process.Thread, c *process.Call) (int, process.Restart) {
 	if errno == unix.EINTR {
 		return -int(errno), call.Restart
 	}
+	noteClue(t, call, &c.Args, errno)
 	return -int(errno), process.Completed
 }
 

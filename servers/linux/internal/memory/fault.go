@@ -52,6 +52,7 @@ func (s *Space) Fault(caller Caller, fault abi.PageFault) Outcome {
 func (s *Space) tryFault(caller Caller, fault abi.PageFault) Outcome {
 	m := s.findOrGrow(fault.Address)
 	if m == nil {
+		s.explainUnmapped(caller, fault)
 		return Unmapped
 	}
 	access := fault.Access

@@ -34,6 +34,8 @@ const (
 	notInherited
 	wipedOnFork
 	locked
+	// executeWithheld marks code that is being relocated, and was granted less than it asked for.
+	executeWithheld
 )
 
 // An area is a mapping apart from its place.

@@ -65,6 +65,8 @@ type Config struct {
 	LayoutSeed, SecretSeed abi.Seed
 	// Report receives each broken rule. It must not keep the report.
 	Report func(*policy.Report)
+	// Failure, unless nil, hears of each process that ends badly. It must not keep the failure.
+	Failure func(*policy.Failure)
 	// Kill ends the processes of a space whose memory is being taken away
 	// because none is left. It must not wait.
 	Kill func(victim *Space)
@@ -86,6 +88,7 @@ type state struct {
 	layout, secret random.Stream
 	spaces         map[*Space]struct{}
 	lastSerial     uint64
+	moment         policy.Moment
 	vdso           *File
 	segments       segmentTable
 

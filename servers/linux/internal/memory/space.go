@@ -34,6 +34,7 @@ type Space struct {
 
 	inherited
 	ledger ledger
+	trail  trail
 }
 
 // inherited is the part of a space that a fork copies as it is.

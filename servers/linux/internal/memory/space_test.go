@@ -110,7 +110,7 @@ func TestAFloodOfRefusalsIsCounted(t *testing.T) {
 		_, err := s.Map(thread, &memory.Request{Length: page, Rights: abi.ReadWriteExecute})
 		wantError(t, "mmap", err, unix.EACCES)
 	}
-	s.Ended(thread.PID(), true)
+	s.Ended(thread.PID(), unix.WaitStatus(unix.SIGSEGV))
 	var sum uint64
 	for _, r := range k.Reports {
 		sum += r.Count

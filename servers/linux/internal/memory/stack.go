@@ -172,7 +172,7 @@ func (s *Space) grantsStackCode(e *Exec, a *area, sp Address) bool {
 		return false
 	}
 	verdict := policy.Judge(policy.Request{Write: true, Execute: true, Purpose: policy.Stack})
-	return s.decide(call{e.Caller, "execve"}, verdict, s.allow, incident{sp, a, &e.Program.file})
+	return s.decide(call{e.Caller, "execve"}, verdict, s.allow, incident{address: sp, area: a, culprit: &e.Program.file})
 }
 
 func (s *Space) auxiliaryVector(e *Exec, at placed, blobAt Address) []byte {

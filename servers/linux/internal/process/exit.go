@@ -64,7 +64,7 @@ func (t *Thread) end() {
 	t.releaseVforkParent()
 	if len(p.threads) == 1 {
 		p.Terminate(0) // Its last threads may have exited together.
-		t.Memory.Ended(t.PID(), memory.IsFailure(p.status))
+		t.Memory.Ended(t.PID(), p.status)
 	}
 	t.releaseResources()
 	t.pending.Discard(^signals.Set(0))

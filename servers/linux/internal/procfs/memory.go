@@ -3,6 +3,7 @@ package procfs
 import (
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
@@ -22,6 +23,8 @@ func (s subject) memoryFile(at site) *vfs.Node {
 
 func (n memoryNode) Open(c vfs.Caller, f *vfs.File) (vfs.FileOps, error) {
 	if f.Writable() {
+		t := threadOf(c)
+		t.Memory.ReportRefusal(t, "openat", policy.ForcedWrite, f.Location.Path())
 		return nil, unix.EACCES
 	}
 	_, err := n.subject.inspect(c)
