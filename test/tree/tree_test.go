@@ -19,8 +19,8 @@ const module = "github.com/manx-os/manx/"
 func eachFile(t *testing.T, suffix string, visit func(tree fs.FS, name, text string)) {
 	t.Helper()
 	tree, visited := os.DirFS(harness.Root(t)), 0
-	err := fs.WalkDir(tree, ".", func(name string, _ fs.DirEntry, err error) error {
-		if slices.Contains([]string{".git", "bin", "dist"}, name) {
+	err := fs.WalkDir(tree, ".", func(name string, entry fs.DirEntry, err error) error {
+		if slices.Contains([]string{".git", "bin", "dist"}, name) && entry.IsDir() {
 			return fs.SkipDir
 		}
 		if err != nil || !strings.HasSuffix(name, suffix) {
