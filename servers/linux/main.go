@@ -32,6 +32,7 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 	"github.com/manx-os/manx/servers/linux/internal/strace"
 	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
+	"github.com/manx-os/manx/servers/linux/internal/sysv"
 	"github.com/manx-os/manx/servers/linux/internal/tty"
 )
 
@@ -90,7 +91,9 @@ func connect(inbox abi.Cap) (outside, error) {
 }
 
 // ownFiles returns what every tree of files needs from the server.
-func ownFiles() rootfs.Parts { return rootfs.Parts{Proc: procfs.Root(), Random: sysinfo.FillRandom} }
+func ownFiles() rootfs.Parts {
+	return rootfs.Parts{Proc: procfs.Root(), MountSys: procfs.MountSys, Random: sysinfo.FillRandom}
+}
 
 // start readies every package and launches the first program.
 func start(out outside, inbox abi.Cap) error {
@@ -153,6 +156,7 @@ func startProcesses(out outside, setup process.Config) *process.Thread {
 		setup.Delivered = func(t *process.Thread, info *signals.Info) { trace(strace.Signal(t, info)) }
 	}
 	setup.SessionEnded = func(id process.ID) { tty.SessionEnded(int(id)) }
+	setup.ProcessEnded = func(id process.ID) { sysv.ProcessEnded(int(id)) }
 	setup.Stopped = out.stopped
 	setup.Ended = func(status unix.WaitStatus) {
 		if status.Signaled() {

@@ -3,6 +3,7 @@
 package process_test
 
 import (
+	"os"
 	"strings"
 	"testing"
 
@@ -12,7 +13,7 @@ import (
 // TestSystemCalls runs each suite on the host's Linux, to show that it asks for
 // what Linux does, and then expects the same of Manx.
 func TestSystemCalls(t *testing.T) {
-	for _, suite := range []string{"process", "signal", "futex", "time"} {
+	for _, suite := range []string{"process", "signal", "futex", "time", "ipc"} {
 		t.Run(suite, func(t *testing.T) {
 			t.Parallel()
 			build := func(a harness.Arch) string { return a.C(t, "testdata/"+suite+".c", "-O1", "-lm") }
@@ -25,6 +26,22 @@ func TestSystemCalls(t *testing.T) {
 			})
 		})
 	}
+}
+
+// TestAsRoot is TestSystemCalls for what only root can do. The host's Linux is
+// asked first wherever root runs the tests.
+func TestAsRoot(t *testing.T) {
+	t.Parallel()
+	build := func(a harness.Arch) string { return a.C(t, "testdata/identity.c", "-O1") }
+	allPass := func(t *testing.T, r harness.Result) {
+		if r.Status != 0 || !strings.HasPrefix(r.Stdout, "ok ") {
+			t.Fatal(r)
+		}
+	}
+	if os.Geteuid() == 0 {
+		allPass(t, harness.Options{}.Exec(t, build(harness.Host())))
+	}
+	harness.Each(t, func(t *testing.T, a harness.Arch) { allPass(t, a.Run(t, "--user", "0:0", build(a))) })
 }
 
 func TestARunningProgramIsNotWritten(t *testing.T) {

@@ -124,8 +124,8 @@ func sysFaccessat2(t *process.Thread, a *Args) (int, error) {
 	if wanted&^(vfs.MayRead|vfs.MayWrite|vfs.MayExecute) != 0 {
 		return 0, unix.EINVAL
 	}
-	if uid, gid := t.Identity.User.Real, t.Identity.Group.Real; flags&unix.AT_EACCESS == 0 && (uid != cred.UID || gid != cred.GID) {
-		cred = &vfs.Credentials{UID: uid, GID: gid, Groups: cred.Groups}
+	if flags&unix.AT_EACCESS == 0 {
+		cred = t.Identity.RealCredentials()
 	}
 	at, err := locateAs(t, cred, a[0], a[1], flags&^unix.AT_EACCESS)
 	if err != nil {

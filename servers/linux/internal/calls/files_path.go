@@ -273,7 +273,7 @@ func sysChroot(t *process.Thread, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	if !t.Identity.Privileged() {
+	if !t.Identity.Can(unix.CAP_SYS_CHROOT) {
 		return 0, unix.EPERM
 	}
 	t.FS.Root = at

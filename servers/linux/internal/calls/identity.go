@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
+	"math"
 	"slices"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/servers/linux/internal/process"
+	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
 func init() { register("Users and groups", identityCalls) }
@@ -31,8 +33,8 @@ var identityCalls = []Call{
 	{Number: unix.SYS_SETFSGID, Name: "setfsgid", Args: "n", Handler: setFileID(process.GroupIDs)},
 	{Number: unix.SYS_GETGROUPS, Name: "getgroups", Args: "n p", Handler: sysGetgroups},
 	{Number: unix.SYS_SETGROUPS, Name: "setgroups", Args: "n p", Handler: sysSetgroups, Limits: "At most 1,024 groups."},
-	{Number: unix.SYS_CAPGET, Name: "capget", Args: "p p", Handler: sysCapget, Limits: "Root has every capability, and others none."},
-	{Number: unix.SYS_CAPSET, Name: "capset", Args: "p p", Handler: sysCapset, Limits: "Dropping any capability drops all. None is inheritable."},
+	{Number: unix.SYS_CAPGET, Name: "capget", Args: "p p", Handler: sysCapget},
+	{Number: unix.SYS_CAPSET, Name: "capset", Args: "p p", Handler: sysCapset, Limits: "Files have no capabilities."},
 }
 
 const gidSize = 4
@@ -60,7 +62,7 @@ func setID(kind process.IDKind) Handler {
 		switch {
 		case id == process.Unchanged:
 			return 0, unix.EINVAL
-		case t.Identity.Privileged():
+		case t.Identity.MayTakeAnyID(kind):
 			return 0, t.SetIDs(kind, process.IDs{Real: id, Effective: id, Saved: id})
 		case id != old.Real && id != old.Saved:
 			return 0, unix.EPERM
@@ -73,7 +75,7 @@ func setTwoIDs(kind process.IDKind) Handler {
 	return func(t *process.Thread, a *Args) (int, error) {
 		old, ids := t.Identity.IDs(kind), process.IDs{Real: a[0].Uint32(), Effective: a[1].Uint32(), Saved: process.Unchanged}
 		setsReal, setsEffective := ids.Real != process.Unchanged, ids.Effective != process.Unchanged
-		if setsReal && ids.Real != old.Real && ids.Real != old.Effective && !t.Identity.Privileged() {
+		if setsReal && ids.Real != old.Real && ids.Real != old.Effective && !t.Identity.MayTakeAnyID(kind) {
 			return 0, unix.EPERM
 		}
 		if !setsEffective {
@@ -114,7 +116,7 @@ func sysGetgroups(t *process.Thread, a *Args) (int, error) {
 func sysSetgroups(t *process.Thread, a *Args) (int, error) {
 	count := a[0].Uint32()
 	switch {
-	case !t.Identity.Privileged():
+	case !t.Identity.Can(unix.CAP_SETGID):
 		return 0, unix.EPERM
 	case count > process.MaxGroups:
 		return 0, unix.EINVAL
@@ -139,10 +141,10 @@ const (
 
 // fetchCapabilityHeader returns the thread that a header names, and how many
 // words its version has. For an unknown version it stores the one that it prefers.
-func fetchCapabilityHeader(t *process.Thread, pointer Arg) (owner *process.Thread, words int, err error) {
+func fetchCapabilityHeader(t *process.Thread, pointer Arg) (id process.ID, words int, err error) {
 	header, err := fetch[unix.CapUserHeader](t, pointer)
 	if err != nil {
-		return nil, 0, err
+		return 0, 0, err
 	}
 	switch header.Version {
 	case unix.LINUX_CAPABILITY_VERSION_1:
@@ -150,42 +152,94 @@ func fetchCapabilityHeader(t *process.Thread, pointer Arg) (owner *process.Threa
 	case unix.LINUX_CAPABILITY_VERSION_2, unix.LINUX_CAPABILITY_VERSION_3:
 		words = 2
 	default:
-		return nil, 0, cmp.Or(store(t, pointer, uint32(unix.LINUX_CAPABILITY_VERSION_3)), error(unix.EINVAL))
+		return 0, 0, cmp.Or(store(t, pointer, uint32(unix.LINUX_CAPABILITY_VERSION_3)), error(unix.EINVAL))
 	}
-	owner, err = threadOrSelf(t, process.ID(header.Pid))
-	return owner, words, err
+	return process.ID(header.Pid), words, nil
 }
 
 func sysCapget(t *process.Thread, a *Args) (int, error) {
-	owner, words, err := fetchCapabilityHeader(t, a[0])
-	if onlyAsksForVersion := a[1].Address() == null; onlyAsksForVersion && !errors.Is(err, unix.EFAULT) {
-		words, err = 0, nil
+	header, data := a[0], a[1]
+	id, words, err := fetchCapabilityHeader(t, header)
+	switch onlyAsksForVersion := data.Address() == null; {
+	case onlyAsksForVersion && !errors.Is(err, unix.EFAULT):
+		return 0, nil
+	case err != nil:
+		return 0, err
+	case id < 0:
+		return 0, unix.EINVAL
 	}
+	owner, err := threadOrSelf(t, id)
 	for i := 0; i < words && err == nil; i++ {
-		effective, permitted := owner.Identity.Capabilities()
-		shift := i * capabilityWordBits
-		data := unix.CapUserData{Effective: uint32(effective >> shift), Permitted: uint32(permitted >> shift)}
-		err = store(t, a[1]+Arg(i*capabilityDataSize), data)
+		sets, shift := owner.Identity.Capabilities(), i*capabilityWordBits
+		err = store(t, data+Arg(i*capabilityDataSize), unix.CapUserData{
+			Effective: uint32(sets.Effective >> shift), Permitted: uint32(sets.Permitted >> shift),
+			Inheritable: uint32(sets.Inheritable >> shift),
+		})
 	}
 	return 0, err
 }
 
 func sysCapset(t *process.Thread, a *Args) (int, error) {
-	owner, words, err := fetchCapabilityHeader(t, a[0])
-	if err != nil {
+	header, data := a[0], a[1]
+	id, words, err := fetchCapabilityHeader(t, header)
+	switch {
+	case err != nil:
 		return 0, err
+	case id != 0 && id != t.ID:
+		return 0, unix.EPERM
 	}
-	var effective, permitted uint64
+	var sets process.CapabilitySets
 	for i := range words {
-		data, err := fetch[unix.CapUserData](t, a[1]+Arg(i*capabilityDataSize))
+		word, err := fetch[unix.CapUserData](t, data+Arg(i*capabilityDataSize))
 		if err != nil {
 			return 0, err
 		}
-		if owner != t || data.Inheritable != 0 {
-			return 0, unix.EPERM
-		}
-		effective |= uint64(data.Effective) << (i * capabilityWordBits)
-		permitted |= uint64(data.Permitted) << (i * capabilityWordBits)
+		shift := i * capabilityWordBits
+		sets.Effective |= vfs.Capabilities(word.Effective) << shift
+		sets.Permitted |= vfs.Capabilities(word.Permitted) << shift
+		sets.Inheritable |= vfs.Capabilities(word.Inheritable) << shift
 	}
-	return 0, t.SetCapabilities(effective, permitted)
+	return 0, t.SetCapabilities(sets)
+}
+
+// controlCapabilities serves the options of prctl that concern capabilities.
+func controlCapabilities(t *process.Thread, r *prctlRequest) (int, error) {
+	id := t.Identity
+	if (r.option == unix.PR_CAPBSET_DROP || r.option == unix.PR_SET_SECUREBITS) && !id.Can(unix.CAP_SETPCAP) {
+		return 0, unix.EPERM
+	}
+	switch isCapability := r.value <= Arg(vfs.LastCapability); {
+	case r.option == unix.PR_CAPBSET_READ && isCapability:
+		return oneIf(id.Bounding.Has(vfs.Capability(r.value))), nil
+	case r.option == unix.PR_CAPBSET_DROP && isCapability:
+		t.DropFromBounding(vfs.Capability(r.value))
+		return 0, nil
+	case r.option == unix.PR_GET_SECUREBITS:
+		return int(id.SecureBits), nil
+	case r.option == unix.PR_SET_SECUREBITS:
+		return 0, t.SetSecureBits(process.SecureBits(min(r.value, math.MaxUint32)))
+	case r.option == unix.PR_GET_KEEPCAPS:
+		return oneIf(id.SecureBits&process.KeepCapabilities != 0), nil
+	case r.option == unix.PR_SET_KEEPCAPS && r.value == 0:
+		return 0, t.SetSecureBits(id.SecureBits &^ process.KeepCapabilities)
+	case r.option == unix.PR_SET_KEEPCAPS && r.value == 1:
+		return 0, t.SetSecureBits(id.SecureBits | process.KeepCapabilities)
+	case r.option == unix.PR_CAP_AMBIENT && r.reserved == 0 && r.detail <= Arg(vfs.LastCapability):
+		return controlAmbient(t, r.value, vfs.Capability(r.detail))
+	}
+	return 0, unix.EINVAL
+}
+
+func controlAmbient(t *process.Thread, operation Arg, c vfs.Capability) (int, error) {
+	switch ambient := t.Identity.Ambient; {
+	case operation == unix.PR_CAP_AMBIENT_IS_SET:
+		return oneIf(ambient.Has(c)), nil
+	case operation == unix.PR_CAP_AMBIENT_RAISE:
+		return 0, t.SetAmbient(ambient | 1<<c)
+	case operation == unix.PR_CAP_AMBIENT_LOWER:
+		return 0, t.SetAmbient(ambient &^ (1 << c))
+	case operation == unix.PR_CAP_AMBIENT_CLEAR_ALL && c == 0:
+		return 0, t.SetAmbient(0)
+	}
+	return 0, unix.EINVAL
 }

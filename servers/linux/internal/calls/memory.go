@@ -32,12 +32,9 @@ var memoryCalls = []Call{
 	{Number: unix.SYS_MLOCK, Name: "mlock", Args: "p l", Handler: sysMlock, Limits: "Pages of the host's files may still be evicted."},
 	{Number: unix.SYS_MLOCK2, Name: "mlock2", Args: "p l x", Handler: sysMlock2},
 	{Number: unix.SYS_MUNLOCK, Name: "munlock", Args: "p l", Handler: sysMunlock},
-	{Number: unix.SYS_MLOCKALL, Name: "mlockall", Args: "x", Handler: sysMlockall, Limits: "Touches no page; there is no swap."},
+	{Number: unix.SYS_MLOCKALL, Name: "mlockall", Args: "x", Handler: sysMlockall},
 	{Number: unix.SYS_MUNLOCKALL, Name: "munlockall", Handler: sysMunlockall},
-	{Number: unix.SYS_SHMGET, Name: "shmget", Args: "x l o", Handler: sysShmget, Limits: "Segments share the limit of `/tmp`."},
-	{Number: unix.SYS_SHMAT, Name: "shmat", Args: "n p o", ReturnsAddress: true, Handler: sysShmat, Limits: refusesCode},
-	{Number: unix.SYS_SHMDT, Name: "shmdt", Args: "p", Handler: sysShmdt},
-	{Number: unix.SYS_SHMCTL, Name: "shmctl", Args: "n n p", Handler: sysShmctl, Limits: "`IPC_STAT`, `IPC_SET`, `IPC_RMID`, `SHM_INFO` and `SHM_STAT`."},
+	{Number: unix.SYS_PKEY_FREE, Name: "pkey_free", Args: "n", Handler: refuseWith(unix.EINVAL), Limits: "`EINVAL`: there are no keys."},
 }
 
 // protectionRights are the bits of a protection, which are also the kernel's rights.
@@ -63,12 +60,17 @@ func sysMmap(t *process.Thread, a *Args) (int, error) {
 		Address: a[0].Address(), Length: a[1].Uint64(), Rights: rightsOfProtection(a[2].Uint64()), Offset: a[5].Int64(),
 		Placement: placementOf(flags), Shared: kind != unix.MAP_PRIVATE,
 		Stack: flags&unix.MAP_STACK != 0, GrowsDown: flags&unix.MAP_GROWSDOWN != 0,
-		NoReserve: flags&unix.MAP_NORESERVE != 0, Populate: flags&(unix.MAP_POPULATE|unix.MAP_LOCKED) != 0,
+		NoReserve: flags&unix.MAP_NORESERVE != 0, Populate: flags&unix.MAP_POPULATE != 0, Locked: flags&unix.MAP_LOCKED != 0}
+	if r.Offset%memory.PageSize != 0 {
+		return 0, unix.EINVAL
 	}
 	if flags&unix.MAP_ANONYMOUS == 0 {
 		file, err := t.Files.Get(a[4].Int())
 		if err != nil {
 			return 0, err
+		}
+		if r.Length == 0 {
+			return 0, unix.EINVAL
 		}
 		if r.File, err = file.Mapping(); err != nil {
 			return 0, err
@@ -154,52 +156,40 @@ func sysMincore(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysMlock(t *process.Thread, a *Args) (int, error) {
-	return 0, t.Memory.Lock(a[0].Address(), a[1].Uint64(), true)
+	return 0, t.Memory.Lock(a[0].Address(), a[1].Uint64(), memory.LockedAtOnce)
 }
 
 func sysMlock2(t *process.Thread, a *Args) (int, error) {
 	const mlockOnFault = 1
-	if a[2].Int()&^mlockOnFault != 0 {
-		return 0, unix.EINVAL
+	switch flags := a[2].Int(); flags {
+	case 0:
+		return sysMlock(t, a)
+	case mlockOnFault:
+		return 0, t.Memory.Lock(a[0].Address(), a[1].Uint64(), memory.LockedOnFault)
 	}
-	return sysMlock(t, a)
+	return 0, unix.EINVAL
 }
 
 func sysMunlock(t *process.Thread, a *Args) (int, error) {
-	return 0, t.Memory.Lock(a[0].Address(), a[1].Uint64(), false)
+	return 0, t.Memory.Lock(a[0].Address(), a[1].Uint64(), memory.Unlocked)
 }
 
 func sysMlockall(t *process.Thread, a *Args) (int, error) {
 	const when = unix.MCL_CURRENT | unix.MCL_FUTURE
 	flags := a[0].Int()
-	switch {
-	case flags&when == 0 || flags&^(when|unix.MCL_ONFAULT) != 0:
+	if flags&when == 0 || flags&^(when|unix.MCL_ONFAULT) != 0 {
 		return 0, unix.EINVAL
-	case flags&unix.MCL_CURRENT == 0:
-		return 0, nil
 	}
-	return 0, t.Memory.LockAll(true)
+	locking := func(time int) memory.Locking {
+		switch {
+		case flags&time == 0:
+			return memory.Unlocked
+		case flags&unix.MCL_ONFAULT != 0:
+			return memory.LockedOnFault
+		}
+		return memory.LockedAtOnce
+	}
+	return 0, t.Memory.LockAll(locking(unix.MCL_CURRENT), locking(unix.MCL_FUTURE))
 }
 
-func sysMunlockall(t *process.Thread, _ *Args) (int, error) { return 0, t.Memory.LockAll(false) }
-
-func segmentUser(t *process.Thread) *memory.User {
-	id := t.Identity
-	return &memory.User{PID: t.PID(), UID: id.User.Effective, GID: id.Group.Effective, Groups: id.Files.Groups, Privileged: id.Privileged()}
-}
-
-func sysShmget(t *process.Thread, a *Args) (int, error) {
-	return memory.GetSegment(int32(a[0].Int()), a[1].Uint64(), a[2].Int(), segmentUser(t))
-}
-
-func sysShmat(t *process.Thread, a *Args) (int, error) {
-	start, err := t.Memory.Attach(t, segmentUser(t), a[0].Int(), a[1].Address(), a[2].Int())
-	return int(start), err
-}
-
-func sysShmdt(t *process.Thread, a *Args) (int, error) { return 0, t.Memory.Detach(t, a[0].Address()) }
-
-func sysShmctl(t *process.Thread, a *Args) (int, error) {
-	const ipc64 = 0x100 // the only layout that 64-bit Linux has
-	return t.Memory.ControlSegment(segmentUser(t), a[0].Int(), a[1].Int()&^ipc64, a[2].Address())
-}
+func sysMunlockall(t *process.Thread, _ *Args) (int, error) { return 0, t.Memory.UnlockAll() }

@@ -36,15 +36,27 @@ func sysPersonality(t *process.Thread, a *Args) (int, error) {
 	return int(old), nil
 }
 
-// sysMembarrier has nothing to do: with one processor, every switch between
+// The commands of membarrier. Each expedited one has its registration in the next bit.
+const (
+	barrierQuery           = 0
+	barrierPrivate         = 1 << 3 // MEMBARRIER_CMD_PRIVATE_EXPEDITED
+	barrierPrivateSyncCore = 1 << 5
+	barrierRegistrations   = 1<<2 | barrierPrivate<<1 | barrierPrivateSyncCore<<1
+	barrierCommands        = 1<<7 - 1
+)
+
+// sysMembarrier only has to check: with one processor, every switch between
 // threads is a full barrier.
-func sysMembarrier(_ *process.Thread, a *Args) (int, error) {
-	const query, commands = 0, 1<<7 - 1
-	switch command := a[0].Int(); {
-	case a[1].Int() != 0, command&^commands != 0, command&(command-1) != 0:
+func sysMembarrier(t *process.Thread, a *Args) (int, error) {
+	switch command, flags := a[0].Int(), a[1].Int(); {
+	case flags != 0, command&^barrierCommands != 0, command&(command-1) != 0:
 		return 0, unix.EINVAL
-	case command == query:
-		return commands, nil
+	case command == barrierQuery:
+		return barrierCommands, nil
+	case command&barrierRegistrations != 0:
+		t.Memory.Barriers |= command
+	case command&(barrierPrivate|barrierPrivateSyncCore) != 0 && t.Memory.Barriers&(command<<1) == 0:
+		return 0, unix.EPERM
 	}
 	return 0, nil
 }

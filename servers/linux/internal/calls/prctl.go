@@ -13,14 +13,22 @@ import (
 func init() {
 	register(processSubject, []Call{{
 		Number: unix.SYS_PRCTL, Name: "prctl", Args: "n x x x x", Handler: sysPrctl,
-		Limits: "Only the name, parent-death signal, subreaper, dumpable, no-new-privs, timer slack and `PR_CAPBSET_READ`. " +
-			"Keep-caps is only kept and reported.",
+		Limits: "The name, parent-death signal, subreaper, dumpable, no-new-privs, timer slack, the TID's address, and all that concerns capabilities. Others give EINVAL.",
 	}})
 }
 
+// prctlRequest holds the arguments of prctl.
+type prctlRequest struct {
+	option        int
+	value, detail Arg
+	// reserved has the bits of the last two arguments, which many options want zero.
+	reserved Arg
+}
+
 func sysPrctl(t *process.Thread, a *Args) (int, error) {
-	p, value := t.Process, a[1]
-	switch a[0].Int() {
+	r := prctlRequest{option: a[0].Int(), value: a[1], detail: a[2], reserved: a[3] | a[4]}
+	p, value := t.Process, r.value
+	switch r.option {
 	case unix.PR_SET_NAME:
 		return 0, setThreadName(t, value.Address())
 	case unix.PR_GET_NAME:
@@ -46,32 +54,25 @@ func sysPrctl(t *process.Thread, a *Args) (int, error) {
 	case unix.PR_GET_DUMPABLE:
 		return oneIf(p.Dumpable), nil
 	case unix.PR_SET_NO_NEW_PRIVS:
-		if value != 1 || a[2]|a[3]|a[4] != 0 {
+		if value != 1 || r.detail|r.reserved != 0 {
 			return 0, unix.EINVAL
 		}
 		t.NoNewPrivileges = true
 	case unix.PR_GET_NO_NEW_PRIVS:
-		return oneIf(t.NoNewPrivileges), nil
-	case unix.PR_SET_KEEPCAPS:
-		if value > 1 {
+		if value|r.detail|r.reserved != 0 {
 			return 0, unix.EINVAL
 		}
-		t.KeepCapabilities = value == 1
-	case unix.PR_GET_KEEPCAPS:
-		return oneIf(t.KeepCapabilities), nil
+		return oneIf(t.NoNewPrivileges), nil
+	case unix.PR_GET_TID_ADDRESS:
+		return 0, store(t, value, t.ClearOnExit)
 	case unix.PR_SET_TIMERSLACK:
 		if t.TimerSlack = time.Duration(value); t.TimerSlack <= 0 {
-			t.TimerSlack = process.DefaultTimerSlack
+			t.TimerSlack = t.DefaultTimerSlack
 		}
 	case unix.PR_GET_TIMERSLACK:
 		return int(t.TimerSlack), nil
-	case unix.PR_CAPBSET_READ:
-		if value > unix.CAP_LAST_CAP {
-			return 0, unix.EINVAL
-		}
-		return 1, nil
 	default:
-		return 0, unix.EINVAL
+		return controlCapabilities(t, &r)
 	}
 	return 0, nil
 }

@@ -28,7 +28,7 @@ func sysPrlimit(t *process.Thread, a *Args) (int, error) {
 	switch {
 	case err != nil:
 		return 0, err
-	case p != t.Process && !t.Identity.Controls(p.Leader.Identity):
+	case p != t.Process && !t.Identity.MayLimit(p.Leader.Identity):
 		return 0, unix.EPERM
 	case resource >= process.Resources:
 		return 0, unix.EINVAL

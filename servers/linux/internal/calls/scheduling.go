@@ -99,7 +99,7 @@ func sysSetpriority(t *process.Thread, a *Args) (int, error) {
 		switch {
 		case !t.Identity.Controls(other.Identity):
 			err = unix.EPERM
-		case nice < other.Nice && !t.Identity.Privileged() && uint64(niceBias-nice) > other.Limit(unix.RLIMIT_NICE):
+		case nice < other.Nice && !t.Identity.Can(unix.CAP_SYS_NICE) && uint64(niceBias-nice) > other.Limit(unix.RLIMIT_NICE):
 			err = unix.EACCES
 		default:
 			other.Nice = nice
@@ -130,7 +130,7 @@ func sysIoprioSet(t *process.Thread, a *Args) (int, error) {
 		return 0, unix.EINVAL
 	}
 	for _, other := range selected {
-		if !t.Identity.Controls(other.Identity) || class == classRealTime && !t.Identity.Privileged() {
+		if !t.Identity.Controls(other.Identity) || class == classRealTime && !t.Identity.Can(unix.CAP_SYS_NICE) {
 			return 0, unix.EPERM
 		}
 		other.IOPriority = a[2].Int()

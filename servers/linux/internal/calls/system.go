@@ -37,7 +37,7 @@ func sysUname(t *process.Thread, a *Args) (int, error) {
 func setName(name *string) Handler {
 	return func(t *process.Thread, a *Args) (int, error) {
 		switch {
-		case !t.Identity.Privileged():
+		case !t.Identity.Can(unix.CAP_SYS_ADMIN):
 			return 0, unix.EPERM
 		case a[1].Uint32() > sysinfo.MaxName:
 			return 0, unix.EINVAL

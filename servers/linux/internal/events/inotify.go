@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// maxRecords is Linux's default for max_queued_events.
-	maxRecords = 16384
+	// MaxRecords is Linux's default for max_queued_events.
+	MaxRecords = 16384
 	// The heap that a watch takes, and a record beside its name.
 	watchCost  = 256
 	recordCost = 64
@@ -102,7 +102,7 @@ func (w *watch) Hear(h vfs.Happening) {
 // queue adds a record, unless it repeats the last. What finds no room is
 // replaced by one that says so.
 func (in *Inotify) queue(r record) {
-	if len(in.records) >= maxRecords || vfs.BufferBudget.Left() < int64(recordCost+len(r.Name)) {
+	if len(in.records) >= MaxRecords || vfs.BufferBudget.Left() < int64(recordCost+len(r.Name)) {
 		r = record{-1, vfs.Happening{Mask: unix.IN_Q_OVERFLOW}}
 	}
 	if n := len(in.records); n == 0 || in.records[n-1] != r {

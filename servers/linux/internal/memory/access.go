@@ -161,6 +161,16 @@ func Get[T any](s *Space, a Address, value *T) error { return s.Read(a, bytesOf(
 // Put writes a value that has Linux's layout. T must hold no Go pointers.
 func Put[T any](s *Space, a Address, value *T) error { return s.Write(a, bytesOf(value)) }
 
+// GetSlice is Get for an array.
+func GetSlice[T any](s *Space, a Address, values []T) error { return s.Read(a, bytesOfSlice(values)) }
+
+// PutSlice is Put for an array.
+func PutSlice[T any](s *Space, a Address, values []T) error { return s.Write(a, bytesOfSlice(values)) }
+
+func bytesOfSlice[T any](values []T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(values[0])))
+}
+
 func bytesOf[T any](value *T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(value)), unsafe.Sizeof(*value))
 }
@@ -199,6 +209,9 @@ func (s *Space) FutexKey(a Address, private bool) (FutexKey, error) {
 	if !private {
 		m := s.findOrGrow(a)
 		if m == nil || m.rights == 0 {
+			return FutexKey{}, unix.EFAULT
+		}
+		if m.file != nil && m.offsetOf(a.PageDown()) >= m.file.Object.Size() {
 			return FutexKey{}, unix.EFAULT
 		}
 		if m.has(shared) {

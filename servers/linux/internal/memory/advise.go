@@ -20,13 +20,14 @@ func (s *Space) Advise(start Address, length uint64, advice int) error {
 	var err error
 	switch advice {
 	case unix.MADV_NORMAL, unix.MADV_RANDOM, unix.MADV_SEQUENTIAL, unix.MADV_WILLNEED, unix.MADV_COLD,
-		unix.MADV_PAGEOUT, unix.MADV_HUGEPAGE, unix.MADV_NOHUGEPAGE, unix.MADV_DONTDUMP, unix.MADV_DODUMP,
-		unix.MADV_MERGEABLE, unix.MADV_UNMERGEABLE:
+		unix.MADV_PAGEOUT, unix.MADV_HUGEPAGE, unix.MADV_NOHUGEPAGE, unix.MADV_MERGEABLE, unix.MADV_UNMERGEABLE:
 		// These change nothing that a program can see.
 	case unix.MADV_DONTNEED, unix.MADV_DONTNEED_LOCKED, unix.MADV_FREE:
 		err = s.discard(start, end, advice)
 	case unix.MADV_REMOVE:
 		err = s.punch(start, end)
+	case unix.MADV_DONTDUMP, unix.MADV_DODUMP:
+		err = s.setTrait(start, end, notDumped, advice == unix.MADV_DONTDUMP)
 	case unix.MADV_DONTFORK, unix.MADV_DOFORK:
 		err = s.setTrait(start, end, notInherited, advice == unix.MADV_DONTFORK)
 	case unix.MADV_WIPEONFORK, unix.MADV_KEEPONFORK:
@@ -104,29 +105,6 @@ func (s *Space) prefault(start, end Address, access abi.Rights) error {
 		return unix.ENOMEM
 	}
 }
-
-// Lock is mlock, or munlock if on is clear. There is no swap, so anonymous
-// memory stays in any case; the pages of the host's files may still be evicted.
-func (s *Space) Lock(a Address, length uint64, on bool) error {
-	if length > uint64(abi.UserEnd) {
-		return unix.ENOMEM
-	}
-	start := a.PageDown()
-	end, err := s.mappedRange(start, length+uint64(a-start))
-	if err != nil {
-		return err
-	}
-	if !on {
-		return s.setTrait(start, end, locked, false)
-	}
-	if pagesIn(end-start) > system.pool.total()/2 || s.populate(start, end, true) != Resolved {
-		return unix.ENOMEM
-	}
-	return s.setTrait(start, end, locked, true)
-}
-
-// LockAll marks every mapping as locked, or none. It touches no page.
-func (s *Space) LockAll(on bool) error { return s.setTrait(0, abi.UserEnd, locked, on) }
 
 // Sync is msync.
 func (s *Space) Sync(start Address, length uint64, invalidate bool) error {

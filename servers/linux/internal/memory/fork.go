@@ -20,7 +20,7 @@ func (s *Space) Fork() (*Space, error) {
 	if err != nil {
 		return nil, err
 	}
-	child.inherited = s.inherited
+	child.inherited, child.Barriers = s.inherited, s.Barriers
 
 	hot := 0
 	for g := range s.groups.all() {

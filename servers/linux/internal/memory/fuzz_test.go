@@ -5,8 +5,6 @@ import (
 	"slices"
 	"testing"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/common/loader"
 	"github.com/manx-os/manx/internal/common/policy"
@@ -63,12 +61,11 @@ func (w *wild) call() {
 	case 7:
 		s.SetBreak(s.SetBreak(0) + memory.Address(w.length()))
 	case 8:
-		root := &memory.User{Privileged: true}
-		if id, err := memory.GetSegment(0, w.length(), 0, root); err == nil {
-			_, _ = s.Attach(thread, root, id, oneOf(w, 0, a), w.IntN(16)<<12)
-			_, _ = s.ControlSegment(root, id, unix.IPC_RMID, 0)
+		if g, err := memory.NewSegment(w.length(), 0, 0); err == nil {
+			_, _ = s.Attach(thread, g, oneOf(w, 0, a), rights, w.flag())
+			g.Remove(func() {})
 		}
-		_ = s.Detach(thread, a)
+		_, _ = s.Detach(a)
 	case 9:
 		o := oneOf(w, w.files[1:]...).Object
 		_, _ = s.Access(a, 300*page, abi.Write, func(b []byte) (int, error) { return o.ReadAt(b, 0) })

@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"bytes"
 	"iter"
 	"strconv"
 
@@ -19,6 +20,11 @@ type MappingInfo struct {
 	Offset        int64
 	Device, Inode uint64
 	Name          string
+	// File is set where the mapping shows a file, not anonymous memory.
+	File                         bool
+	Locked, GrowsDown, NotDumped bool
+	// Resident pages are in memory and in use; Private are the anonymous ones among them.
+	Resident, Private int
 }
 
 // Mappings yields the space's mappings in ascending order.
@@ -28,7 +34,15 @@ func (s *Space) Mappings() iter.Seq[MappingInfo] {
 			info := MappingInfo{Start: m.start, End: m.end, Rights: m.rights, Shared: m.has(shared), Name: m.name()}
 			if m.file != nil {
 				info.Offset, info.Device, info.Inode = m.offsetOf(m.start), m.file.Device, m.file.Inode
+				info.File = m.origin() != policy.Anonymous && m.role != vdsoPage
 			}
+			info.Locked, info.GrowsDown, info.NotDumped = m.has(locked), m.has(growsDown), m.has(notDumped)
+			for g, pages := range s.groupsIn(m.start, m.end) {
+				if info.Private += (pages & g.private).count(); m.file != nil {
+					info.Resident += (pages & g.mapped &^ g.private).count()
+				}
+			}
+			info.Resident += info.Private
 			if !yield(info) {
 				return
 			}
@@ -38,30 +52,35 @@ func (s *Space) Mappings() iter.Seq[MappingInfo] {
 
 // AppendMaps appends the text of /proc/PID/maps.
 func (s *Space) AppendMaps(b []byte) []byte {
-	const nameColumn = 73
 	for m := range s.Mappings() {
-		line := len(b)
-		b = append(appendHex(b, uint64(m.Start), 8), '-')
-		b = append(appendHex(b, uint64(m.End), 8), ' ')
-		b = append(b, pick(m.Rights.Has(abi.Read), "r-"), pick(m.Rights.Has(abi.Write), "w-"),
-			pick(m.Rights.Has(abi.Execute), "x-"), pick(m.Shared, "sp"), ' ')
-		b = append(appendHex(b, uint64(m.Offset), 8), ' ')
-		b = append(appendHex(b, uint64(unix.Major(m.Device)), 2), ':')
-		b = append(appendHex(b, uint64(unix.Minor(m.Device)), 2), ' ')
-		b = append(strconv.AppendUint(b, m.Inode, 10), ' ')
-		for m.Name != "" && len(b)-line < nameColumn {
-			b = append(b, ' ')
-		}
-		for _, c := range []byte(m.Name) {
-			if c == '\n' {
-				b = append(b, `\012`...)
-			} else {
-				b = append(b, c)
-			}
-		}
-		b = append(b, '\n')
+		b = m.AppendLine(b)
 	}
 	return b
+}
+
+// AppendLine appends the line of /proc/PID/maps that describes m.
+func (m *MappingInfo) AppendLine(b []byte) []byte {
+	const nameColumn = 73
+	line := len(b)
+	b = append(appendHex(b, uint64(m.Start), 8), '-')
+	b = append(appendHex(b, uint64(m.End), 8), ' ')
+	b = append(b, pick(m.Rights.Has(abi.Read), "r-"), pick(m.Rights.Has(abi.Write), "w-"),
+		pick(m.Rights.Has(abi.Execute), "x-"), pick(m.Shared, "sp"), ' ')
+	b = append(appendHex(b, uint64(m.Offset), 8), ' ')
+	b = append(appendHex(b, uint64(unix.Major(m.Device)), 2), ':')
+	b = append(appendHex(b, uint64(unix.Minor(m.Device)), 2), ' ')
+	b = append(strconv.AppendUint(b, m.Inode, 10), ' ')
+	for m.Name != "" && len(b)-line < nameColumn {
+		b = append(b, ' ')
+	}
+	for _, c := range []byte(m.Name) {
+		if c == '\n' {
+			b = append(b, `\012`...)
+		} else {
+			b = append(b, c)
+		}
+	}
+	return append(b, '\n')
 }
 
 func pick(first bool, letters string) byte {
@@ -84,11 +103,12 @@ type SpaceUsage struct {
 	Size, Data int
 	// Resident pages are in memory and in use; Private are the anonymous ones among them.
 	Resident, Private int
+	Locked            int
 }
 
 // Usage describes the space's memory.
 func (s *Space) Usage() SpaceUsage {
-	u := SpaceUsage{Size: s.totalPages, Data: s.dataPages, Private: s.privatePages, Resident: s.privatePages}
+	u := SpaceUsage{Size: s.totalPages, Data: s.dataPages, Private: s.privatePages, Resident: s.privatePages, Locked: s.lockedPages}
 	for m := range s.mappings.all() {
 		if m.file == nil {
 			continue
@@ -100,8 +120,23 @@ func (s *Space) Usage() SpaceUsage {
 	return u
 }
 
-// Arguments returns the text of /proc/PID/cmdline.
-func (s *Space) Arguments() []byte { return s.contents(s.argStart, s.envStart) }
+// Landmarks are the addresses that /proc/PID/stat shows.
+type Landmarks struct{ Stack, Heap, Arguments, Environment, EnvironmentEnd Address }
+
+// Landmarks returns where the program's stack, heap and arguments started.
+func (s *Space) Landmarks() Landmarks {
+	return Landmarks{s.stackStart, s.heapStart, s.argStart, s.envStart, s.envEnd}
+}
+
+// Arguments returns the text of /proc/PID/cmdline. Where a program has written
+// a title over them that runs on into its environment, that is the title.
+func (s *Space) Arguments() []byte {
+	text := s.contents(s.argStart, s.envStart)
+	if len(text) > 0 && text[len(text)-1] != 0 {
+		text, _, _ = bytes.Cut(s.contents(s.argStart, s.envEnd), []byte{0})
+	}
+	return text
+}
 
 // Environment returns the text of /proc/PID/environ.
 func (s *Space) Environment() []byte { return s.contents(s.envStart, s.envEnd) }

@@ -9,8 +9,8 @@ import (
 	"github.com/manx-os/manx/internal/common/policy"
 )
 
-// maxMappings is the limit for one space: Linux's default vm.max_map_count.
-const maxMappings = 65530
+// MaxMappings is the limit for one space: Linux's default vm.max_map_count.
+const MaxMappings = 65530
 
 // role is what a mapping is to the program.
 type role uint8
@@ -36,6 +36,8 @@ const (
 	locked
 	// executeWithheld marks code that is being relocated, and was granted less than it asked for.
 	executeWithheld
+	// notDumped leaves the mapping out of a core dump.
+	notDumped
 )
 
 // An area is a mapping apart from its place.
@@ -137,7 +139,8 @@ func (v viewList) reaches(a *area, start, end Address, except *Space) bool {
 	return false
 }
 
-// enlist enters m in the accounts of its space and object, by its present rights.
+// enlist counts m in the totals of its space, and adds it to its object's lists of
+// writers and executors, as its present rights say.
 func (m *mapping) enlist() {
 	m.space.account(&m.area, pagesIn(m.end-m.start))
 	if m.file == nil {
@@ -217,7 +220,7 @@ func (s *Space) isMapped(start, end Address) bool {
 // roomForMappings checks the limits on the number of mappings, before a change
 // that may split one in three.
 func (s *Space) roomForMappings() error {
-	if s.mappings.count()+2 > maxMappings || recordsAreScarce(2) {
+	if s.mappings.count()+2 > MaxMappings || recordsAreScarce(2) {
 		return unix.ENOMEM
 	}
 	return nil
@@ -247,14 +250,14 @@ func (a *area) hold() {
 		a.file.Object.everMapped = true
 	}
 	if a.role == systemV {
-		system.segments.attach(a.file)
+		system.segments[a.file].count(1)
 	}
 }
 
 // release is the inverse of hold.
 func (a *area) release() {
 	if a.role == systemV {
-		system.segments.detach(a.file)
+		system.segments[a.file].count(-1)
 	}
 	if a.file != nil {
 		a.file.Object.Release()
@@ -303,7 +306,7 @@ func (s *Space) joinAt(a Address) {
 	}
 }
 
-// continuesAs reports whether two areas that touch can be one.
+// continuesAs reports whether a and the area right after it can be one mapping.
 func (a area) continuesAs(b *area) bool {
 	if a.file == nil {
 		a.base = b.base

@@ -90,7 +90,7 @@ type state struct {
 	lastSerial     uint64
 	moment         policy.Moment
 	vdso           *File
-	segments       segmentTable
+	segments       map[*File]*Segment
 
 	// records counts the mappings and groups of all spaces. They live in the
 	// server's heap, which a program must not be able to exhaust.

@@ -35,6 +35,8 @@ type Request struct {
 	// NoReserve waives the check that the memory could ever be provided.
 	NoReserve bool
 	Populate  bool
+	// Locked is MAP_LOCKED.
+	Locked bool
 }
 
 // maxCommitment is the largest writable mapping that is not an obvious mistake.
@@ -66,6 +68,8 @@ func (s *Space) Map(caller Caller, r *Request) (Address, error) {
 	}
 	a, offset := s.areaFor(r), r.Offset
 	switch {
+	case r.Locked && s.limits.Locked == 0:
+		return 0, unix.EPERM
 	case !a.maxRights.Has(a.rights):
 		return 0, unix.EACCES
 	case size > maxCommitment && !r.NoReserve && (a.isData() || r.Shared && a.file == nil):
@@ -75,7 +79,7 @@ func (s *Space) Map(caller Caller, r *Request) (Address, error) {
 		defer a.file.Object.Release()
 	}
 	start, err := s.establish(call{caller, "mmap"}, a, r, size, offset)
-	if err == nil && r.Populate {
+	if err == nil && (r.Populate || r.Locked || s.future == LockedAtOnce) {
 		s.populate(start, start+size, true)
 	}
 	return start, err
@@ -89,12 +93,15 @@ func (s *Space) areaFor(r *Request) area {
 	if r.GrowsDown {
 		a.traits |= growsDown
 	}
+	if r.Locked {
+		a.traits |= locked
+	}
+	if r.Shared && r.File.ReadOnly {
+		a.maxRights &^= abi.Write
+	}
 	if r.File.Object != nil {
 		file := r.File
 		a.file = &file
-		if r.Shared && file.ReadOnly {
-			a.maxRights &^= abi.Write
-		}
 	} else if r.Stack && !r.Shared {
 		a.role = threadStack
 	}
@@ -120,8 +127,14 @@ func (s *Space) establish(c call, a area, r *Request, size Address, offset int64
 	for m := range s.mappingsIn(start, end) {
 		replaced += pagesIn(min(m.end, end) - max(m.start, start))
 	}
-	if s.killed || s.roomForMappings() != nil || s.mayGrow(&a, pagesIn(size)-replaced) != nil {
+	if s.future != Unlocked {
+		a.traits |= locked
+	}
+	if s.killed || s.roomForMappings() != nil {
 		return 0, unix.ENOMEM
+	}
+	if err := s.mayGrow(&a, pagesIn(size)-replaced); err != nil {
+		return 0, err
 	}
 	a.base = start - Address(offset)
 	if a.program() != nil {
@@ -248,6 +261,9 @@ func (s *Space) SetBreak(end Address) Address {
 	top, newTop := s.heapEnd.PageUp(), end.PageUp()
 	if newTop > top {
 		a := area{rights: s.implied(abi.ReadWrite), maxRights: abi.ReadWriteExecute, role: heap}
+		if s.future != Unlocked {
+			a.traits |= locked
+		}
 		if !s.honours(top, newTop-top+PageSize) || s.roomForMappings() != nil || s.mayGrow(&a, pagesIn(newTop-top)) != nil {
 			return s.heapEnd
 		}

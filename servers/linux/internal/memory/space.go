@@ -10,11 +10,11 @@ import (
 )
 
 // Limits are the resource limits that concern memory, in bytes.
-type Limits struct{ Stack, AddressSpace, Data uint64 }
+type Limits struct{ Stack, AddressSpace, Data, Locked uint64 }
 
 // DefaultLimits are those of a fresh Linux system.
 func DefaultLimits() Limits {
-	return Limits{Stack: 8 << 20, AddressSpace: math.MaxUint64, Data: math.MaxUint64}
+	return Limits{Stack: 8 << 20, AddressSpace: math.MaxUint64, Data: math.MaxUint64, Locked: 8 << 20}
 }
 
 // A Space is the address space of a Linux process, and the kernel's task for it.
@@ -30,7 +30,11 @@ type Space struct {
 	recent      *mapping
 	recentGroup *pageGroup
 
-	totalPages, dataPages, privatePages int
+	totalPages, dataPages, privatePages, lockedPages int
+	// future is how new mappings are locked, after mlockall(MCL_FUTURE).
+	future Locking
+	// Barriers holds the commands of membarrier that the process has registered for.
+	Barriers int
 
 	inherited
 	ledger ledger
@@ -53,10 +57,10 @@ type inherited struct {
 	// lastLibrary is the ELF file that was mapped last.
 	lastLibrary *File
 
-	heapStart, heapEnd         Address
-	argStart, envStart, envEnd Address
-	vdsoBase                   Address
-	auxv                       []byte
+	heapStart, heapEnd, stackStart Address
+	argStart, envStart, envEnd     Address
+	vdsoBase                       Address
+	auxv                           []byte
 }
 
 // newSpace returns an empty space with one reference. It fails while there is
@@ -126,6 +130,9 @@ func (s *Space) account(a *area, pages int) {
 	if a.isData() {
 		s.dataPages += pages
 	}
+	if a.has(locked) {
+		s.lockedPages += pages
+	}
 }
 
 // isData reports whether the area counts against RLIMIT_DATA.
@@ -139,6 +146,9 @@ func (s *Space) mayGrow(a *area, pages int) error {
 	if uint64(s.totalPages+pages) > s.limits.AddressSpace/PageSize ||
 		a.isData() && uint64(s.dataPages+pages) > s.limits.Data/PageSize {
 		return unix.ENOMEM
+	}
+	if a.has(locked) && !s.mayLock(pages) {
+		return unix.EAGAIN
 	}
 	return nil
 }

@@ -153,6 +153,7 @@ func (s *Space) makeStack(e *Exec, at placed) (Address, error) {
 	table = append(table, s.auxv...)
 	sp := (blobAt - Address(len(table))) &^ (stackAlignment - 1)
 
+	s.stackStart = sp
 	a := area{rights: abi.ReadWrite, maxRights: abi.ReadWriteExecute, role: mainStack, traits: growsDown}
 	if s.wantsStackCode && s.grantsStackCode(e, &a, sp) {
 		a.rights |= abi.Execute

@@ -50,7 +50,7 @@ func (t *Thread) Clone(r *CloneRequest) (ID, error) {
 		return 0, err
 	}
 	if taskCount >= config.MaxThreads ||
-		uint64(taskCount) >= t.Process.limits[unix.RLIMIT_NPROC].Cur && !t.Identity.Privileged() {
+		uint64(taskCount) >= t.Process.limits[unix.RLIMIT_NPROC].Cur && !t.Identity.exemptFromProcessLimit() {
 		return 0, unix.EAGAIN
 	}
 	child := newThread(t.Settings)
@@ -88,13 +88,14 @@ func (t *Thread) Clone(r *CloneRequest) (ID, error) {
 	if r.Flags.Has(unix.CLONE_VFORK) {
 		child.vforkParent = t
 		t.park(func() bool { return child.vforkParent == nil })
-		t.Memory.SetLimits(t.Process.memoryLimits()) // The child may have set its own.
+		t.Memory.SetLimits(t.memoryLimits()) // The child may have set its own.
 	}
 	return id, nil
 }
 
 func newThread(settings Settings) *Thread {
 	t := &Thread{ID: newID(), Settings: settings}
+	t.DefaultTimerSlack = t.TimerSlack
 	t.job = t.serve
 	return t
 }
@@ -103,8 +104,8 @@ func newThread(settings Settings) *Thread {
 func (p *Process) fork(leader *Thread, r *CloneRequest) *Process {
 	child := &Process{
 		ID: leader.ID, Leader: leader, Started: sched.Now(), Program: p.Program,
-		Dumpable: p.Dumpable,
-		parent:   p, limits: p.limits, actions: p.actions, exitSignal: r.ExitSignal,
+		Dumpable: p.Dumpable, OOMAdjustment: p.OOMAdjustment,
+		parent: p, limits: p.limits, actions: p.actions, exitSignal: r.ExitSignal,
 	}
 	if r.Flags.Has(unix.CLONE_PARENT) {
 		child.parent, child.exitSignal = p.parent, p.exitSignal

@@ -134,7 +134,7 @@ func (t *Thread) load(file *vfs.File, r *ExecRequest) (*memory.Space, memory.Ent
 		Program: program, Name: r.Name, Args: r.Args, Env: r.Env,
 		UID: t.Identity.User.Real, GID: t.Identity.Group.Real,
 		EUID: t.Identity.User.Effective, EGID: t.Identity.Group.Effective,
-		Limits: t.Process.memoryLimits(),
+		Limits: t.memoryLimits(),
 	}
 	if t.Memory != nil {
 		exec.Caller, exec.From = t, t.Memory
@@ -195,14 +195,14 @@ func (t *Thread) replaceProgram(file *vfs.File, space *memory.Space, kernel *ker
 	}
 	t.releaseVforkParent()
 	t.Memory, t.kernel, t.next = space, *kernel, resume
-	t.Identity = t.Identity.afterExec()
-	t.KeepCapabilities = false
+	t.setIdentity(t.Identity.afterExec(t.NoNewPrivileges))
 	t.Personality &^= readImpliesExec
 	t.alternateStack.Base, t.alternateStack.Size = 0, 0
 	t.Files.CloseOnExec()
 
 	p.Program, p.actions, p.exitSignal = file.Hold(), p.actions.WithoutHandlers(), signals.Child
-	p.executed, p.Dumpable = true, true
+	p.executed = true
+	p.Dumpable = t.Identity.User.Real == t.Identity.User.Effective && t.Identity.Group.Real == t.Identity.Group.Effective
 	p.deleteTimers(false)
 	t.review()
 }

@@ -120,6 +120,7 @@ func (p *Process) end() {
 	p.Program.Release()
 	p.Program = nil
 	p.deleteTimers(true)
+	config.ProcessEnded(p.ID)
 	p.pending.Discard(^signals.Set(0))
 	if p.LeadsSession() {
 		config.SessionEnded(p.ID)

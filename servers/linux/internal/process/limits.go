@@ -21,6 +21,7 @@ const (
 	defaultOpenFiles    = 1024
 	defaultStack        = 8 << 20
 	defaultLockedMemory = 8 << 20
+	defaultQueueBytes   = 819200
 	// maxPendingSignals bounds RLIMIT_SIGPENDING, for the server's heap.
 	maxPendingSignals = 4096
 )
@@ -36,6 +37,7 @@ func defaultLimits() (limits Limits) {
 	limits[unix.RLIMIT_NPROC] = both(uint64(config.MaxThreads))
 	limits[unix.RLIMIT_SIGPENDING] = both(maxPendingSignals)
 	limits[unix.RLIMIT_MEMLOCK] = both(defaultLockedMemory)
+	limits[unix.RLIMIT_MSGQUEUE] = both(defaultQueueBytes)
 	limits[unix.RLIMIT_NICE], limits[unix.RLIMIT_RTPRIO] = both(0), both(0)
 	return limits
 }
@@ -48,23 +50,27 @@ func (p *Process) SetLimit(r Resource, limit unix.Rlimit, by *Identity) error {
 	switch {
 	case limit.Cur > limit.Max:
 		return unix.EINVAL
-	case limit.Max > p.limits[r].Max && !by.Privileged(),
+	case limit.Max > p.limits[r].Max && !by.Can(unix.CAP_SYS_RESOURCE),
 		r == unix.RLIMIT_NOFILE && limit.Max > vfs.MaxDescriptors,
 		r == unix.RLIMIT_SIGPENDING && limit.Max > maxPendingSignals:
 		return unix.EPERM
 	}
 	p.limits[r] = limit
 	if len(p.threads) > 0 {
-		p.threads[0].Memory.SetLimits(p.memoryLimits())
+		t := p.Representative()
+		t.Memory.SetLimits(t.memoryLimits())
 		p.applyCPULimit()
 	}
 	return nil
 }
 
-func (p *Process) memoryLimits() memory.Limits {
-	return memory.Limits{
-		Stack:        p.limits[unix.RLIMIT_STACK].Cur,
-		AddressSpace: p.limits[unix.RLIMIT_AS].Cur,
-		Data:         p.limits[unix.RLIMIT_DATA].Cur,
+func (t *Thread) memoryLimits() memory.Limits {
+	limits := memory.Limits{
+		Stack: t.Limit(unix.RLIMIT_STACK), AddressSpace: t.Limit(unix.RLIMIT_AS),
+		Data: t.Limit(unix.RLIMIT_DATA), Locked: t.Limit(unix.RLIMIT_MEMLOCK),
 	}
+	if t.Identity.Can(unix.CAP_IPC_LOCK) {
+		limits.Locked = unix.RLIM_INFINITY
+	}
+	return limits
 }

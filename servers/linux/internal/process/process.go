@@ -21,6 +21,8 @@ type Process struct {
 	Subreaper bool
 	// Dumpable lets others of its user inspect it.
 	Dumpable bool
+	// OOMAdjustment is /proc/PID/oom_score_adj. It is only kept and reported.
+	OOMAdjustment int
 
 	// Ended is woken when the process becomes a zombie, and when it is reaped.
 	Ended sched.Queue

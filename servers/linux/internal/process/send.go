@@ -28,7 +28,7 @@ func (t *Thread) SignalFrom(signal signals.Signal, code sigframe.Code) signals.I
 // MaySignal reports whether t is allowed to send a signal to p.
 func (t *Thread) MaySignal(p *Process, signal signals.Signal) bool {
 	if p == initProcess {
-		return t.Identity.Privileged()
+		return t.Identity.Can(unix.CAP_KILL)
 	}
 	return p == t.Process || t.Identity.maySignal(p) ||
 		signal == signals.Continue && p.group.Session == t.Process.group.Session
@@ -36,7 +36,7 @@ func (t *Thread) MaySignal(p *Process, signal signals.Signal) bool {
 
 func (i *Identity) maySignal(p *Process) bool {
 	from, to := i.User, p.Leader.Identity.User
-	return i.Privileged() || from.Effective == to.Real || from.Effective == to.Saved || from.Real == to.Real || from.Real == to.Saved
+	return i.Can(unix.CAP_KILL) || from.Effective == to.Real || from.Effective == to.Saved || from.Real == to.Real || from.Real == to.Saved
 }
 
 // Signal sends a signal to t.

@@ -11,8 +11,8 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// DefaultTimerSlack is Linux's.
-const DefaultTimerSlack = 50 * time.Microsecond
+// firstTimerSlack is that of the first thread, as in Linux.
+const firstTimerSlack = 50 * time.Microsecond
 
 // Start sets the package up and returns the first thread, in a group of its own
 // in init's session. The caller gives it Files and FS, and calls [Thread.Launch].
@@ -27,7 +27,7 @@ func Start(c Config, identity *Identity, ignored signals.Set) *Thread {
 	session := newSession(InitID)
 	initProcess.join(newGroup(InitID, session))
 
-	t := newThread(Settings{Identity: identity, TimerSlack: DefaultTimerSlack, Policy: unix.SCHED_NORMAL})
+	t := newThread(Settings{Identity: identity, TimerSlack: firstTimerSlack, Policy: unix.SCHED_NORMAL})
 	p := &Process{ID: t.ID, Leader: t, Started: sched.Now(), actions: new(signals.Actions), limits: defaultLimits()}
 	for s := signals.Signal(1); s.Valid(); s++ {
 		if (ignored &^ signals.Unblockable).Has(s) {

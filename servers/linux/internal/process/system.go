@@ -31,6 +31,8 @@ type Config struct {
 	Delivered func(t *Thread, info *signals.Info)
 	// SessionEnded says that the leader of a session has ended.
 	SessionEnded func(ID)
+	// ProcessEnded says that the last thread of a process has ended.
+	ProcessEnded func(ID)
 	// Stopped and Ended tell of the first program.
 	Stopped func()
 	Ended   func(unix.WaitStatus)

@@ -27,6 +27,8 @@ type Thread struct {
 	RobustList abi.Address
 	// ParentDeathSignal is sent to the process when its parent ends.
 	ParentDeathSignal signals.Signal
+	// DefaultTimerSlack is the TimerSlack that the thread started with.
+	DefaultTimerSlack time.Duration
 
 	kernel kernelThread
 	fiber  sched.Fiber
@@ -64,8 +66,8 @@ type Settings struct {
 	Nice, Policy, IOPriority int
 	// TimerSlack is for WithSlack.
 	TimerSlack time.Duration
-	// These two change nothing: only root has capabilities, and no exec gains any.
-	KeepCapabilities, NoNewPrivileges bool
+	// NoNewPrivileges keeps an exec from giving root back the capabilities that it dropped.
+	NoNewPrivileges bool
 }
 
 // MaxName is the longest name of a thread: TASK_COMM_LEN, less the terminator.

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/servers/linux/internal/synthetic"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
@@ -55,4 +56,11 @@ func fileSystems() string {
 	}
 	slices.Sort(lines)
 	return strings.Join(slices.Compact(lines), "")
+}
+
+// MountChanges wakes those who poll the tables of mounts.
+var MountChanges synthetic.Changes
+
+func mountFile(name string, contents func(vfs.Caller) ([]byte, error)) entry {
+	return entry{name, unix.DT_REG, func(at site) *vfs.Node { return at.tree.Changing(at.inode, contents, &MountChanges) }}
 }

@@ -2,6 +2,8 @@ package procfs
 
 import (
 	"fmt"
+	"strconv"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -37,8 +39,9 @@ func (s subject) folder(at site) *vfs.Node {
 	at.tree.UID, at.tree.GID = identity.User.Effective, identity.Group.Effective
 	entries := []entry{
 		s.private("auxv", (*memory.Space).Auxv),
+		constant("cgroup", "0::/"),
 		s.public("cmdline", s.commandLine),
-		s.public("comm", func() []byte { return []byte(s.thread().Name + "\n") }),
+		setting("comm", func() string { return s.thread().Name }, s.rename),
 		s.link("cwd", func(t *process.Thread) vfs.Location { return t.FS.Cwd }),
 		s.private("environ", (*memory.Space).Environment),
 		s.link("exe", func(t *process.Thread) vfs.Location { return t.Process.Program.Location }),
@@ -47,10 +50,14 @@ func (s subject) folder(at site) *vfs.Node {
 		s.public("limits", s.limits),
 		s.private("maps", func(space *memory.Space) []byte { return space.AppendMaps(nil) }),
 		{"mem", unix.DT_REG, s.memoryFile},
-		file("mountinfo", mountInfo),
-		file("mounts", mountTable),
+		mountFile("mountinfo", mountInfo),
+		mountFile("mounts", mountTable),
+		setting("oom_score_adj", func() string { return strconv.Itoa(s.process.OOMAdjustment) }, s.adjustOOM),
+		s.public("personality", func() []byte { return fmt.Appendf(nil, "%08x\n", s.thread().Personality) }),
 		s.link("root", func(t *process.Thread) vfs.Location { return t.FS.Root }),
-		s.public("stat", s.stat),
+		s.private("smaps", detailedMaps),
+		s.private("smaps_rollup", summedMaps),
+		file("stat", s.stat),
 		s.public("statm", s.statm),
 		s.public("status", s.status),
 	}
@@ -118,6 +125,29 @@ func (s subject) link(name string, target func(*process.Thread) vfs.Location) en
 		}
 		return synthetic.LinkTo(c, target(t)), nil
 	})
+}
+
+// rename is a write to comm, which only a thread of the same process may do.
+func (s subject) rename(by *process.Thread, name string) error {
+	if by.Process != s.process {
+		return unix.EINVAL
+	}
+	name, _, _ = strings.Cut(name, "\x00")
+	s.thread().SetName(name)
+	return nil
+}
+
+func (s subject) adjustOOM(by *process.Thread, text string) error {
+	const bound = 1000
+	switch value, err := strconv.Atoi(strings.Trim(text, " \n\x00")); {
+	case err != nil || value < -bound || value > bound:
+		return unix.EINVAL
+	case value < min(s.process.OOMAdjustment, 0) && !by.Identity.Can(unix.CAP_SYS_RESOURCE):
+		return unix.EACCES
+	default:
+		s.process.OOMAdjustment = value
+		return nil
+	}
 }
 
 func (s subject) commandLine() []byte {

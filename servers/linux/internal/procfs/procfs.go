@@ -1,5 +1,5 @@
-// Package procfs is /proc: the parts of it that programs read. Nothing in it can
-// be written.
+// Package procfs is /proc and /sys: the parts of them that runtimes and tools
+// read. Only a few settings can be written.
 package procfs
 
 import (
@@ -90,6 +90,25 @@ func file(name string, contents func(vfs.Caller) ([]byte, error)) entry {
 // text is a file that is the same for every reader, and cannot fail.
 func text(name string, contents func() string) entry {
 	return file(name, func(vfs.Caller) ([]byte, error) { return []byte(contents()), nil })
+}
+
+// setting is a file of one line that can be written too.
+func setting(name string, get func() string, set func(by *process.Thread, value string) error) entry {
+	return entry{name, unix.DT_REG, func(at site) *vfs.Node {
+		return at.tree.Setting(at.inode,
+			func(vfs.Caller) ([]byte, error) { return []byte(get() + "\n"), nil },
+			func(c vfs.Caller, value string) error { return set(threadOf(c), value) })
+	}}
+}
+
+// number is a file that holds a number that never changes.
+func number(name string, value int) entry {
+	return text(name, func() string { return strconv.Itoa(value) + "\n" })
+}
+
+// lazy is folder, with entries that are made only when somebody looks.
+func lazy(name string, entries func() []entry) entry {
+	return entry{name, unix.DT_DIR, func(at site) *vfs.Node { return folderOf(at, entries(), nil) }}
 }
 
 // constant is a file of one line that never changes.

@@ -12,7 +12,9 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
+	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
 	"github.com/manx-os/manx/servers/linux/internal/tty"
+	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
 func (s subject) memory() (usage memory.SpaceUsage) {
@@ -29,22 +31,28 @@ func (s subject) usage() process.Usage {
 	return s.process.Usage()
 }
 
-// stat has the fields of proc_pid_stat(5). Those that are addresses are zero,
-// as Linux shows them to a stranger.
-func (s subject) stat() []byte {
+// stat has the fields of proc_pid_stat(5). The addresses are zero to a stranger.
+func (s subject) stat(c vfs.Caller) ([]byte, error) {
+	if s.process.Reaped() {
+		return nil, unix.ESRCH
+	}
 	const basePriority = 20
 	p, t := s.process, s.thread()
 	used, children, pages := s.usage(), p.ChildUsage(), s.memory()
 	terminal, foreground := tty.Of(t.Session())
 	ignored, caught := p.Actions().Sets()
+	var at memory.Landmarks
+	if _, err := s.inspect(c); err == nil {
+		at = t.Memory.Landmarks()
+	}
 	b := fmt.Appendf(nil, "%d (%s) %c %d %d %d %d %d 0 ",
 		s.id(), t.Name, t.State(), p.ParentID(), t.ProcessGroup(), t.Session(), terminal, foreground)
 	b = fmt.Appendf(b, "%d %d 0 0 %d %d %d %d ", used.Faults, children.Faults,
 		process.Jiffies(used.User), process.Jiffies(used.System), process.Jiffies(children.User), process.Jiffies(children.System))
-	b = fmt.Appendf(b, "%d %d %d 0 %d %d %d %d 0 0 0 0 0 ", basePriority+t.Nice, t.Nice, max(len(p.Threads()), 1),
-		process.Jiffies(time.Duration(p.Started)), pages.Size*abi.PageSize, pages.Resident, p.Limit(unix.RLIMIT_RSS).Cur)
-	return fmt.Appendf(b, "%d %d %d %d 0 0 0 %d 0 0 %d 0 0 0 0 0 0 0 0 0 0 %d\n",
-		t.Pending(), t.Mask(), ignored, caught, p.ExitSignal(), t.Policy, p.ExitStatus())
+	b = fmt.Appendf(b, "%d %d %d 0 %d %d %d %d 0 0 %d 0 0 ", basePriority+t.Nice, t.Nice, max(len(p.Threads()), 1),
+		process.Jiffies(time.Duration(p.Started)), pages.Size*abi.PageSize, pages.Resident, p.Limit(unix.RLIMIT_RSS).Cur, at.Stack)
+	b = fmt.Appendf(b, "%d %d %d %d 0 0 0 %d 0 0 %d 0 0 0 0 0 ", t.Pending(), t.Mask(), ignored, caught, p.ExitSignal(), t.Policy)
+	return fmt.Appendf(b, "%d %d %d %d %d %d\n", at.Heap, at.Arguments, at.Environment, at.Environment, at.EnvironmentEnd, p.ExitStatus()), nil
 }
 
 func (s subject) statm() []byte {
@@ -80,21 +88,26 @@ func (s subject) status() []byte {
 	b = fmt.Appendf(b, "Groups:\t%s \n", strings.Trim(fmt.Sprint(id.Files.Groups), "[]"))
 	if t.Memory != nil {
 		pages := s.memory()
-		b = fmt.Appendf(b, "VmSize:\t%8d kB\nVmHWM:\t%8d kB\nVmRSS:\t%8d kB\nRssAnon:\t%8d kB\nVmData:\t%8d kB\n",
-			kilobytes(pages.Size), t.PeakResident()>>10, kilobytes(pages.Resident), kilobytes(pages.Private), kilobytes(pages.Data))
+		for _, s := range [...]size{
+			{"VmSize", pages.Size}, {"VmLck", pages.Locked}, {"VmHWM", int(t.PeakResident() / abi.PageSize)}, {"VmRSS", pages.Resident},
+			{"RssAnon", pages.Private}, {"RssFile", pages.Resident - pages.Private}, {"VmData", pages.Data}, {"VmSwap", 0},
+		} {
+			b = fmt.Appendf(b, "%s:\t%8d kB\n", s.name, kilobytes(s.pages))
+		}
 	}
 	ignored, caught := p.Actions().Sets()
 	b = fmt.Appendf(b, "Threads:\t%d\nSigQ:\t%d/%d\n", max(len(p.Threads()), 1), signals.Queued(), t.Limit(unix.RLIMIT_SIGPENDING))
 	b = fmt.Appendf(b, "SigPnd:\t%016x\nShdPnd:\t%016x\nSigBlk:\t%016x\nSigIgn:\t%016x\nSigCgt:\t%016x\n",
 		t.Pending(), p.Pending(), t.Mask(), ignored, caught)
-	effective, permitted := id.Capabilities()
-	b = fmt.Appendf(b, "CapInh:\t%016x\nCapPrm:\t%016x\nCapEff:\t%016x\nCapBnd:\t%016x\n",
-		0, permitted, effective, uint64(process.AllCapabilities))
+	b = fmt.Appendf(b, "CapInh:\t%016x\nCapPrm:\t%016x\nCapEff:\t%016x\nCapBnd:\t%016x\nCapAmb:\t%016x\n",
+		id.Inheritable, id.Permitted, id.Files.Capabilities, id.Bounding, id.Ambient)
 	noNewPrivileges := 0
 	if t.NoNewPrivileges {
 		noNewPrivileges = 1
 	}
-	return fmt.Appendf(b, "NoNewPrivs:\t%d\nCpus_allowed:\t1\nCpus_allowed_list:\t0\n", noNewPrivileges)
+	allowed := sysinfo.AllProcessors()
+	return fmt.Appendf(b, "NoNewPrivs:\t%d\nSeccomp:\t0\nCpus_allowed:\t%s\nCpus_allowed_list:\t%s\nMems_allowed_list:\t0\n",
+		noNewPrivileges, processorMask(allowed), sysinfo.ProcessorList(allowed))
 }
 
 var resourceNames = [process.Resources]struct{ name, unit string }{

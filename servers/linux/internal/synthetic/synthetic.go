@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
@@ -36,6 +37,29 @@ func (t *Tree) Folder(inode uint64, lookup func(c vfs.Caller, name string) *vfs.
 // File returns a read-only file. contents is called for each read from its start.
 func (t *Tree) File(inode uint64, contents func(vfs.Caller) ([]byte, error)) *vfs.Node {
 	return t.node(inode, unix.S_IFREG|0o444, &file{contents: contents})
+}
+
+// Setting is File for one that its owner can write too. Each write gives set a
+// whole new value.
+func (t *Tree) Setting(inode uint64, contents func(vfs.Caller) ([]byte, error), set func(c vfs.Caller, value string) error) *vfs.Node {
+	return t.node(inode, unix.S_IFREG|0o644, &file{contents: contents, set: set})
+}
+
+// Changes counts the changes of a file that can be waited for.
+type Changes struct {
+	count   int
+	waiting sched.Queue
+}
+
+// Note says that the file has changed.
+func (c *Changes) Note() {
+	c.count++
+	c.waiting.WakeAll()
+}
+
+// Changing is File for one that is urgent to poll from a change until it is read again.
+func (t *Tree) Changing(inode uint64, contents func(vfs.Caller) ([]byte, error), changes *Changes) *vfs.Node {
+	return t.node(inode, unix.S_IFREG|0o444, &file{contents: contents, changes: changes})
 }
 
 // Link returns a symbolic link.
@@ -83,13 +107,17 @@ func (l *link) ReadLink(c vfs.Caller) (vfs.Link, error) { return l.target(c) }
 type file struct {
 	vfs.Immutable
 	contents func(vfs.Caller) ([]byte, error)
+	set      func(vfs.Caller, string) error // nil if it is read-only
+	changes  *Changes                       // nil if they cannot be waited for
 }
 
 func (f *file) Open(_ vfs.Caller, opened *vfs.File) (vfs.FileOps, error) {
-	if opened.Writable() {
+	if opened.Writable() && f.set == nil {
 		return nil, unix.EACCES
 	}
-	return &snapshot{file: f}, nil
+	s := &snapshot{file: f}
+	s.catchUp()
+	return s, nil
 }
 
 // snapshot is an open file. It keeps what it computed, so that reads in pieces
@@ -98,11 +126,49 @@ type snapshot struct {
 	vfs.Inert
 	file  *file
 	bytes []byte
+	seen  int // the count of the file's changes when it was last read
+}
+
+func (s *snapshot) catchUp() {
+	if s.file.changes != nil {
+		s.seen = s.file.changes.count
+	}
+}
+
+func (s *snapshot) Queues() (in, out *sched.Queue) {
+	if s.file.changes == nil {
+		return nil, nil
+	}
+	return &s.file.changes.waiting, nil
+}
+
+func (s *snapshot) Poll(vfs.Caller) vfs.Events {
+	switch {
+	case s.file.changes == nil:
+		return vfs.Readable | vfs.Writable
+	case s.seen != s.file.changes.count:
+		return vfs.Readable | vfs.Urgent | vfs.Failed
+	}
+	return vfs.Readable
+}
+
+func (s *snapshot) Write(io *vfs.IO) (int, error) {
+	value := make([]byte, min(io.Len(), vfs.PageSize))
+	n, err := io.Get(value)
+	if err == nil {
+		err = s.file.set(io.Caller, string(value[:n]))
+	}
+	if err != nil {
+		return 0, err
+	}
+	io.Shorten(0)
+	return n, nil
 }
 
 func (s *snapshot) Read(io *vfs.IO) (int, error) {
 	if io.Offset == 0 || s.bytes == nil {
 		s.Close(io.File)
+		s.catchUp()
 		bytes, err := s.file.contents(io.Caller)
 		if err != nil {
 			return 0, err

@@ -128,7 +128,7 @@ func (t *Terminal) controlJobs(c vfs.Caller, request uint32, argument memory.Add
 			return 0, t.setForeground(c, argument)
 		}
 	case unix.TIOCSCTTY:
-		steals := argument == 1 && c.Credentials().IsRoot()
+		steals := argument == 1 && c.Credentials().Can(unix.CAP_SYS_ADMIN)
 		if controls && c.PID() == c.Session() {
 			return 0, nil
 		}

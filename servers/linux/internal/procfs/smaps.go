@@ -1,0 +1,70 @@
+package procfs
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/servers/linux/internal/memory"
+)
+
+// detailedMaps is /proc/PID/smaps.
+func detailedMaps(space *memory.Space) (b []byte) {
+	for m := range space.Mappings() {
+		b = appendSizes(m.AppendLine(b), size{"Size", int((m.End - m.Start) / memory.PageSize)}, size{"KernelPageSize", 1}, size{"MMUPageSize", 1})
+		b = appendResidence(b, m.Resident, m.Private, lockedPages(&m))
+		b = append(b, "VmFlags: "...)
+		for _, flag := range [...]struct {
+			name string
+			set  bool
+		}{
+			{"rd ", m.Rights.Has(abi.Read)}, {"wr ", m.Rights.Has(abi.Write)}, {"ex ", m.Rights.Has(abi.Execute)},
+			{"sh ", m.Shared}, {"gd ", m.GrowsDown}, {"lo ", m.Locked}, {"dd ", m.NotDumped},
+		} {
+			if flag.set {
+				b = append(b, flag.name...)
+			}
+		}
+		b = append(b, '\n')
+	}
+	return b
+}
+
+// summedMaps is /proc/PID/smaps_rollup.
+func summedMaps(space *memory.Space) []byte {
+	all, locked := memory.MappingInfo{Name: "[rollup]"}, 0
+	for m := range space.Mappings() {
+		all.Start, all.End = cmp.Or(all.Start, m.Start), m.End
+		all.Resident, all.Private, locked = all.Resident+m.Resident, all.Private+m.Private, locked+lockedPages(&m)
+	}
+	return appendResidence(all.AppendLine(nil), all.Resident, all.Private, locked)
+}
+
+func lockedPages(m *memory.MappingInfo) int {
+	if m.Locked {
+		return m.Resident
+	}
+	return 0
+}
+
+// appendResidence tells where some pages are. The server does not count who else
+// maps a page, so Pss is Rss, and all pages of files count as shared and clean.
+func appendResidence(b []byte, resident, private, locked int) []byte {
+	return appendSizes(b,
+		size{"Rss", resident}, size{"Pss", resident}, size{"Shared_Clean", resident - private}, size{"Shared_Dirty", 0},
+		size{"Private_Clean", 0}, size{"Private_Dirty", private}, size{"Referenced", resident}, size{"Anonymous", private},
+		size{"AnonHugePages", 0}, size{"Swap", 0}, size{"SwapPss", 0}, size{"Locked", locked})
+}
+
+// A size is one line of a file about memory.
+type size struct {
+	name  string
+	pages int
+}
+
+func appendSizes(b []byte, sizes ...size) []byte {
+	for _, s := range sizes {
+		b = fmt.Appendf(b, "%-15s %8d kB\n", s.name+":", kilobytes(s.pages))
+	}
+	return b
+}

@@ -1,0 +1,113 @@
+/* Users, capabilities and the limits that they lift. It has to be run by root. */
+#include "check.h"
+#include <grp.h>
+#include <linux/capability.h>
+#include <linux/securebits.h>
+#include <sys/fsuid.h>
+#include <sys/prctl.h>
+#include <sys/sem.h>
+#include <sys/stat.h>
+
+#define NOBODY 65534
+#define BIT(capability) (1u << (capability))
+
+static struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+static struct __user_cap_data_struct sets[2];
+
+static struct __user_cap_data_struct *held(void) { return CHECK(syscall(SYS_capget, &header, sets) == 0), sets; }
+static int store(void) { return syscall(SYS_capset, &header, sets); }
+static void drop(int capability) { held()->effective &= ~BIT(capability), CHECK(store() == 0); }
+
+static void run_role(char *role) { execl(self, self, role, NULL), CHECK(0); }
+
+static int scratch_file(uid_t owner, mode_t mode, char *path)
+{
+	int fd = memfd_create("scratch", 0);
+	CHECK(fchown(fd, owner, owner) == 0 && fchmod(fd, mode) == 0);
+	return sprintf(path, "/proc/self/fd/%d", fd), fd;
+}
+
+TEST(each_capability_by_itself)
+{
+	char path[32];
+	int fd = scratch_file(NOBODY, 0, path);
+	drop(CAP_DAC_OVERRIDE);
+	CHECK(open(path, O_RDONLY) >= 0);
+	FAILS(open(path, O_WRONLY), EACCES);
+	drop(CAP_DAC_READ_SEARCH);
+	FAILS(open(path, O_RDONLY), EACCES);
+	CHECK(access(path, W_OK) == 0 && fchmod(fd, 0) == 0);
+	drop(CAP_FOWNER);
+	FAILS(fchmod(fd, 0), EPERM);
+	CHECK(fchown(fd, 1, 1) == 0);
+	drop(CAP_CHOWN);
+	FAILS(fchown(fd, 2, 2), EPERM);
+	drop(CAP_SETUID);
+	FAILS(setuid(1), EPERM);
+	CHECK(setgid(1) == 0);
+}
+
+TEST(capabilities_follow_the_user)
+{
+	unsigned all = held()->permitted;
+	CHECK(setfsuid(1) == 0 && !(held()->effective & BIT(CAP_CHOWN)) && held()->effective & BIT(CAP_KILL) && setfsuid(0) == 1);
+	CHECK(seteuid(1) == 0 && held()->effective == 0 && held()->permitted == all && prctl(PR_GET_DUMPABLE) == 0);
+	CHECK(seteuid(0) == 0 && held()->effective == all);
+	CHECK(exited(CHILD(CHECK(setuid(1) == 0 && held()->permitted == 0)), 0));
+	CHECK(prctl(PR_SET_KEEPCAPS, 1) == 0 && setuid(1) == 0 && held()->effective == 0 && held()->permitted == all);
+	held()->permitted = BIT(CAP_KILL);
+	CHECK(store() == 0);
+	held()->permitted = all;
+	FAILS(store(), EPERM);
+	header.pid = -5;
+	FAILS(syscall(SYS_capget, &header, sets), EINVAL);
+}
+
+TEST(role_only_kill) { CHECK(held()->effective == BIT(CAP_KILL) && held()->permitted == BIT(CAP_KILL)); }
+TEST(role_all_but_kill) { CHECK(!(held()->permitted & BIT(CAP_KILL)) && held()->effective & BIT(CAP_CHOWN)); }
+
+TEST(what_an_exec_keeps)
+{
+	CHECK(exited(CHILD(drop(CAP_CHOWN), prctl(PR_CAPBSET_DROP, CAP_KILL), run_role("role_all_but_kill")), 0));
+	FAILS(prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_RAISE, CAP_KILL, 0, 0), EPERM);
+	held()->inheritable = BIT(CAP_KILL);
+	CHECK(store() == 0 && prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_RAISE, CAP_KILL, 0, 0) == 0);
+	CHECK(prctl(PR_SET_SECUREBITS, SECBIT_NOROOT | SECBIT_NOROOT_LOCKED) == 0);
+	FAILS(prctl(PR_SET_SECUREBITS, 0), EPERM);
+	run_role("role_only_kill");
+}
+
+TEST(objects_of_another_user)
+{
+	int set = semget(IPC_PRIVATE, 1, 0604);
+	CHECK(exited(CHILD(
+		CHECK(setgroups(0, 0) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) == 0 && semctl(set, 0, GETVAL) == 0);
+		FAILS(semctl(set, 0, SETVAL, 1), EACCES);
+		FAILS(semctl(set, 0, IPC_RMID), EPERM);
+		FAILS(kill(getppid(), 0), EPERM);
+		FAILS(prlimit(getppid(), RLIMIT_CORE, 0, &(struct rlimit){0}), EPERM)), 0));
+	CHECK(semctl(set, 0, IPC_RMID) == 0);
+}
+
+static long locked_kilobytes(void) { return atol(strstr(contents("/proc/%d/status", getpid()), "VmLck:") + 6); }
+static char *map(int pages, int flags) { return mmap(0, pages * 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0); }
+
+TEST(locked_memory_is_limited)
+{
+	char *at = map(8, 0);
+	CHECK(setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){4 * 4096, 4 * 4096}) == 0);
+	CHECK(mlock(at, 8 * 4096) == 0 && locked_kilobytes() == 32 && munlockall() == 0);
+	drop(CAP_IPC_LOCK);
+	CHECK(mlock(at, 3 * 4096) == 0 && mlock(at + 4096, 3 * 4096) == 0 && locked_kilobytes() == 16);
+	FAILS(mlock(at, 5 * 4096), ENOMEM);
+	FAILS(map(1, MAP_LOCKED), EAGAIN);
+	FAILS(mlockall(MCL_CURRENT), ENOMEM);
+	CHECK(exited(CHILD(CHECK(locked_kilobytes() == 0)), 0) && munmap(at, 8 * 4096) == 0 && mlockall(MCL_FUTURE) == 0);
+	unsigned char resident = 0;
+	CHECK(mincore(map(1, 0), 1, &resident) == 0 && resident & 1 && locked_kilobytes() == 4);
+	FAILS(map(4, 0), EAGAIN);
+	CHECK(munlockall() == 0 && setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){0, 0}) == 0);
+	FAILS(mlock(&resident, 1), EPERM);
+	FAILS(mlockall(MCL_CURRENT), EPERM);
+	FAILS(map(1, MAP_LOCKED), EPERM);
+}
