@@ -59,9 +59,11 @@ func encloseFiles(t *process.Thread, data []byte, envelope *socket.Envelope) err
 func encloseSender(t *process.Thread, data []byte, envelope *socket.Envelope) error {
 	order := binary.NativeEndian
 	claim := unix.Ucred{Pid: int32(order.Uint32(data)), Uid: order.Uint32(data[4:]), Gid: order.Uint32(data[8:])}
-	own := int(claim.Pid) == t.PID() && t.Identity.User.Has(claim.Uid) && t.Identity.Group.Has(claim.Gid)
+	id := t.Identity
+	mayClaim := (int(claim.Pid) == t.PID() || id.Can(unix.CAP_SYS_ADMIN)) &&
+		(id.User.Has(claim.Uid) || id.Can(unix.CAP_SETUID)) && (id.Group.Has(claim.Gid) || id.Can(unix.CAP_SETGID))
 	switch {
-	case !own && !t.Identity.Privileged():
+	case !mayClaim:
 		return unix.EPERM
 	case process.Find(process.ID(claim.Pid)) == nil:
 		return unix.ESRCH

@@ -37,7 +37,7 @@ type guest struct {
 	asking  bool
 }
 
-func (*guest) Credentials() *vfs.Credentials { return new(vfs.Credentials) }
+func (*guest) Credentials() *vfs.Credentials { return vfs.NewCredentials(0, 0, nil) }
 func (g *guest) Context() *vfs.Context       { return &g.context }
 func (*guest) Limit(int) uint64              { return math.MaxUint64 }
 func (*guest) Expect(int)                    {}

@@ -23,6 +23,8 @@ import (
 type Parts struct {
 	// Proc is the top folder of /proc.
 	Proc *vfs.Node
+	// MountSys mounts /sys in the top folder.
+	MountSys func(top vfs.Location)
 	// Random fills a buffer for /dev/urandom.
 	Random func([]byte)
 }
@@ -89,6 +91,7 @@ func (w *World) mountOwn(root *vfs.Mount, parts Parts) {
 	w.dev = devfs.New(parts.Random)
 	vfs.Graft(top, "dev", w.dev)
 	vfs.Graft(top, "proc", &vfs.Mount{Root: parts.Proc, Type: "proc", Magic: unix.PROC_SUPER_MAGIC})
+	parts.MountSys(top)
 	vfs.Graft(top, "tmp", memfs.NewMount(unix.S_ISVTX|0o777))
 }
 

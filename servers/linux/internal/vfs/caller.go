@@ -53,8 +53,8 @@ type Context struct {
 type Credentials struct {
 	UID, GID uint32
 	Groups   []uint32
-	// Powerless is set where root has dropped its capabilities.
-	Powerless bool
+	// Capabilities are those in effect.
+	Capabilities Capabilities
 }
 
 // Access is a set of permissions, with the values that access(2) gives them.
@@ -73,32 +73,24 @@ const (
 	groupShift = 3
 )
 
-// IsRoot reports whether cr overrides permissions.
-func (cr *Credentials) IsRoot() bool { return cr.UID == 0 && !cr.Powerless }
-
 // InGroup reports whether cr is a member of a group.
 func (cr *Credentials) InGroup(gid uint32) bool {
 	return cr.GID == gid || slices.Contains(cr.Groups, gid)
 }
 
 // Owns reports whether cr may do what only the owner of n may.
-func (cr *Credentials) Owns(n *Node) bool { return cr.IsRoot() || cr.UID == n.UID }
+func (cr *Credentials) Owns(n *Node) bool { return cr.UID == n.UID || cr.Can(unix.CAP_FOWNER) }
 
 // May returns EACCES unless the mode of n grants cr all that is wanted.
 func (cr *Credentials) May(n *Node, wanted Access) error {
 	granted := n.Mode
 	switch {
-	case cr.IsRoot():
-		granted = uint32(MayRead | MayWrite)
-		if n.IsDir() || n.Mode&anyExecute != 0 {
-			granted |= uint32(MayExecute)
-		}
 	case cr.UID == n.UID:
 		granted >>= ownerShift
 	case cr.InGroup(n.GID):
 		granted >>= groupShift
 	}
-	if Access(granted)&wanted != wanted {
+	if Access(granted)&wanted != wanted && !cr.overrides(n, wanted) {
 		return unix.EACCES
 	}
 	return nil

@@ -90,7 +90,7 @@ func Chmod(c Caller, at Location, mode uint32) error {
 		return unix.EOPNOTSUPP
 	case !cred.Owns(at.Node), at.Node.seals()&SealExecute != 0 && (mode^at.Node.Mode)&anyExecute != 0:
 		return unix.EPERM
-	case !cred.IsRoot() && !cred.InGroup(at.Node.GID):
+	case !cred.Can(unix.CAP_FSETID) && !cred.InGroup(at.Node.GID):
 		mode &^= unix.S_ISGID
 	}
 	return at.change(&Change{Kind: ChangeMode, Mode: mode & Permissions})
@@ -102,9 +102,9 @@ func Chown(c Caller, at Location, uid, gid uint32) error {
 	switch {
 	case at.Mount.ReadOnly:
 		return unix.EROFS
-	case cred.IsRoot():
-	case uid != Unchanged && (uid != n.UID || !cred.Owns(n)),
-		gid != Unchanged && (!cred.Owns(n) || gid != n.GID && !cred.InGroup(gid)):
+	case cred.Can(unix.CAP_CHOWN):
+	case uid != Unchanged && (uid != n.UID || cred.UID != n.UID),
+		gid != Unchanged && (cred.UID != n.UID || gid != n.GID && !cred.InGroup(gid)):
 		return unix.EPERM
 	}
 	return at.change(&Change{Kind: ChangeOwner, UID: uid, GID: gid})
