@@ -4,12 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/manx-os/manx/internal/host/qemu"
 	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/internal/host/target"
 )
@@ -65,6 +67,7 @@ func addImageFlags(cmd *cobra.Command, m *runner.Machine) {
 		m.Memory, err = parseMemory(text)
 		return err
 	})
+	addChoice(cmd, "accel", "with kvm, fail where auto would emulate", qemu.AcceleratorNames, &m.Accelerator)
 	addSwitch(cmd, "nx", "with off, whatever is readable is executable", &m.NXOff)
 	addSwitch(cmd, "aslr", "with off, every address is fixed", &m.ASLROff)
 	addFlag(cmd, "seed", "N", "repeat the random layout that this number gives", func(text string) error {
@@ -92,6 +95,19 @@ func addMachineFlags(cmd *cobra.Command, m *runner.Machine, dryRun *bool) {
 		return err
 	})
 	cmd.Flags().BoolVar(dryRun, "dry-run", false, "print the QEMU command and the script, and run nothing")
+}
+
+// addChoice adds a flag that takes one of some names, and stores its index. The first is the default.
+func addChoice[T ~uint8](cmd *cobra.Command, name, usage string, names []string, chosen *T) {
+	addFlag(cmd, name, strings.Join(names, "|"), fmt.Sprintf("%s (default: %s)", usage, names[0]), func(text string) error {
+		index := slices.Index(names, text)
+		if index < 0 {
+			return fmt.Errorf("want one of %s", strings.Join(names, ", "))
+		}
+		*chosen = T(index)
+		return nil
+	})
+	completeWith(cmd, name, names...)
 }
 
 func addSwitch(cmd *cobra.Command, name, usage string, off *bool) {

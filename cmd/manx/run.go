@@ -19,9 +19,9 @@ func newRunCommand() *cobra.Command {
 		Long: `Boot Manx, run one Linux program, and end with it. Flags stop at PROGRAM, which
 is looked up on the PATH. Standard input, output and error are the program's own.
 
-Without --root the program sees, read-only: /usr, /bin, /sbin and /lib*, a few
-public files of /etc, itself, and the current folder. /tmp is private and in
-memory. There is no network.
+Without --root the program sees, read-only: /usr, /bin, /sbin and /lib*, what
+any user may read in /etc, itself, an active virtual environment, and the current
+folder. /tmp and /var/tmp are private and in memory. There is no network.
 
 The status is the program's; 128+N for signal N; 124 for the time-out; 125 where
 Manx itself failed or a flag is wrong; 126 for a file that cannot be run; 127
@@ -36,6 +36,7 @@ for one not found.`,
 			if dryRun {
 				return c.Describe(os.Stdout)
 			}
+			c.Inheritance = runner.TakeInheritance()
 			return ended(runner.Run(cmd.Context(), c))
 		},
 	}
@@ -47,6 +48,7 @@ for one not found.`,
 	addPathFlag(cmd, &c.Root, "root", "DIR", "use DIR as the guest's root, read-only: a sysroot or an unpacked container image")
 	addFolderFlag(cmd, &c, "rodir", "share a folder read-only (repeatable)", false)
 	addFolderFlag(cmd, &c, "rwdir", "share a folder for writing (repeatable)", true)
+	addChoice(cmd, "etc", "what to share of /etc: all that any user may read, or a few files", share.EtcNames, &c.Etc)
 	addPathFlag(cmd, &c.Dir, "cwd", "DIR", "start in the guest's folder DIR")
 	flags.StringArrayVar(&c.Env, "env", nil, "set a variable, or pass one on, as `NAME[=VALUE]` (repeatable)")
 	addFlag(cmd, "user", "UID[:GID]", "be this user inside the guest, which gains nothing on the host", func(text string) error {

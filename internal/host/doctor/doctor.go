@@ -103,8 +103,9 @@ func qemuVersion(ctx context.Context, arch *target.Arch) (string, error) {
 }
 
 func examineKVM() Finding {
-	err := qemu.CheckKVM(target.Host())
-	switch {
+	switch proven, err := qemu.CheckKVM(target.Host()); {
+	case err == nil && !proven:
+		return Finding{Note, "KVM", "/dev/kvm opens; the next run finds out whether it boots Manx"}
 	case err == nil:
 		return Finding{OK, "KVM", "used for " + target.Host().Name}
 	case errors.Is(err, os.ErrPermission):

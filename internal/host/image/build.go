@@ -58,6 +58,8 @@ func (b *builder) build(ctx context.Context, p Program) ([]byte, error) {
 		return data, nil
 	}
 
+	ctx, resume := deferSignals(ctx)
+	defer resume()
 	if b.toolchain == nil {
 		if b.toolchain, err = FindToolchain(ctx); err != nil {
 			return nil, err

@@ -28,7 +28,7 @@ const (
 	checksumSize = 4
 
 	scratchPrefix = "manx-build-"
-	// scratchLife is when a scratch folder counts as left by an interrupted run.
+	// scratchLife is when a scratch folder counts as left by a run that was killed.
 	scratchLife = 24 * time.Hour
 )
 
@@ -46,7 +46,8 @@ func CheckCache() (string, error) {
 	return c.dir, os.Remove(scratch)
 }
 
-func cacheDir() (string, error) {
+// CacheDir returns the folder of the cache, which need not exist.
+func CacheDir() (string, error) {
 	if dir := os.Getenv(CacheVariable); dir != "" {
 		return dir, nil
 	}
@@ -74,7 +75,7 @@ func newCacheKey(inputs []string) cacheKey {
 }
 
 func openCache() (cache, error) {
-	dir, err := cacheDir()
+	dir, err := CacheDir()
 	if err == nil {
 		dir, err = filepath.Abs(dir)
 	}

@@ -8,6 +8,7 @@ import (
 	"go/version"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"syscall"
 
@@ -75,6 +76,7 @@ func (t *Toolchain) build(ctx context.Context, arch *target.Arch, module, output
 	env := []string{
 		"GOOS=linux", "GOARCH=" + arch.Name, arch.Baseline, "CGO_ENABLED=0",
 		"GOFLAGS=-buildvcs=false", "GOWORK=off", "GO111MODULE=on", "GOEXPERIMENT=", "GOFIPS140=off",
+		"GOTMPDIR=" + filepath.Dir(output), // so that Go's own temporary files go when the output does
 	}
 	args := append([]string{"build", "-o", output}, p.Kind.buildFlags()...)
 	_, err := t.run(ctx, module, env, append(args, "./"+p.Package)...)
@@ -86,7 +88,9 @@ func (t *Toolchain) run(ctx context.Context, dir string, env []string, args ...s
 	cmd := exec.CommandContext(ctx, t.Command, args...)
 	cmd.Dir, cmd.Stderr = dir, &complaint
 	cmd.Env = append(os.Environ(), env...)
-	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGINT) }
+	// Go leaves its compilers running when it is interrupted, so the whole group is ended.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
 	output, err := cmd.Output()
 	switch {
 	case ctx.Err() != nil:

@@ -24,8 +24,9 @@ const (
 
 // Options say how QEMU is to make the machine.
 type Options struct {
-	Arch   *target.Arch
-	Memory uint64 // in bytes; zero means DefaultMemory
+	Arch        *target.Arch
+	Memory      uint64 // in bytes; zero means DefaultMemory
+	Accelerator Accelerator
 	// ICount makes the guest's clock count instructions, one a nanosecond.
 	ICount bool
 	// GDBPort, unless zero, is the loopback port on which QEMU waits for gdb.
@@ -61,7 +62,7 @@ func (o *Options) Command() []string { return o.command(o.UsesKVM()) }
 // StandaloneCommand returns a command that boots an image file with its console
 // on the terminal.
 func (o *Options) StandaloneCommand(image string) []string {
-	return append(o.Hardware(false), "-serial", "stdio", "-kernel", image)
+	return append(o.Hardware(o.Accelerator == KVM), "-serial", "stdio", "-kernel", image)
 }
 
 // Hardware returns the start of every command: the machine without its connections.
@@ -104,10 +105,4 @@ func PortArgs(fd int) []string {
 		"-device", "virtio-serial-device,max_ports=2",
 		"-chardev", "socket,id=link,fd=" + strconv.Itoa(fd), "-device", "virtserialport,chardev=link,nr=1",
 	}
-}
-
-// UsesKVM reports whether KVM is worth trying. Counting instructions needs the
-// emulator, and so do the processor models that tests ask for.
-func (o *Options) UsesKVM() bool {
-	return !o.ICount && len(o.Extra) == 0 && CheckKVM(o.Arch) == nil
 }

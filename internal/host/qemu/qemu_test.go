@@ -2,7 +2,6 @@ package qemu
 
 import (
 	"bytes"
-	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -54,15 +53,21 @@ func FuzzConsole(f *testing.F) {
 	})
 }
 
-// startFake runs a shell script in QEMU's place. The console is its descriptor 4.
-func startFake(t *testing.T, script string, kvm bool, limit time.Duration) (int, error) {
+// fakeQEMU returns the host's architecture with a shell script in QEMU's place.
+// The console is its descriptor 4.
+func fakeQEMU(t *testing.T, script string) *target.Arch {
 	t.Helper()
-	arch := *target.AMD64
+	arch := *target.Host()
 	arch.QEMU = filepath.Join(t.TempDir(), "qemu")
 	if err := os.WriteFile(arch.QEMU, []byte("#!/bin/sh\n"+script), 0o755); err != nil {
 		t.Fatal(err)
 	}
-	vm, err := start(t.Context(), Options{Arch: &arch}, os.Stdin, Console{}, kvm, limit)
+	return &arch
+}
+
+func startFake(t *testing.T, script string, limit time.Duration) (int, error) {
+	t.Helper()
+	vm, err := start(t.Context(), Options{Arch: fakeQEMU(t, script), Accelerator: TCG}, os.Stdin, Console{}, limit)
 	if err != nil {
 		return 0, err
 	}
@@ -77,23 +82,16 @@ func TestEachEndHasItsCause(t *testing.T) {
 		started + `exit 0`:                    "the machine reset or stopped without an exit status",
 		`printf 'x\001y' >&4; exec sleep 600`: "garbled",
 	} {
-		if _, err := startFake(t, script, false, BootLimit); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := startFake(t, script, BootLimit); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", script, err, want)
 		}
 	}
 }
 
 func TestHungBoot(t *testing.T) {
-	_, err := startFake(t, "exec sleep 600", false, 50*time.Millisecond)
+	_, err := startFake(t, "exec sleep 600", 50*time.Millisecond)
 	if err == nil || !strings.Contains(err.Error(), "the boot hung") {
 		t.Errorf("got %v", err)
-	}
-}
-
-func TestEmulationFollowsAFailedKVM(t *testing.T) {
-	script := `case "$*" in *"-accel kvm"*) exit 1;; esac; printf '\020\000\021\001\007' >&4`
-	if status, err := startFake(t, script, true, BootLimit); status != 7 || err != nil {
-		t.Errorf("got %d, %v", status, err)
 	}
 }
 
@@ -101,12 +99,5 @@ func TestGDBListensOnLoopbackOnly(t *testing.T) {
 	o := Options{Arch: target.ARM64, GDBPort: 1234}
 	if command := o.Command(); !slices.Contains(command, "tcp:127.0.0.1:1234") {
 		t.Errorf("got %q", command)
-	}
-}
-
-func TestEmulateVariable(t *testing.T) {
-	t.Setenv(EmulateVariable, "1")
-	if err := CheckKVM(target.Host()); err == nil || errors.Is(err, os.ErrNotExist) {
-		t.Errorf("got %v", err)
 	}
 }

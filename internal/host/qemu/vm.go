@@ -18,10 +18,6 @@ import (
 	"github.com/manx-os/manx/internal/common/printable"
 )
 
-// BootLimit is how long a boot may take before it counts as hung. A boot takes
-// a fraction of a second; the rest is for a machine under heavy load.
-const BootLimit = 60 * time.Second
-
 // Environment returns QEMU's. It has the allocator grow in a few large steps, on
 // huge pages, which takes about a tenth off a short run. The user's own settings win.
 func Environment() []string {
@@ -43,49 +39,6 @@ type VM struct {
 	done      chan struct{} // closed when QEMU is gone, and status and err are set
 	status    int
 	err       error
-}
-
-// Start boots an image with a framed console, and returns once its kernel has
-// started or has failed with a status. Where KVM is there but does not get that
-// far, it starts again under emulation.
-func Start(ctx context.Context, o Options, image *os.File, console Console) (*VM, error) {
-	return start(ctx, o, image, console, o.UsesKVM(), BootLimit)
-}
-
-func start(ctx context.Context, o Options, image *os.File, console Console, kvm bool, limit time.Duration) (*VM, error) {
-	if kvm {
-		const kvmLimit = 5 * time.Second
-		vm, err := boot(ctx, o, o.command(true), image, console, min(limit, kvmLimit))
-		if err == nil || ctx.Err() != nil {
-			return vm, err
-		}
-	}
-	return boot(ctx, o, o.command(false), image, console, limit)
-}
-
-func boot(ctx context.Context, o Options, command []string, image *os.File, console Console, limit time.Duration) (*VM, error) {
-	vm, err := launch(o, command, image, console)
-	if err != nil {
-		return nil, err
-	}
-	if o.GDBPort == 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, limit, fmt.Errorf("the boot hung: no word from the kernel in %v", limit))
-		defer cancel()
-	}
-	select {
-	case <-vm.started:
-	case <-vm.done:
-		err = vm.err
-	case <-ctx.Done():
-		err = context.Cause(ctx)
-	}
-	if err != nil {
-		vm.Stop()
-		_ = vm.Link.Close()
-		return nil, err
-	}
-	return vm, nil
 }
 
 func launch(o Options, command []string, image *os.File, console Console) (*VM, error) {

@@ -39,6 +39,9 @@ func newAccount(p *plan, messages io.Writer) (a *account, err error) {
 			return nil, fmt.Errorf("--report %w", fileError(p.ReportFile, err))
 		}
 	}
+	for _, warning := range p.warnings {
+		a.say("%s", warning)
+	}
 	return a, nil
 }
 
@@ -122,10 +125,17 @@ func (a *account) explain(status int) []string {
 	if status == StatusSignalBase+int(syscall.SIGPIPE) { // Its reader had heard enough.
 		return nil
 	}
-	causes := a.reports.Causes(report.Circumstances{Status: status, MoreMemory: p.moreMemory()})
+	causes := a.reports.Causes(report.Circumstances{
+		Status: status, MoreMemory: p.moreMemory(),
+		NeededToLoad: func(path string) policy.Allowance { return check.Allowance(p.Root, path) },
+	})
 	if status != 0 {
 		for _, failure := range a.reports.Failures() {
 			causes = append(causes, p.causesOf(failure)...)
+		}
+		if len(causes) == 0 && len(p.withheld) > 0 {
+			causes = append(causes, report.Cause{What: fmt.Sprintf(
+				"the program did not get descriptor %d: only %d pipes, files, terminals or connected sockets can be passed on", p.withheld[0], hostlink.MaxExtras)})
 		}
 		if len(causes) == 0 && len(a.unimplemented) > 0 {
 			causes = append(causes, report.Cause{
@@ -160,7 +170,7 @@ func (p *plan) causesOfNotFound() []report.Cause {
 	// The usual case is a wrapper of pyenv's, rbenv's or the like.
 	if p.isScript && p.shownAlone {
 		return []report.Cause{{
-			Evidence: report.Likely,
+			Evidence: report.Possible,
 			What:     p.config.Program + " is a script, and the guest sees no files near it; share those that it needs with --rodir",
 		}}
 	}

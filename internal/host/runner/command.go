@@ -17,6 +17,7 @@ import (
 	"github.com/manx-os/manx/internal/host/image"
 	"github.com/manx-os/manx/internal/host/report"
 	"github.com/manx-os/manx/internal/host/share"
+	"github.com/manx-os/manx/internal/host/stdio"
 	"github.com/manx-os/manx/internal/host/target"
 )
 
@@ -29,6 +30,7 @@ type Command struct {
 	Args    []string
 	Root    string
 	Folders []share.Folder
+	Etc     share.Etc
 	Dir     string
 	// Env holds NAME=VALUE, or NAME to pass on the host's value.
 	Env []string
@@ -37,7 +39,8 @@ type Command struct {
 	ReportFile string
 	Strace     bool
 	// User is nil for the one who runs manx.
-	User *User
+	User        *User
+	Inheritance Inheritance
 	// Typed holds the words of the command line that stand before Args, for
 	// advice to repeat. Nil stands for "manx run".
 	Typed []string
@@ -53,6 +56,12 @@ type plan struct {
 	current string // the host's current folder, if it has one
 	program program
 	config  hostlink.Config
+	// implied are the shares that no flag names.
+	implied []share.Folder
+	// The inherited descriptors above 2 that the program gets, and those that it cannot.
+	passed, withheld []int
+	// warnings are for the user, before the run.
+	warnings []string
 
 	isScript   bool // config.Program has a #! line, and program is its interpreter
 	shownAlone bool // config.Program is a file of the host's in no folder of the view
@@ -62,15 +71,23 @@ type plan struct {
 func (c *Command) plan() (*plan, error) {
 	p := &plan{Command: c, config: hostlink.Config{
 		Args: c.Args, NoNX: c.NXOff, NoASLR: c.ASLROff, Verbose: c.Verbose, Strace: c.Strace,
+		IgnoredSignals: uint64(c.Inheritance.ignored), Limits: c.Inheritance.limits,
 	}}
 	if c.Seed != nil {
 		p.config.Seed, p.config.Seeded = *c.Seed, true
+	}
+	for _, fd := range c.Inheritance.descriptors {
+		if stdio.CanInherit(fd) && len(p.passed) < hostlink.MaxExtras {
+			p.passed = append(p.passed, fd)
+		} else {
+			p.withheld = append(p.withheld, fd)
+		}
 	}
 	p.current, _ = os.Getwd() // a deleted folder is just not shown
 	if err := p.openView(""); err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{p.chooseUser, p.chooseDir, p.chooseEnv, p.chooseProgram, p.resolveGrants} {
+	for _, step := range []func() error{p.chooseUser, p.chooseDir, p.chooseEnv, p.shareVirtualEnvs, p.chooseProgram, p.resolveGrants} {
 		if err := step(); err != nil {
 			p.view.Close()
 			return nil, err
@@ -81,7 +98,9 @@ func (c *Command) plan() (*plan, error) {
 
 // openView replaces the view with one that also shows a program of the host's.
 func (p *plan) openView(hostProgram string) error {
-	view, err := share.NewView(share.Options{Root: p.Root, Folders: p.Folders, Program: hostProgram, Current: p.current})
+	view, err := share.NewView(share.Options{
+		Root: p.Root, Etc: p.Etc, Folders: slices.Concat(p.implied, p.Folders), Program: hostProgram, Current: p.current,
+	})
 	if err != nil {
 		return errors.New(printable.Line(err.Error()))
 	}
@@ -112,13 +131,19 @@ func (p *plan) chooseDir() error {
 
 const standardPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
+// passedVariables are the host's that every program gets: they change how it
+// reads and prints, and hold no secret.
+var passedVariables = []string{
+	"TERM", "LANG", "TZ", "LANGUAGE", "LC_ALL", "LC_COLLATE", "LC_CTYPE", "LC_MESSAGES", "LC_MONETARY", "LC_NUMERIC", "LC_TIME",
+}
+
 func (p *plan) chooseEnv() error {
 	searchPath := standardPath
 	if p.Root == "" {
 		searchPath = cmp.Or(os.Getenv("PATH"), standardPath)
 	}
-	defaults := []string{"PATH=" + searchPath, "HOME=" + p.home(), "TERM", "LANG", "TZ"}
-	for _, setting := range slices.Concat(defaults, p.Env) {
+	defaults := []string{"PATH=" + searchPath, "HOME=" + p.home()}
+	for _, setting := range slices.Concat(defaults, passedVariables, p.Env) {
 		name, value, given := strings.Cut(setting, "=")
 		if name == "" {
 			return fmt.Errorf("--env %q: the variable has no name", setting)
@@ -172,6 +197,10 @@ func (p *plan) resolveGrants() error {
 			return fmt.Errorf("--allow %s@%w", grant.Allow, fileError(grant.Program, err))
 		}
 		p.config.Policy.Grants[i].Program = resolved
+		if interpreter := p.interpreterOf(resolved); interpreter != "" {
+			p.warnings = append(p.warnings, fmt.Sprintf(
+				"--allow %s@%s has no effect: a script runs as its interpreter; use --allow %[1]s@%[3]s", grant.Allow, grant.Program, interpreter))
+		}
 	}
 	return nil
 }

@@ -9,6 +9,9 @@ import (
 	"io"
 	"math"
 	"os"
+	"path"
+	"slices"
+	"strings"
 
 	"github.com/manx-os/manx/internal/common/loader"
 	"github.com/manx-os/manx/internal/common/printable"
@@ -53,13 +56,11 @@ func (p *plan) inspectFile(name string) (interpreter string, err error) {
 	}
 	defer f.Close()
 	head := readAt(f, loader.Extent{Size: loader.PageSize})
-	if line, isScript := bytes.CutPrefix(head, []byte("#!")); isScript {
-		line, _, _ = bytes.Cut(line, []byte("\n"))
-		words := bytes.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' || r == 0 })
+	if words, isScript := scriptLine(head); isScript {
 		if len(words) == 0 {
 			return "", errors.New("the #! line names no interpreter")
 		}
-		return string(words[0]), nil
+		return words[0], nil
 	}
 	if !loader.IsELF(head) {
 		return "", errors.New("neither an ELF program nor a script with a #! line")
@@ -67,6 +68,40 @@ func (p *plan) inspectFile(name string) (interpreter string, err error) {
 	p.program, err = readProgram(f, head)
 	p.program.path = resolved
 	return "", err
+}
+
+// scriptLine returns the words of a file's #! line.
+func scriptLine(head []byte) (words []string, isScript bool) {
+	line, isScript := bytes.CutPrefix(head, []byte("#!"))
+	if !isScript {
+		return nil, false
+	}
+	line, _, _ = bytes.Cut(line, []byte("\n"))
+	return strings.FieldsFunc(string(line), func(r rune) bool { return r == ' ' || r == '\t' || r == 0 }), true
+}
+
+// interpreterOf returns the program that a script of the guest's comes to run,
+// through env and further scripts. It is empty for any other file.
+func (p *plan) interpreterOf(name string) (interpreter string) {
+	for range maxScriptDepth {
+		f, _, err := p.view.Open(name)
+		if err != nil {
+			break
+		}
+		words, _ := scriptLine(readAt(f, loader.Extent{Size: loader.PageSize}))
+		_ = f.Close()
+		if len(words) > 1 && path.Base(words[0]) == "env" {
+			words = slices.DeleteFunc(words[1:], func(word string) bool { return word[0] == '-' || strings.Contains(word, "=") })
+		}
+		if len(words) == 0 {
+			break
+		}
+		if name, err = p.findInGuest(words[0]); err != nil {
+			return words[0]
+		}
+		interpreter = p.canonical(name)
+	}
+	return interpreter
 }
 
 func readProgram(f *os.File, head []byte) (program, error) {

@@ -25,14 +25,15 @@ const (
 
 // Machine holds the settings that every kind of boot has. Its zero value is the default.
 type Machine struct {
-	Memory  uint64        // in bytes; zero means qemu.DefaultMemory
-	Timeout time.Duration // from QEMU's start; zero means none
-	NXOff   bool
-	ASLROff bool
-	Seed    *uint64 // repeats a random layout
-	ICount  bool
-	Verbose bool
-	GDBPort uint16
+	Memory      uint64        // in bytes; zero means qemu.DefaultMemory
+	Timeout     time.Duration // from QEMU's start; zero means none
+	Accelerator qemu.Accelerator
+	NXOff       bool
+	ASLROff     bool
+	Seed        *uint64 // repeats a random layout
+	ICount      bool
+	Verbose     bool
+	GDBPort     uint16
 	// QEMUArgs holds further arguments, for tests; see qemu.Options.Extra.
 	QEMUArgs []string
 }
@@ -89,7 +90,8 @@ func Start(ctx context.Context, s System) (*qemu.VM, error) {
 // QEMU returns the options of the QEMU that runs s.
 func (s *System) QEMU() *qemu.Options {
 	return &qemu.Options{
-		Arch: s.Arch, Memory: s.Memory, ICount: s.ICount, GDBPort: s.GDBPort, Link: s.Link, Extra: s.QEMUArgs,
+		Arch: s.Arch, Memory: s.Memory, Accelerator: s.Accelerator,
+		ICount: s.ICount, GDBPort: s.GDBPort, Link: s.Link, Extra: s.QEMUArgs,
 	}
 }
 

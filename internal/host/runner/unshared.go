@@ -53,19 +53,38 @@ func (p *plan) unsharedCause(f *policy.Failure, path string, write bool) (report
 	if p.leadsOutOfView(wanted) {
 		share = onHost
 	}
-	flag, access, verb := "--rodir", uint32(unix.R_OK), "looked for"
+	if !write && p.evidenceOfPath(path) != report.Strong {
+		share = p.installationOf(share)
+	}
+	flag, access, verb, which := "--rodir", uint32(unix.R_OK), "looked for", "which"
 	if write {
-		flag, access, verb = "--rwdir", unix.W_OK, "tried to write"
+		flag, access, verb, which = "--rwdir", unix.W_OK, "tried to write", "whose folder"
 	}
 	if unix.Access(onHost, access) != nil {
 		return report.Cause{}, false
 	}
+	what := fmt.Sprintf("%s %s %s, %s the host has and the guest was not given", f.Program, verb, path, which)
+	if p.isScript && p.shownAlone && isWithin(p.config.Program, share) {
+		what = p.config.Program + " is a script, and the guest sees no files near it: " + what
+	}
 	return report.Cause{
-		Evidence: p.evidenceOfPath(path),
-		What:     fmt.Sprintf("%s %s %s, and the guest was not given the host's %s", f.Program, verb, path, share),
-		Advice:   []string{"to share it, run with " + printable.Command([]string{flag, share})},
-		Remedy:   report.Remedy{Flags: []string{flag, share}},
+		Evidence: p.evidenceOfPath(path), What: what,
+		Advice: []string{"to share it, run with " + printable.Command([]string{flag, share})},
+		Remedy: report.Remedy{Flags: []string{flag, share}},
 	}, true
+}
+
+// installationOf returns the folder of the software that a file belongs to, since
+// a program that misses one of its own files will miss the next too. If it knows
+// of none, it returns the file.
+func (p *plan) installationOf(file string) string {
+	for folder := filepath.Dir(file); !isTooWide(folder); folder = filepath.Dir(folder) {
+		parent := filepath.Dir(folder)
+		if p.shownAlone && isWithin(p.config.Program, folder) || parent == "/opt" || parent == "/var/lib" {
+			return folder
+		}
+	}
+	return file
 }
 
 // isPlain reports whether a path of the host's is a folder or a regular file, which a share can be.
@@ -77,7 +96,10 @@ func isPlain(path string) bool {
 // guestHas reports whether there is anything at a path of the guest's, as far as the host knows.
 func (p *plan) guestHas(path string) bool {
 	_, err := p.statInGuest(path)
-	return !errors.Is(err, fs.ErrNotExist) || path == "/" || path == "/tmp"
+	if isWithin(path, "/etc") && errors.Is(err, fs.ErrPermission) {
+		return false // It is not public.
+	}
+	return !errors.Is(err, fs.ErrNotExist) || slices.Contains([]string{"/", "/tmp", "/var", "/var/tmp"}, path)
 }
 
 // leadsOutOfView reports whether path passes a symbolic link in a folder that the guest sees.

@@ -16,6 +16,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/qemu"
+	"github.com/manx-os/manx/internal/host/runner"
 )
 
 var moduleRoot = sync.OnceValues(func() (string, error) {
@@ -70,12 +72,15 @@ func Binary(t testing.TB) string {
 	return path
 }
 
-// Prepare builds the whole guest system, so that a later run of manx neither
-// says that it builds nor spends its time limit on that. Run calls it.
+// Prepare builds the whole guest system and tries KVM, so that a later run of manx
+// neither says that it does nor spends its time limit on that. Run calls it.
 func (a Arch) Prepare(t testing.TB) {
 	t.Helper()
 	if _, err := image.Build(t.Context(), a.Arch, io.Discard, image.System...); err != nil {
 		t.Fatal(err)
+	}
+	if proven, err := qemu.CheckKVM(a.Arch); err == nil && !proven {
+		a.BootSystem(t, runner.System{}.WithScript(image.File{Name: "empty.lua"}))
 	}
 }
 

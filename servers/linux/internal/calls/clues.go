@@ -13,7 +13,7 @@ import (
 // process fail later, the host can then name the cause.
 func noteClue(t *process.Thread, call *Call, a *Args, errno unix.Errno) {
 	switch errno {
-	case unix.ENOENT, unix.EROFS:
+	case unix.ENOENT, unix.EROFS, unix.EACCES:
 		notePathClue(t, call, a, errno)
 	case unix.ENOMEM, unix.EAGAIN:
 		if startsTask(call) {
@@ -63,6 +63,10 @@ func notePathClue(t *process.Thread, call *Call, a *Args, errno unix.Errno) {
 	}
 	if p.text[0] != '/' {
 		p.text = strings.TrimSuffix(p.from.Path(), "/") + "/" + p.text
+	}
+	// Elsewhere the host would refuse too; in /etc it keeps back what is not public.
+	if errno == unix.EACCES && !strings.HasPrefix(p.text, "/etc/") {
+		return
 	}
 	kind := policy.MissingFile
 	if errno == unix.EROFS {
