@@ -114,6 +114,9 @@ func start(out outside, inbox abi.Cap) error {
 		return err
 	}
 	c := out.config()
+	for _, limit := range c.Limits {
+		first.Process.InheritLimit(process.Resource(limit.Resource), unix.Rlimit{Cur: limit.Soft, Max: limit.Hard})
+	}
 	if err := first.Launch(c.Program, c.Args, c.Env); err != nil {
 		out.exit(explainLaunch(c.Program, err))
 	}

@@ -102,7 +102,7 @@ func TestDefaultView(t *testing.T) {
 		{"write file x", "EROFS"},
 		{"write /usr/new x", "EROFS"},
 		{"write /new x", "EROFS"},
-		{"read /etc/shadow", "ENOENT"},
+		{"read /etc/shadow", "EACCES"},
 		{"list /home", "ENOENT"},
 		{"list /sys", "ENOENT"},
 		{"write /tmp/private x", "ok"},

@@ -23,6 +23,8 @@ type Config struct {
 	Verbose, Strace bool
 	// Memory is the size of the guest in bytes.
 	Memory uint64
+	// Limits replace the defaults of the first process.
+	Limits []Limit
 
 	// Package session fills in the rest.
 
@@ -86,6 +88,8 @@ type Stdio struct {
 	Offset int64
 	// Outputs identifies the files that stdout and stderr are.
 	Outputs [2]Identity
+	// Extras are the descriptors above 2.
+	Extras []Extra
 }
 
 // Encode appends the Config to e.
@@ -120,6 +124,7 @@ func (c *Config) Encode(e *Encoder) {
 		c.Mounts[i].Attr.Encode(e)
 	}
 	c.Stdio.encode(e)
+	c.encodeInheritance(e)
 }
 
 // Decode reads a Config from d.
@@ -142,6 +147,7 @@ func (c *Config) Decode(d *Decoder) {
 		c.Mounts = append(c.Mounts, mount)
 	}
 	c.Stdio.decode(d)
+	c.decodeInheritance(d)
 }
 
 // flags lists the truth values in their order on the wire.

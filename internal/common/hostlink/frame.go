@@ -66,8 +66,9 @@ const (
 	Stdout
 	Stderr
 	Terminal
+	FirstExtra
 
-	StreamCount     = 4
+	StreamCount     = 4 + MaxExtras
 	StandardStreams = 3
 )
 

@@ -68,6 +68,7 @@ func (p *plan) run(ctx context.Context, system *System, account *account) (int, 
 
 	link := &watchedLink{File: vm.Link, spoke: sync.OnceFunc(func() { watchdog.Stop() })}
 	served := session.New(link, p.view, account.handlers(), p.Stdin, p.Stdout, p.Stderr)
+	served.Inherit(p.passed)
 	exit, err := served.Serve(&p.config)
 	var status int
 	switch {

@@ -72,6 +72,9 @@ func New(conn io.ReadWriter, view *share.View, handlers Handlers, stdin, stdout,
 	return s
 }
 
+// Inherit gives the program descriptors above 2; see stdio.Streams.Inherit.
+func (s *Session) Inherit(descriptors []int) { s.streams.Inherit(descriptors) }
+
 // Serve completes config, sends it, and serves the guest until the program
 // ends. Meanwhile it catches signals and passes them on; one that finds the
 // guest still booting, or hung, ends the run as if it had killed the program.

@@ -22,6 +22,8 @@ type export struct {
 	fd int
 	// protected lists the folders in a writable export that are read-only.
 	protected []hostlink.Identity
+	// public serves only what every local user could reach and read.
+	public bool
 }
 
 // openExport exports the folder or regular file at a host's path.
@@ -108,6 +110,11 @@ func (e *export) step(dir int, name string, write bool) (int, error) {
 	if err := checkName(name); err != nil {
 		return noDescriptor, err
 	}
+	if e.public {
+		if err := requirePublic(dir, publicSearch); err != nil {
+			return noDescriptor, err
+		}
+	}
 	fd, err := unix.Openat(dir, name, unix.O_PATH|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
 	if err == nil && write && e.protects(fd, "") {
 		closeDescriptor(fd)
@@ -169,6 +176,8 @@ func (e *export) open(path string, wanted uint32, write bool) (int, hostlink.Att
 	switch kind := attr.Mode & unix.S_IFMT; {
 	case err != nil:
 		return noDescriptor, attr, err
+	case e.public && attr.Mode&publicRead != publicRead:
+		return noDescriptor, attr, unix.EACCES
 	case kind != wanted && kind == unix.S_IFDIR:
 		return noDescriptor, attr, unix.EISDIR
 	case kind != wanted, attr.Device != e.Attr.Device && onKernelFileSystem(pathOf(found)):

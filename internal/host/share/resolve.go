@@ -99,5 +99,8 @@ func (v *View) shows(host, guest string) bool {
 		return false
 	}
 	attr, err := v.stat(guest)
+	if e, _ := v.holder(guest); e != nil && e.public && attr.Mode&publicRead != publicRead {
+		return false
+	}
 	return err == nil && attr.Identity == identityOf(&st)
 }

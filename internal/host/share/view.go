@@ -57,6 +57,7 @@ type Options struct {
 	// Root is --root. Without it the guest sees the host's system folders and
 	// Current, read-only.
 	Root    string
+	Etc     Etc
 	Folders []Folder
 	// Program is the host's path of the program, if it is on the host. The guest
 	// sees it at the same path, with or without Root.
@@ -100,7 +101,7 @@ func (v *View) build(options Options) error {
 		current = resolved
 	}
 	if options.Root == "" {
-		v.addSystem()
+		v.addSystem(options.Etc)
 	} else if err := v.addFolder(absolute(current, options.Root), "/", hostlink.MountReadOnly); err != nil {
 		return fmt.Errorf("--root %s: %w", options.Root, err)
 	}
@@ -127,13 +128,23 @@ func absolute(current, path string) string {
 
 // addSystem adds what this host has of systemPaths. A link into /usr stays a
 // link; any other is replaced by what it leads to.
-func (v *View) addSystem() {
+func (v *View) addSystem(etc Etc) {
+	public := false
+	if etc == EtcPublic {
+		if e, err := openFolderExport("/etc", "/etc", hostlink.MountSystem); err == nil {
+			e.public, public = true, true
+			v.put(e)
+		}
+	}
 	for _, pattern := range systemPaths {
 		paths, _ := filepath.Glob(pattern) // The patterns are valid.
 		for _, path := range paths {
 			resolved, err := filepath.EvalSymlinks(path)
 			if err != nil {
 				continue
+			}
+			if public && strings.HasPrefix(path, "/etc/") && (strings.HasPrefix(resolved, "/etc/") || strings.HasPrefix(resolved, "/usr/")) {
+				continue // The guest finds it through /etc.
 			}
 			if resolved != path && path != "/usr" && strings.HasPrefix(resolved, "/usr/") {
 				v.addLink(path, linkText(path, resolved))
@@ -195,7 +206,7 @@ func (v *View) addCurrent(current string) {
 		return
 	}
 	kind := hostlink.MountReadOnly
-	if current == "/tmp" || current == "/dev/shm" { // Programs must still be able to write there.
+	if current == "/tmp" || current == "/var/tmp" || current == "/dev/shm" { // Programs must still be able to write there.
 		kind = hostlink.MountEntries
 	}
 	if v.exportAt(current) != nil || v.shows(current, current) || v.addFolder(current, current, kind) == nil {

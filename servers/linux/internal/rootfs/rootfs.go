@@ -56,6 +56,9 @@ func Start(link *uplink.Link, config *hostlink.Config, parts Parts) (*World, err
 		first = 1
 	} else {
 		w.mountOwn(newFolder(), parts)
+		variable := newFolder()
+		vfs.Graft(w.Context.Root, "var", variable)
+		vfs.Graft(variable.Top(), "tmp", memfs.NewMount(unix.S_ISVTX|0o777))
 	}
 	for index := first; index < len(mounts); index++ {
 		if err := w.mountHost(index); err != nil {
@@ -67,6 +70,11 @@ func Start(link *uplink.Link, config *hostlink.Config, parts Parts) (*World, err
 	}
 	for _, file := range config.Stdio.Outputs { // The view may hold the very file that stdout goes to.
 		w.host.NoteWritten(file)
+	}
+	for _, extra := range config.Stdio.Extras {
+		if extra.Writes {
+			w.host.NoteWritten(extra.File)
+		}
 	}
 	w.host.Booted()
 	var err error
@@ -176,7 +184,7 @@ func (w *World) Open(c vfs.Caller) (*vfs.Table, error) {
 			return nil, err
 		}
 	}
-	return table, nil
+	return table, w.openExtras(c, table)
 }
 
 func (w *World) openStream(c vfs.Caller, id hostlink.StreamID) (*vfs.File, error) {

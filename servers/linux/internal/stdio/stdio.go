@@ -18,7 +18,7 @@ import (
 
 // Streams is the guest's end of all the host's streams.
 type Streams struct {
-	streams [hostlink.StreamCount]stream
+	streams []stream // by StreamID
 	// Terminal is nil unless a standard stream is the user's terminal.
 	Terminal *tty.Terminal
 }
@@ -27,18 +27,25 @@ type Streams struct {
 type stream struct {
 	vfs.Immutable
 	vfs.Inert
-	in    input
-	out   output
-	at    vfs.Location
-	modes hostlink.Modes // as the host's terminal has them
+	in  input
+	out output
+	at  vfs.Location
+	// The directions that the host serves.
+	reads, writes bool
+	modes         hostlink.Modes // as the host's terminal has them
 }
 
 // Connect takes over the notices of link that concern streams.
 func Connect(link *uplink.Link, config *hostlink.Stdio, owner *vfs.Credentials) (*Streams, error) {
-	s := new(Streams)
+	s := &Streams{streams: make([]stream, int(hostlink.FirstExtra)+len(config.Extras))}
 	for i := range s.streams {
 		st, id := &s.streams[i], hostlink.StreamID(i)
 		st.in.link, st.in.id, st.out.link, st.out.id = link, id, link, id
+		st.reads, st.writes = id == hostlink.Stdin || id == hostlink.Terminal, id != hostlink.Stdin
+		if id >= hostlink.FirstExtra {
+			extra := config.Extras[id-hostlink.FirstExtra]
+			st.reads, st.writes = extra.Reads, extra.Writes
+		}
 		st.out.batch.Fire = st.out.send
 		st.at = pipe.NewLocation(owner, st)
 	}
@@ -72,37 +79,31 @@ func (s *Streams) Location(id hostlink.StreamID) vfs.Location { return s.streams
 
 // Open refuses the direction that the host does not serve.
 func (s *stream) Open(_ vfs.Caller, f *vfs.File) (vfs.FileOps, error) {
-	if s.in.id == hostlink.Stdin && !f.Readable() || s.in.id != hostlink.Stdin && !f.Writable() {
+	if (!s.reads || !f.Readable()) && (!s.writes || !f.Writable()) {
 		return nil, unix.EACCES
 	}
 	return s, nil
 }
 
-func (s *stream) reads() bool {
-	return s.in.id == hostlink.Stdin || s.in.id == hostlink.Terminal
-}
-
-func (s *stream) writes() bool { return s.in.id != hostlink.Stdin }
-
 func (s *stream) Read(io *vfs.IO) (int, error) {
-	if !s.reads() {
+	if !s.reads {
 		return 0, unix.EBADF
 	}
 	return s.in.read(io)
 }
 
 func (s *stream) Write(io *vfs.IO) (int, error) {
-	if !s.writes() {
+	if !s.writes {
 		return 0, unix.EBADF
 	}
 	return s.out.write(io)
 }
 
 func (s *stream) Poll(vfs.Caller) (events vfs.Events) {
-	if s.reads() {
+	if s.reads {
 		events = s.in.poll()
 	}
-	if s.writes() {
+	if s.writes {
 		events |= s.out.poll()
 	}
 	return events
@@ -118,7 +119,7 @@ func (s *stream) Control(c vfs.Caller, _ *vfs.File, request uint32, argument mem
 }
 
 func (s *stream) Waiting() (waiting int) {
-	if s.reads() {
+	if s.reads {
 		_, waiting = s.in.probe()
 	}
 	return waiting
