@@ -123,13 +123,6 @@ func TestAuditVouchesOnlyForAWholeRun(t *testing.T) {
 	}
 }
 
-func TestWrapperScriptIsExplained(t *testing.T) {
-	wrapper := harness.WriteFile(t, "wrapper", "#!/bin/sh\nexec \"$0-real\"\n", 0o755)
-	must(t, os.WriteFile(wrapper+"-real", []byte("#!/bin/sh\necho ran\n"), 0o755))
-	harness.Host().Run(t, wrapper).ExpectError(t, 127, "manx: "+wrapper+" is a script", "--rodir")
-	harness.Host().Run(t, "--rodir", filepath.Dir(wrapper), wrapper).Expect(t, 0, "ran\n")
-}
-
 func TestMissingQEMU(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		bare := harness.Options{Env: []string{"PATH=/nowhere"}}

@@ -47,27 +47,22 @@ func (c *Collector) groupRefusals(status int) []refusalGroup {
 			continue
 		}
 		evidence := c.evidenceOf(r, status)
-		at := slices.IndexFunc(groups, func(g refusalGroup) bool {
-			first := g.reports[0]
-			return r.Allow != policy.None && first.Allow != policy.None && first.Program == r.Program &&
-				min(g.evidence, Likely) == min(evidence, Likely)
-		})
+		at := slices.IndexFunc(groups, func(g refusalGroup) bool { return g.belongsWith(r, evidence) })
 		if at < 0 {
 			at, groups = len(groups), append(groups, refusalGroup{})
 		}
 		groups[at].evidence = max(groups[at].evidence, evidence)
 		groups[at].reports = append(groups[at].reports, r)
 	}
-	// A program that goes on as if it had been granted code dies of executing data.
-	// The refusal is then the better story.
-	for i, g := range groups {
-		if death := g.reports[0]; death.Rule == policy.ExecData && death.Allow == policy.None && slices.ContainsFunc(groups, func(other refusalGroup) bool {
-			return other.evidence >= Likely && other.reports[0].Program == death.Program && other.reports[0].Allow != policy.None
-		}) {
-			groups[i].evidence = Possible
-		}
-	}
 	return groups
+}
+
+// belongsWith reports whether the remedy for g answers r too. A program that goes
+// on as if it had been granted code dies of executing data, so that is part of its story.
+func (g refusalGroup) belongsWith(r *policy.Report, evidence Evidence) bool {
+	first := g.reports[0]
+	return first.Allow != policy.None && (r.Allow != policy.None || r.Rule == policy.ExecData) &&
+		first.Program == r.Program && min(g.evidence, Likely) == min(evidence, Likely)
 }
 
 // isStartWithoutStack reports whether r is a program's header that asks for an
@@ -102,14 +97,18 @@ func (c *Collector) evidenceOf(r *policy.Report, status int) Evidence {
 
 func (run Circumstances) causeOf(g refusalGroup) Cause {
 	cause := Cause{Evidence: g.evidence, IsRefusal: true}
-	told, needs := g.reports[0], policy.None
+	told, needs, sequel := g.reports[0], policy.None, ""
 	for _, r := range g.reports {
 		cause.Moment, needs = max(cause.Moment, r.Moment), needs|run.needs(r)
-		if r.Action == policy.Killed && told.Action != policy.Killed {
+		switch {
+		case r.Action != policy.Killed || told.Action == policy.Killed:
+		case r.Allow != policy.None:
 			told = r
+		default:
+			sequel = "; it then tried to execute " + regionName(r.Region) + ", and was killed"
 		}
 	}
-	cause.What = describe(told)
+	cause.What = describe(told) + sequel
 	var advice string
 	if needs == policy.None {
 		advice, cause.Remedy = run.adviseWithoutAllowance(told)
