@@ -9,23 +9,56 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-const (
-	// chunkSize leaves room for a chunk's other fields in 8 KiB.
-	chunkSize = 8<<10 - 64
-	// maxFreeChunks bounds the memory that is kept for later.
-	maxFreeChunks = 64
-)
+// chunkSize is that of the largest chunks.
+const chunkSize = 8 << 10
+
+// chunkOverhead is the heap that a chunk takes beside its data.
+const chunkOverhead = 64
 
 type chunk struct {
 	next       *chunk
+	class      *class
 	start, end int
-	data       [chunkSize]byte
+	data       []byte
 }
 
-var (
-	freeChunks *chunk
-	freeCount  int
-)
+// A class is the chunks of one size. Small ones let thousands of connections each
+// hold a short message.
+type class struct {
+	size int
+	free *chunk
+	// spare is how many more free chunks may be kept for later.
+	spare int
+}
+
+var classes = [...]class{{size: 256, spare: 256}, {size: 2 << 10, spare: 64}, {size: chunkSize, spare: 160}}
+
+// take returns an empty chunk of the smallest class that holds n bytes, or else of
+// the largest. It returns nil for want of memory.
+func take(n int) *chunk {
+	k := &classes[0]
+	for i := 1; i < len(classes) && k.size < n; i++ {
+		k = &classes[i]
+	}
+	if !vfs.BufferBudget.Take(k.size + chunkOverhead) {
+		return nil
+	}
+	c := k.free
+	if c == nil {
+		return &chunk{class: k, data: make([]byte, k.size)}
+	}
+	k.free, k.spare = c.next, k.spare+1
+	c.next, c.start, c.end = nil, 0, 0
+	return c
+}
+
+func (c *chunk) release() {
+	k := c.class
+	vfs.BufferBudget.Refund(k.size + chunkOverhead)
+	if k.spare > 0 {
+		c.next, k.free, k.spare = k.free, c, k.spare-1
+	}
+}
 
 // A Queue is a first-in, first-out store of bytes. The zero value is empty. Its
 // owner must Clear it, so that vfs.BufferBudget gets its memory back.
@@ -38,22 +71,20 @@ type Queue struct {
 func (q *Queue) Len() int { return q.length }
 
 // Affords reports whether the budget surely has room for n more bytes.
-func Affords(n int) bool { return vfs.BufferBudget.Left() >= int64(n+chunkSize) }
+func Affords(n int) bool { return vfs.BufferBudget.Left() >= int64(mostFor(n)) }
 
-// room returns the chunk that takes the next byte, or nil for want of memory.
-func (q *Queue) room() *chunk {
-	if q.tail != nil && q.tail.end < chunkSize {
+// mostFor returns the most that adding n bytes can cost: their own chunks, the
+// unused end of the last, and small ones before them.
+func mostFor(n int) int { return (n/chunkSize + 2) * (chunkSize + chunkOverhead) }
+
+// room returns the chunk that takes the first of n more bytes, or nil for want of memory.
+func (q *Queue) room(n int) *chunk {
+	if q.tail != nil && q.tail.end < len(q.tail.data) {
 		return q.tail
 	}
-	if !vfs.BufferBudget.Take(chunkSize) {
-		return nil
-	}
-	c := freeChunks
+	c := take(q.length + n)
 	if c == nil {
-		c = new(chunk)
-	} else {
-		freeChunks, freeCount = c.next, freeCount-1
-		c.next, c.start, c.end = nil, 0, 0
+		return nil
 	}
 	if q.tail == nil {
 		q.head = c
@@ -68,7 +99,7 @@ func (q *Queue) room() *chunk {
 func (q *Queue) Append(p []byte) (int, error) {
 	done := 0
 	for done < len(p) {
-		c := q.room()
+		c := q.room(len(p) - done)
 		if c == nil {
 			return done, unix.ENOMEM
 		}
@@ -76,6 +107,14 @@ func (q *Queue) Append(p []byte) (int, error) {
 		c.end, q.length, done = c.end+n, q.length+n, done+n
 	}
 	return done, nil
+}
+
+// Force adds all of p even beyond the budget, where something else bounds it.
+func (q *Queue) Force(p []byte) {
+	loan := mostFor(len(p)) + int(max(vfs.BufferBudget.Used-vfs.BufferBudget.Limit, 0))
+	vfs.BufferBudget.Refund(loan)
+	_, _ = q.Append(p) // The loan has made room.
+	vfs.BufferBudget.Force(loan)
 }
 
 // Take moves bytes from the front of q to p.
@@ -124,10 +163,7 @@ func (q *Queue) Discard(n int) {
 		if q.head = c.next; q.head == nil {
 			q.tail = nil
 		}
-		vfs.BufferBudget.Refund(chunkSize)
-		if freeCount < maxFreeChunks {
-			c.next, freeChunks, freeCount = freeChunks, c, freeCount+1
-		}
+		c.release()
 	}
 }
 

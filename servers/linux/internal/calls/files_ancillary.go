@@ -11,7 +11,8 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// This file is the ancillary data of sendmsg and recvmsg: descriptors and credentials.
+// This file is the ancillary data of sendmsg and recvmsg: descriptors, credentials,
+// and what package socket reads for itself.
 
 // fetchControl reads a message's ancillary data. The caller must release the
 // files in the envelope, also after an error.
@@ -27,8 +28,10 @@ func fetchControl(t *process.Thread, header *messageHeader, envelope *socket.Env
 			return unix.EINVAL
 		}
 		data := control[unix.SizeofCmsghdr:length]
-		switch kind := binary.NativeEndian.Uint32(control[controlType:]); {
-		case binary.NativeEndian.Uint32(control[controlLevel:]) != unix.SOL_SOCKET:
+		level, kind := int(binary.NativeEndian.Uint32(control[controlLevel:])), int(binary.NativeEndian.Uint32(control[controlType:]))
+		switch {
+		case level != unix.SOL_SOCKET:
+			envelope.Controls = append(envelope.Controls, socket.Control{Option: socket.Option{Level: level, Name: kind}, Data: data})
 		case kind == unix.SCM_RIGHTS:
 			err = encloseFiles(t, data, envelope)
 		case kind == unix.SCM_CREDENTIALS && len(data) == unix.SizeofUcred:
@@ -77,15 +80,22 @@ func encloseSender(t *process.Thread, data []byte, envelope *socket.Envelope) er
 func storeControl(t *process.Thread, header *messageHeader, envelope *socket.Envelope) {
 	var control []byte
 	order, room := binary.NativeEndian, int(min(header.ControlLength, maxControlSize))
-	add := func(kind uint32, data []byte) {
-		control = order.AppendUint64(control, uint64(unix.CmsgLen(len(data))))
-		control = order.AppendUint32(order.AppendUint32(control, unix.SOL_SOCKET), kind)
-		control = append(append(control, data...), make([]byte, unix.CmsgSpace(len(data))-unix.CmsgLen(len(data)))...)
+	add := func(level, kind int, data []byte) { // As in Linux, an item is cut to the room that is left.
+		fits := min(len(data), room-len(control)-unix.SizeofCmsghdr)
+		if fits < len(data) {
+			header.Flags |= unix.MSG_CTRUNC
+		}
+		if fits >= 0 {
+			control = order.AppendUint64(control, uint64(unix.CmsgLen(fits)))
+			control = order.AppendUint32(order.AppendUint32(control, uint32(level)), uint32(kind))
+			control = append(append(control, data[:fits]...), make([]byte, unix.CmsgSpace(fits)-unix.CmsgLen(fits))...)
+		}
 	}
-	if sender := envelope.Sender; sender != nil && room >= unix.CmsgLen(unix.SizeofUcred) {
-		add(unix.SCM_CREDENTIALS, order.AppendUint32(order.AppendUint32(order.AppendUint32(nil, uint32(sender.Pid)), sender.Uid), sender.Gid))
-	} else if sender != nil {
-		header.Flags |= unix.MSG_CTRUNC
+	for _, c := range envelope.Controls {
+		add(c.Level, c.Name, c.Data)
+	}
+	if sender := envelope.Sender; sender != nil {
+		add(unix.SOL_SOCKET, unix.SCM_CREDENTIALS, order.AppendUint32(order.AppendUint32(order.AppendUint32(nil, uint32(sender.Pid)), sender.Uid), sender.Gid))
 	}
 	var descriptors []byte
 	for _, f := range envelope.Files {
@@ -102,7 +112,7 @@ func storeControl(t *process.Thread, header *messageHeader, envelope *socket.Env
 		header.Flags |= unix.MSG_CTRUNC
 	}
 	if len(descriptors) > 0 {
-		add(unix.SCM_RIGHTS, descriptors)
+		add(unix.SOL_SOCKET, unix.SCM_RIGHTS, descriptors)
 	}
 	control = control[:min(len(control), room)]
 	if t.Memory.Write(header.Control, control) != nil { // As in Linux, that counts as no room.

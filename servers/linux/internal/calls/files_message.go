@@ -41,7 +41,7 @@ const (
 	descriptorSize = 4
 )
 
-func sendTo(t *process.Thread, s *socket.Socket, a *Args) (_ int, err error) {
+func sendTo(t *process.Thread, s socket.Socket, a *Args) (_ int, err error) {
 	var envelope socket.Envelope
 	if a[4].Address() != null {
 		if envelope.Address, err = fetchAddress(t, a[4], a[5]); err != nil {
@@ -50,14 +50,13 @@ func sendTo(t *process.Thread, s *socket.Socket, a *Args) (_ int, err error) {
 	}
 	b := vfs.UserBuffer(t.Memory, a[1].Address(), a[2].Uint64())
 	defer b.Release()
-	return s.Send(t, b, a[3].Int(), &envelope)
+	return s.Send(t, b, a[3].Int(), envelope)
 }
 
-func receiveFrom(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
-	var envelope socket.Envelope
+func receiveFrom(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	b := vfs.UserBuffer(t.Memory, a[1].Address(), a[2].Uint64())
 	defer b.Release()
-	n, err := s.Receive(b, a[3].Int(), &envelope)
+	n, envelope, err := s.Receive(b, a[3].Int())
 	releaseFiles(envelope.Files)
 	if err == nil && a[4].Address() != null {
 		err = storeSized(t, a[4], a[5], envelope.Address, true)
@@ -79,7 +78,7 @@ func fetchMessage(t *process.Thread, pointer Arg) (header messageHeader, b *vfs.
 	return header, b, err
 }
 
-func sendMessage(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func sendMessage(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	header, b, err := fetchMessage(t, a[1])
 	if err != nil {
 		return 0, err
@@ -96,17 +95,16 @@ func sendMessage(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return s.Send(t, b, a[2].Int(), &envelope)
+	return s.Send(t, b, a[2].Int(), envelope)
 }
 
-func receiveMessage(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func receiveMessage(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	header, b, err := fetchMessage(t, a[1])
 	if err != nil {
 		return 0, err
 	}
 	defer b.Release()
-	var envelope socket.Envelope
-	n, err := s.Receive(b, a[2].Int(), &envelope)
+	n, envelope, err := s.Receive(b, a[2].Int())
 	defer releaseFiles(envelope.Files)
 	if err != nil {
 		return 0, err
@@ -141,14 +139,14 @@ func eachMessage(t *process.Thread, a *Args, transfer func(header Arg) (n int, m
 	return done, nil
 }
 
-func sendMessages(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func sendMessages(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	return eachMessage(t, a, func(header Arg) (int, bool, error) {
 		n, err := sendMessage(t, s, &Args{a[0], header, a[3]})
 		return n, true, err
 	})
 }
 
-func receiveMessages(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func receiveMessages(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	deadline, err := fetchDeadline(t, a[4]) // As in Linux, it counts only between messages.
 	if err != nil {
 		return 0, err

@@ -12,10 +12,10 @@ const socketSubject = "Sockets"
 func init() { register(socketSubject, socketCalls) }
 
 var socketCalls = []Call{
-	{Number: unix.SYS_SOCKET, Name: "socket", Args: "n x n", Handler: sysSocket, Limits: "Unix sockets; Internet ones reach nothing."},
+	{Number: unix.SYS_SOCKET, Name: "socket", Args: "n x n", Handler: sysSocket, Limits: "Unix, TCP, UDP and NETLINK_ROUTE."},
 	{Number: unix.SYS_SOCKETPAIR, Name: "socketpair", Args: "n x n p", Handler: sysSocketpair},
 	{Number: unix.SYS_BIND, Name: "bind", Args: "fd in n", Handler: withSocket(bindSocket)},
-	{Number: unix.SYS_CONNECT, Name: "connect", Args: "fd in n", Handler: withSocket(connectSocket), Limits: "Never to a socket of the host."},
+	{Number: unix.SYS_CONNECT, Name: "connect", Args: "fd in n", Handler: withSocket(connectSocket), Limits: "Outside the guest, only where --net allows."},
 	{Number: unix.SYS_LISTEN, Name: "listen", Args: "fd n", Handler: withSocket(listenOnSocket)},
 	{Number: unix.SYS_ACCEPT, Name: "accept", Args: "fd p p", Handler: withSocket(acceptPlainly)},
 	{Number: unix.SYS_ACCEPT4, Name: "accept4", Args: "fd p p x", Handler: withSocket(acceptConnection)},
@@ -25,7 +25,7 @@ var socketCalls = []Call{
 	{Number: unix.SYS_GETSOCKOPT, Name: "getsockopt", Args: "fd n n p p", Handler: withSocket(getSocketOption)},
 	{
 		Number: unix.SYS_SETSOCKOPT, Name: "setsockopt", Args: "fd n n in n", Handler: withSocket(setSocketOption),
-		Limits: "Buffers, time-outs and SO_PASSCRED act; options of the network are only remembered.",
+		Limits: "Options that tune packets are only remembered.",
 	},
 }
 
@@ -37,9 +37,9 @@ const maxAddressSize = 128
 
 // withSocket returns the handler of a call whose first argument is a socket,
 // which stays open while the call waits.
-func withSocket(serve func(*process.Thread, *socket.Socket, *Args) (int, error)) Handler {
+func withSocket(serve func(*process.Thread, socket.Socket, *Args) (int, error)) Handler {
 	return func(t *process.Thread, a *Args) (int, error) {
-		f, s, err := fileOfKind[*socket.Socket](t, a[0], unix.ENOTSOCK)
+		f, s, err := fileOfKind[socket.Socket](t, a[0], unix.ENOTSOCK)
 		if err != nil {
 			return 0, err
 		}
@@ -109,7 +109,7 @@ func storeSized(t *process.Thread, pointer, sizePointer Arg, value []byte, tellW
 	return store(t, sizePointer, int32(len(stored)))
 }
 
-func bindSocket(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func bindSocket(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	address, err := fetchAddress(t, a[1], a[2])
 	if err != nil {
 		return 0, err
@@ -117,7 +117,7 @@ func bindSocket(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
 	return 0, s.Bind(t, address)
 }
 
-func connectSocket(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func connectSocket(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	address, err := fetchAddress(t, a[1], a[2])
 	if err != nil {
 		return 0, err
@@ -125,15 +125,15 @@ func connectSocket(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
 	return 0, s.Connect(t, address)
 }
 
-func listenOnSocket(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func listenOnSocket(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	return 0, s.Listen(t, a[1].Uint32())
 }
 
-func acceptPlainly(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func acceptPlainly(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	return acceptConnection(t, s, &Args{a[0], a[1], a[2]})
 }
 
-func acceptConnection(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func acceptConnection(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	flags := a[3].Int()
 	if flags&^socketFlags != 0 {
 		return 0, unix.EINVAL
@@ -154,15 +154,19 @@ func acceptConnection(t *process.Thread, s *socket.Socket, a *Args) (int, error)
 	return t.Files.Add(t, f, flags&unix.SOCK_CLOEXEC != 0)
 }
 
-func shutSocket(_ *process.Thread, s *socket.Socket, a *Args) (int, error) {
-	return 0, s.Shutdown(a[1].Int())
+func shutSocket(_ *process.Thread, s socket.Socket, a *Args) (int, error) {
+	how := a[1].Int()
+	if how < unix.SHUT_RD || how > unix.SHUT_RDWR {
+		return 0, unix.EINVAL
+	}
+	return 0, s.Shutdown(how != unix.SHUT_WR, how != unix.SHUT_RD)
 }
 
-func getSocketName(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func getSocketName(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	return 0, storeSized(t, a[1], a[2], s.Name(), true)
 }
 
-func getPeerName(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func getPeerName(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	address, err := s.PeerName()
 	if err != nil {
 		return 0, err
@@ -170,15 +174,15 @@ func getPeerName(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
 	return 0, storeSized(t, a[1], a[2], address, true)
 }
 
-func getSocketOption(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
-	value, err := s.Option(a[1].Int(), a[2].Int())
+func getSocketOption(t *process.Thread, s socket.Socket, a *Args) (int, error) {
+	value, err := s.Option(socket.Option{Level: a[1].Int(), Name: a[2].Int()})
 	if err != nil {
 		return 0, err
 	}
 	return 0, storeSized(t, a[3], a[4], value, false)
 }
 
-func setSocketOption(t *process.Thread, s *socket.Socket, a *Args) (int, error) {
+func setSocketOption(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 	if a[4].Int() < 0 {
 		return 0, unix.EINVAL
 	}
@@ -186,5 +190,5 @@ func setSocketOption(t *process.Thread, s *socket.Socket, a *Args) (int, error) 
 	if err := t.Memory.Read(a[3].Address(), value); err != nil {
 		return 0, err
 	}
-	return 0, s.SetOption(a[1].Int(), a[2].Int(), value)
+	return 0, s.SetOption(t, socket.Option{Level: a[1].Int(), Name: a[2].Int()}, value)
 }

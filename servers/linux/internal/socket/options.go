@@ -10,26 +10,34 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// options are what setsockopt sets.
+// An Option is the level and the name that getsockopt and setsockopt take.
+type Option struct{ Level, Name int }
+
+// options are what setsockopt sets. An accepted TCP socket starts with its listener's.
 type options struct {
 	sendBuffer, receiveBuffer   int
 	sendTimeout, receiveTimeout time.Duration
+	lowWater                    int // SO_RCVLOWAT
+	linger                      unix.Linger
 	passCredentials             bool
-	// inert holds the options that can make no difference without a network,
-	// for getsockopt to give back.
-	inert map[option]string
+	// settings holds the rest. Sockets share it, so it is replaced and never changed.
+	settings []setting
 }
 
-type option struct{ level, name int }
-
 // MaxOptionSize is the most of an option's value that is looked at.
-const MaxOptionSize = 16
+const MaxOptionSize = 32
+
+// Linux's default, least and largest sizes of a buffer. Only root may pass the largest.
+const (
+	defaultBuffer    = 212992
+	minSendBuffer    = 4608
+	minReceiveBuffer = 2304
+	maxBuffer        = 2 * defaultBuffer
+)
 
 const (
 	intSize     = 4
 	timevalSize = 16
-	// optionCost is the heap that an inert option takes.
-	optionCost = 96
 )
 
 func encodeInts(values ...int) (encoded []byte) {
@@ -39,49 +47,21 @@ func encodeInts(values ...int) (encoded []byte) {
 	return encoded
 }
 
-func encodeBool(value bool) []byte {
-	if value {
-		return encodeInts(1)
-	}
-	return encodeInts(0)
-}
+func decodeInt(value []byte) int { return int(int32(binary.NativeEndian.Uint32(value))) }
 
-// inertSize returns the size of an inert option, or 0 if it is none.
-func (s *Socket) inertSize(o option) int {
-	if o.level != unix.SOL_SOCKET {
-		if s.family != unix.AF_UNIX && (o.level == unix.SOL_IP || o.level == unix.SOL_IPV6 || o.level == s.protocol) {
-			return intSize
-		}
-		return 0
-	}
-	switch o.name {
-	case unix.SO_LINGER:
-		return unix.SizeofLinger
-	case unix.SO_REUSEADDR, unix.SO_REUSEPORT, unix.SO_KEEPALIVE, unix.SO_BROADCAST, unix.SO_DONTROUTE,
-		unix.SO_OOBINLINE, unix.SO_PRIORITY, unix.SO_DEBUG:
-		return intSize
+func oneIf(condition bool) int {
+	if condition {
+		return 1
 	}
 	return 0
 }
 
-func (s *Socket) unknownOption(level int) error {
-	if s.family == unix.AF_UNIX && level != unix.SOL_SOCKET {
-		return unix.EOPNOTSUPP
+// Option implements Socket.
+func (s *common) Option(o Option) ([]byte, error) {
+	if o.Level != unix.SOL_SOCKET {
+		return s.getSetting(o)
 	}
-	return unix.ENOPROTOOPT
-}
-
-// Option is getsockopt(2).
-func (s *Socket) Option(level, name int) ([]byte, error) {
-	if size := s.inertSize(option{level, name}); size > 0 {
-		value := make([]byte, size)
-		copy(value, s.inert[option{level, name}])
-		return value, nil
-	}
-	if level != unix.SOL_SOCKET {
-		return nil, s.unknownOption(level)
-	}
-	switch name {
+	switch o.Name {
 	case unix.SO_TYPE:
 		return encodeInts(s.kind), nil
 	case unix.SO_DOMAIN:
@@ -89,9 +69,9 @@ func (s *Socket) Option(level, name int) ([]byte, error) {
 	case unix.SO_PROTOCOL:
 		return encodeInts(s.protocol), nil
 	case unix.SO_ACCEPTCONN:
-		return encodeBool(s.listening), nil
+		return encodeInts(oneIf(s.listening)), nil
 	case unix.SO_PASSCRED:
-		return encodeBool(s.passCredentials), nil
+		return encodeInts(oneIf(s.passCredentials)), nil
 	case unix.SO_PEERCRED:
 		return encodeInts(int(s.peerOwner.Pid), int(s.peerOwner.Uid), int(s.peerOwner.Gid)), nil
 	case unix.SO_ERROR:
@@ -101,60 +81,67 @@ func (s *Socket) Option(level, name int) ([]byte, error) {
 		return encodeInts(s.sendBuffer), nil
 	case unix.SO_RCVBUF:
 		return encodeInts(s.receiveBuffer), nil
-	case unix.SO_SNDLOWAT, unix.SO_RCVLOWAT:
+	case unix.SO_SNDLOWAT:
 		return encodeInts(1), nil
+	case unix.SO_RCVLOWAT:
+		return encodeInts(s.lowWater), nil
+	case unix.SO_LINGER:
+		return encodeInts(int(s.linger.Onoff), int(s.linger.Linger)), nil
 	case unix.SO_SNDTIMEO:
 		return encodeTimeout(s.sendTimeout), nil
 	case unix.SO_RCVTIMEO:
 		return encodeTimeout(s.receiveTimeout), nil
 	}
-	return nil, unix.ENOPROTOOPT
+	return s.getSetting(o)
 }
 
-// SetOption is setsockopt(2).
-func (s *Socket) SetOption(level, name int, value []byte) (err error) {
-	size := s.inertSize(option{level, name})
-	switch {
-	case size == 0 && level != unix.SOL_SOCKET:
-		return s.unknownOption(level)
-	case len(value) < max(size, intSize):
-		return unix.EINVAL
-	case size > 0:
-		return s.keepInert(option{level, name}, value[:size])
+// SetOption implements Socket.
+func (s *common) SetOption(c vfs.Caller, o Option, value []byte) error {
+	if o.Level != unix.SOL_SOCKET {
+		return s.setSetting(o, value)
 	}
-	number := int(binary.NativeEndian.Uint32(value))
-	switch name {
+	if len(value) < intSize {
+		return unix.EINVAL
+	}
+	switch number := decodeInt(value); o.Name {
 	case unix.SO_PASSCRED:
 		s.passCredentials = number != 0
-	case unix.SO_SNDBUF:
-		s.sendBuffer = min(max(2*number, minBuffer), maxBuffer)
-		s.writable.WakeAll()
-	case unix.SO_RCVBUF:
-		s.receiveBuffer = min(max(2*number, minBuffer/2), maxBuffer)
+	case unix.SO_SNDBUF, unix.SO_RCVBUF:
+		s.resize(o.Name == unix.SO_SNDBUF, min(2*int(uint32(number)), maxBuffer))
+	case unix.SO_SNDBUFFORCE, unix.SO_RCVBUFFORCE:
+		if !c.Credentials().IsRoot() {
+			return unix.EPERM
+		}
+		s.resize(o.Name == unix.SO_SNDBUFFORCE, 2*min(number, math.MaxInt32/2))
+	case unix.SO_RCVLOWAT:
+		if s.protocol != unix.IPPROTO_TCP {
+			return unix.ENOPROTOOPT
+		}
+		s.lowWater = min(max(int(uint32(number)), 1), math.MaxInt32)
+		s.readable.WakeAll()
+	case unix.SO_LINGER:
+		if len(value) < unix.SizeofLinger {
+			return unix.EINVAL
+		}
+		s.linger = unix.Linger{Onoff: int32(oneIf(number != 0)), Linger: int32(decodeInt(value[intSize:]))}
 	case unix.SO_SNDTIMEO:
 		return decodeTimeout(&s.sendTimeout, value)
 	case unix.SO_RCVTIMEO:
 		return decodeTimeout(&s.receiveTimeout, value)
 	default:
-		return unix.ENOPROTOOPT
+		return s.setSetting(o, value)
 	}
 	return nil
 }
 
-func (s *Socket) keepInert(o option, value []byte) error {
-	if _, had := s.inert[o]; !had && !vfs.OpenBudget.Take(optionCost) {
-		return unix.ENOBUFS
+// resize sets the size of the buffer for sending, or else of that for receiving.
+func (s *common) resize(sending bool, size int) {
+	if sending {
+		s.sendBuffer = max(size, minSendBuffer)
+		s.writable.WakeAll()
+	} else {
+		s.receiveBuffer = max(size, minReceiveBuffer)
 	}
-	if s.inert == nil {
-		s.inert = make(map[option]string)
-	}
-	s.inert[o] = string(value)
-	return nil
-}
-
-func (s *Socket) dropOptions() {
-	vfs.OpenBudget.Refund(len(s.inert) * optionCost)
-	s.inert = nil
 }
 
 func encodeTimeout(timeout time.Duration) []byte {

@@ -1,249 +1,233 @@
-// Package socket implements Unix sockets, and Internet sockets as they behave on
-// a machine with no network: they can be made, and reach nothing.
+// Package socket implements sockets: Unix, TCP, UDP and netlink.
+//
+// There are no packets. Two Internet sockets of the guest are joined as Unix ones
+// are: a write puts the bytes in the reader's queue. A connection to anywhere else
+// is relayed to a socket of the host's, if the host allows it; see outside.go.
 package socket
 
 import (
+	"encoding/binary"
+	"errors"
 	"strconv"
 	"time"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// Linux's default and largest buffer sizes, and its bound on a backlog.
-const (
-	defaultBuffer = 212992
-	minBuffer     = 4608
-	maxBuffer     = 2 * defaultBuffer
-	maxBacklog    = 4096
-)
+// A Socket is the FileOps of an open socket. Each method is the system call of
+// the same name, and its flags are that call's.
+type Socket interface {
+	vfs.FileOps
+	Bind(c vfs.Caller, address Address) error
+	Connect(c vfs.Caller, address Address) error
+	Listen(c vfs.Caller, backlog uint32) error
+	// Accept also returns the address of the other end.
+	Accept(c vfs.Caller, flags int) (*vfs.File, Address, error)
+	Shutdown(reading, writing bool) error
+	Name() Address
+	PeerName() (Address, error)
+	Send(c vfs.Caller, b *vfs.Buffer, flags int, envelope Envelope) (int, error)
+	Receive(b *vfs.Buffer, flags int) (int, Envelope, error)
+	Option(o Option) ([]byte, error)
+	SetOption(c vfs.Caller, o Option, value []byte) error
+}
 
-// socketCost is the heap that a Socket takes beside its open file.
-const socketCost = 512
+// An Address is the bytes of a struct sockaddr.
+type Address []byte
 
-// A Socket is the FileOps of an open socket, or a connection not yet accepted.
-type Socket struct {
+const familySize = 2
+
+func (a Address) family() int {
+	if len(a) < familySize {
+		return -1
+	}
+	return int(binary.NativeEndian.Uint16(a))
+}
+
+// An Envelope is what goes with a message's bytes.
+type Envelope struct {
+	// Address is where a message goes, or where it came from. It may be empty.
+	Address Address
+	// Files travel with the first byte. A sender keeps its own references; a
+	// receiver gets new ones.
+	Files []*vfs.File
+	// Sender is SCM_CREDENTIALS, or nil.
+	Sender *unix.Ucred
+	// Controls is the ancillary data of other levels than SOL_SOCKET.
+	Controls []Control
+	// Truncated says that a received message did not fit.
+	Truncated bool
+}
+
+// A Control is one item of ancillary data. Its type is named as options are.
+type Control struct {
+	Option
+	Data []byte
+}
+
+// MaxBacklog bounds the connections that wait to be accepted: net.core.somaxconn.
+const MaxBacklog = 4096
+
+// socketCost is the heap that a socket takes beside its open file.
+const socketCost = 640
+
+// common is what sockets of every family have.
+type common struct {
 	vfs.Inert
+	// self is the socket that this is a part of.
+	self                   Socket
 	family, kind, protocol int
 	options
 
-	// name is the socket's address without its family; empty if it has none.
-	name string
-	// node is the file that it is bound to, if any.
-	node *vfs.Node
-	// peer stays set when it has been closed.
-	peer *Socket
 	// owner made the socket, or made it listen; peerOwner is SO_PEERCRED.
 	owner, peerOwner unix.Ucred
 
-	listening bool
-	backlog   int
-	pending   []*Socket
-
-	inbox
-	readShut, writeShut, closed bool
-	// failure is told once: the peer closed with data unread.
+	listening, readShut, writeShut bool
+	// failure is SO_ERROR. It is told once.
 	failure error
 
 	readable, writable sched.Queue
-	// drained is woken when there is room in the inbox or the backlog. Only a
-	// stream's own peer is told through its writable queue instead.
-	drained sched.Queue
-	// following is a datagram socket's place in the drained queue of its peer.
-	following sched.Watch
-
-	file *vfs.File // nil until it is accepted
-	// inFlight counts the references to file that wait in inboxes.
-	inFlight int
+	file               *vfs.File // nil until it is accepted
 }
 
-var device uint64
+// New is socket(2). flags is O_NONBLOCK or zero.
+func New(c vfs.Caller, family, kind, protocol, flags int) (*vfs.File, error) {
+	switch family {
+	case unix.AF_UNIX:
+		return openUnix(c, kind, protocol, flags)
+	case unix.AF_INET, unix.AF_INET6:
+		return openInternet(c, family, kind, protocol, flags)
+	case unix.AF_NETLINK:
+		return openNetlink(c, kind, protocol, flags)
+	}
+	return nil, unix.EAFNOSUPPORT
+}
 
 func ownerOf(c vfs.Caller) unix.Ucred {
 	return unix.Ucred{Pid: int32(c.PID()), Uid: c.Credentials().UID, Gid: c.Credentials().GID}
 }
 
-func newSocket(owner unix.Ucred, family, kind, protocol int) (*Socket, error) {
+// init pays for a new socket, whose Close must call release.
+func (s *common) init(self Socket, owner unix.Ucred, family, kind, protocol int) error {
 	if !vfs.OpenBudget.Take(socketCost) {
-		return nil, unix.ENOBUFS
+		return unix.ENOBUFS
 	}
-	s := &Socket{family: family, kind: kind, protocol: protocol, owner: owner}
-	s.sendBuffer, s.receiveBuffer = defaultBuffer, defaultBuffer
-	s.peerOwner = unix.Ucred{Uid: vfs.Unchanged, Gid: vfs.Unchanged}
-	return s, nil
+	s.self, s.family, s.kind, s.protocol = self, family, kind, protocol
+	s.owner, s.peerOwner = owner, unix.Ucred{Uid: vfs.Unchanged, Gid: vfs.Unchanged}
+	s.options = options{sendBuffer: defaultBuffer, receiveBuffer: defaultBuffer, lowWater: 1}
+	return nil
 }
 
-// New is socket(2). flags is O_NONBLOCK or zero.
-func New(c vfs.Caller, family, kind, protocol, flags int) (*vfs.File, error) {
-	var err error
-	switch family {
-	case unix.AF_UNIX:
-		kind, protocol, err = checkUnix(kind, protocol)
-	case unix.AF_INET, unix.AF_INET6:
-		protocol, err = checkInternet(kind, protocol)
-	default:
-		err = unix.EAFNOSUPPORT
-	}
-	if err != nil {
-		return nil, err
-	}
-	s, err := newSocket(ownerOf(c), family, kind, protocol)
-	if err != nil {
-		return nil, err
-	}
-	return s.open(c, flags)
-}
+func (*common) release() { vfs.OpenBudget.Refund(socketCost) }
 
-func checkUnix(kind, protocol int) (trueKind, trueProtocol int, err error) {
-	switch {
-	case protocol != 0 && protocol != unix.AF_UNIX:
-		return 0, 0, unix.EPROTONOSUPPORT
-	case kind == unix.SOCK_RAW:
-		return unix.SOCK_DGRAM, 0, nil
-	case kind == unix.SOCK_STREAM || kind == unix.SOCK_DGRAM || kind == unix.SOCK_SEQPACKET:
-		return kind, 0, nil
-	}
-	return 0, 0, unix.ESOCKTNOSUPPORT
-}
-
-// Pair is socketpair(2).
-func Pair(c vfs.Caller, family, kind, protocol, flags int) (first, second *vfs.File, err error) {
-	if first, err = New(c, family, kind, protocol, flags); err != nil {
-		return nil, nil, err
-	}
-	if err = unix.EOPNOTSUPP; family == unix.AF_UNIX {
-		second, err = New(c, family, kind, protocol, flags)
-	}
-	if err != nil {
-		first.Release()
-		return nil, nil, err
-	}
-	one, other := of(first), of(second)
-	one.join(other, other.owner)
-	other.join(one, one.owner)
-	return first, second, nil
-}
-
-// of returns the socket of an open file, or nil.
-func of(f *vfs.File) *Socket {
-	s, _ := f.Ops.(*Socket)
-	return s
-}
+var device uint64
 
 // open gives s its open file, or closes it.
-func (s *Socket) open(c vfs.Caller, flags int) (f *vfs.File, err error) {
+func (s *common) open(c vfs.Caller, flags int) (f *vfs.File, err error) {
 	if device == 0 {
 		device = vfs.NewDevice()
 	}
 	n := &vfs.Node{Attr: vfs.NewAttr(device, unix.S_IFSOCK|0o777, c.Credentials().UID, c.Credentials().GID), Ops: vfs.Unnamed{}}
-	if s.file, err = vfs.NewFile(vfs.Nowhere(n, "socket:["+strconv.FormatUint(n.Inode, 10)+"]"), unix.O_RDWR|flags, s); err != nil {
-		s.Close(nil)
+	if s.file, err = vfs.NewFile(vfs.Nowhere(n, "socket:["+strconv.FormatUint(n.Inode, 10)+"]"), unix.O_RDWR|flags, s.self); err != nil {
+		s.self.Close(nil)
 	}
 	return s.file, err
 }
 
-// isDatagram reports whether s has no connections, only a default peer.
-func (s *Socket) isDatagram() bool { return s.kind == unix.SOCK_DGRAM }
+// Listen refuses, for the kinds of socket that have no connections.
+func (*common) Listen(vfs.Caller, uint32) error { return unix.EOPNOTSUPP }
 
-func (s *Socket) wakeAll() {
+// Accept refuses, as Listen does.
+func (*common) Accept(vfs.Caller, int) (*vfs.File, Address, error) { return nil, nil, unix.EOPNOTSUPP }
+
+// Queues implements vfs.FileOps.
+func (s *common) Queues() (in, out *sched.Queue) { return &s.readable, &s.writable }
+
+func (s *common) wakeBoth() {
 	s.readable.WakeAll()
 	s.writable.WakeAll()
-	s.drained.WakeAll()
 }
 
-// Shutdown is shutdown(2).
-func (s *Socket) Shutdown(how int) error {
-	switch {
-	case how < unix.SHUT_RD || how > unix.SHUT_RDWR:
-		return unix.EINVAL
-	case s.family != unix.AF_UNIX:
-		return unix.ENOTCONN
-	}
-	reading, writing := how != unix.SHUT_WR, how != unix.SHUT_RD
-	s.shut(reading, writing)
-	if s.peer != nil && !s.isDatagram() {
-		s.peer.shut(writing, reading)
-	}
-	return nil
+func (s *common) takeFailure() (err error) {
+	err, s.failure = s.failure, nil
+	return err
 }
 
-func (s *Socket) shut(reading, writing bool) {
-	s.readShut, s.writeShut = s.readShut || reading, s.writeShut || writing
-	s.wakeAll()
-}
-
-// Close implements vfs.FileOps.
-func (s *Socket) Close(*vfs.File) {
-	s.closed = true
-	s.following.Remove()
-	s.unbind()
-	if peer := s.peer; peer != nil && !s.isDatagram() {
-		if len(s.messages) > 0 || s.file == nil {
-			peer.failure = unix.ECONNRESET
-		}
-		peer.shut(true, true)
-	}
-	s.peer = nil // or a chain of closed sockets could grow without bound
-	s.shut(true, true)
-	for _, connection := range s.pending {
-		connection.Close(nil)
-	}
-	s.pending = nil
-	s.discardAll()
-	s.dropOptions()
-	vfs.OpenBudget.Refund(socketCost)
-}
-
-// Sync notes the closing of a descriptor, which may leave sockets unreachable.
-func (s *Socket) Sync(f *vfs.File, durable bool) error {
-	collectSoon()
-	return s.Inert.Sync(f, durable)
-}
-
-// Poll implements vfs.FileOps.
-func (s *Socket) Poll(vfs.Caller) (events vfs.Events) {
+// endings returns the events that follow from a failure and from shutdown.
+func (s *common) endings() (events vfs.Events) {
 	if s.failure != nil {
 		events |= vfs.Failed
 	}
 	if s.readShut {
 		events |= vfs.Readable | vfs.PeerClosed
 	}
-	if s.readShut && s.writeShut || !s.isDatagram() && s.peer == nil && !s.listening {
+	if s.readShut && s.writeShut {
 		events |= vfs.HungUp
-	}
-	if len(s.messages) > 0 || len(s.pending) > 0 {
-		events |= vfs.Readable
-	}
-	if !s.listening && (s.peer == nil || s.peer.cost <= s.sendBuffer/2) {
-		events |= vfs.Writable
 	}
 	return events
 }
 
-// Queues implements vfs.FileOps.
-func (s *Socket) Queues() (in, out *sched.Queue) { return &s.readable, &s.writable }
-
-// Control implements vfs.FileOps.
-func (s *Socket) Control(c vfs.Caller, _ *vfs.File, request uint32, argument memory.Address) (int, error) {
-	const interfaceRequests = 0x89 // SIOCGIFINDEX and its family
-	switch {
-	case request == unix.SIOCGIFCONF: // There are no interfaces to list.
-		return vfs.PutInt(c, argument, 0)
-	case request>>8 == interfaceRequests:
-		return 0, unix.ENODEV
-	case request == unix.SIOCOUTQ && s.peer != nil:
-		return vfs.PutInt(c, argument, s.peer.bytes.Len())
-	case request != unix.SIOCINQ && request != unix.SIOCOUTQ:
-		return 0, unix.ENOTTY
-	case s.listening:
-		return 0, unix.EINVAL
-	case s.isDatagram() && len(s.messages) > 0:
-		return vfs.PutInt(c, argument, s.messages[0].length)
+// Read implements vfs.FileOps.
+func (s *common) Read(io *vfs.IO) (int, error) {
+	if io.Len() == 0 {
+		return 0, nil
 	}
-	return vfs.PutInt(c, argument, s.bytes.Len())
+	n, envelope, err := s.self.Receive(io.Buffer, flagsOf(io))
+	if len(envelope.Files) > 0 {
+		releaseLater(envelope.Files)
+	}
+	return n, gaveUp(err)
+}
+
+// Write implements vfs.FileOps.
+func (s *common) Write(io *vfs.IO) (int, error) {
+	n, err := s.self.Send(io.Caller, io.Buffer, flagsOf(io), Envelope{})
+	io.Shorten(0) // Send has waited as long as it may.
+	return n, gaveUp(err)
+}
+
+func flagsOf(io *vfs.IO) int {
+	if io.NoWait {
+		return unix.MSG_DONTWAIT
+	}
+	return 0
+}
+
+func gaveUp(err error) error {
+	if err == unix.EAGAIN { //nolint:errorlint // An errno is never wrapped, and this is the hot path.
+		return vfs.ErrGaveUp
+	}
+	return err
+}
+
+// streamSent gives the result of a send on a stream that moved n bytes and then
+// met err. A broken stream raises SIGPIPE.
+func streamSent(c vfs.Caller, flags, n int, err error) (int, error) {
+	if n > 0 || err == nil {
+		return n, nil
+	}
+	if errors.Is(err, unix.EPIPE) && flags&unix.MSG_NOSIGNAL == 0 {
+		c.Raise(unix.SIGPIPE)
+	}
+	return 0, err
+}
+
+// staging holds a message until all of it is known to be readable.
+var staging []byte
+
+// gather returns all of b, in memory that is good until the next wait or gather.
+func gather(b *vfs.Buffer) ([]byte, error) {
+	length := b.Len()
+	if len(staging) < length {
+		staging = make([]byte, length)
+	}
+	if n, _ := b.Get(staging[:length]); n < length {
+		return nil, unix.EFAULT
+	}
+	return staging[:length], nil
 }
 
 // A patience is how long one call may still wait.
@@ -253,7 +237,7 @@ type patience struct {
 	deadline sched.Time    // zero until the first wait
 }
 
-func (s *Socket) patience(flags int, timeout time.Duration) patience {
+func (s *common) patience(flags int, timeout time.Duration) patience {
 	return patience{noWait: flags&unix.MSG_DONTWAIT != 0 || s.file.Flags&unix.O_NONBLOCK != 0, timeout: timeout}
 }
 
@@ -271,10 +255,5 @@ func (p *patience) wait(queue *sched.Queue) error {
 	if err == sched.ErrTimedOut { //nolint:errorlint // It is never wrapped.
 		return unix.EAGAIN
 	}
-	return err
-}
-
-func (s *Socket) takeFailure() (err error) {
-	err, s.failure = s.failure, nil
 	return err
 }

@@ -1,61 +1,14 @@
 package socket
 
 import (
-	"errors"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/servers/linux/internal/backlog"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// An Envelope is what goes with a message's bytes.
-type Envelope struct {
-	// Address is where a message goes, or where it came from. It may be empty.
-	Address Address
-	// Files travel with the first byte. A sender keeps its own references; a
-	// receiver gets new ones.
-	Files []*vfs.File
-	// Sender is SCM_CREDENTIALS, or nil.
-	Sender *unix.Ucred
-	// Truncated says that a received message did not fit.
-	Truncated bool
-}
-
-// Read implements vfs.FileOps.
-func (s *Socket) Read(io *vfs.IO) (int, error) {
-	if io.Len() == 0 {
-		return 0, nil
-	}
-	var envelope Envelope
-	n, err := s.Receive(io.Buffer, flagsOf(io), &envelope)
-	releaseLater(envelope.Files)
-	return n, gaveUp(err)
-}
-
-// Write implements vfs.FileOps.
-func (s *Socket) Write(io *vfs.IO) (int, error) {
-	n, err := s.Send(io.Caller, io.Buffer, flagsOf(io), &Envelope{})
-	io.Shorten(0) // Send has waited as long as it may.
-	return n, gaveUp(err)
-}
-
-func flagsOf(io *vfs.IO) int {
-	if io.NoWait {
-		return unix.MSG_DONTWAIT
-	}
-	return 0
-}
-
-func gaveUp(err error) error {
-	if err != nil && errors.Is(err, unix.EAGAIN) {
-		return vfs.ErrGaveUp
-	}
-	return err
-}
-
-// Send is sendmsg(2).
-func (s *Socket) Send(c vfs.Caller, b *vfs.Buffer, flags int, envelope *Envelope) (n int, err error) {
+// Send implements Socket.
+func (s *unixSocket) Send(c vfs.Caller, b *vfs.Buffer, flags int, envelope Envelope) (n int, err error) {
 	m := message{sender: ownerOf(c), files: envelope.Files}
 	if envelope.Sender != nil {
 		m.sender = *envelope.Sender
@@ -64,12 +17,6 @@ func (s *Socket) Send(c vfs.Caller, b *vfs.Buffer, flags int, envelope *Envelope
 	switch addressed := len(envelope.Address) > 0; {
 	case flags&unix.MSG_OOB != 0:
 		err = unix.EOPNOTSUPP
-	case s.family != unix.AF_UNIX && !s.isDatagram():
-		err = unix.EPIPE
-	case s.family != unix.AF_UNIX && addressed:
-		err = s.reachInternet(envelope.Address)
-	case s.family != unix.AF_UNIX:
-		err = unix.EDESTADDRREQ
 	case s.kind != unix.SOCK_STREAM:
 		return s.sendMessage(c, b, m, envelope.Address, &patience)
 	case addressed && s.peer != nil:
@@ -79,16 +26,10 @@ func (s *Socket) Send(c vfs.Caller, b *vfs.Buffer, flags int, envelope *Envelope
 	default:
 		n, err = s.sendStream(b, m, &patience)
 	}
-	if n > 0 || err == nil {
-		return n, nil
-	}
-	if errors.Is(err, unix.EPIPE) && flags&unix.MSG_NOSIGNAL == 0 {
-		c.Raise(unix.SIGPIPE)
-	}
-	return 0, err
+	return streamSent(c, flags, n, err)
 }
 
-func (s *Socket) sendStream(b *vfs.Buffer, m message, patience *patience) (done int, err error) {
+func (s *unixSocket) sendStream(b *vfs.Buffer, m message, patience *patience) (done int, err error) {
 	for err == nil {
 		switch peer := s.peer; {
 		case peer == nil:
@@ -113,9 +54,12 @@ func (s *Socket) sendStream(b *vfs.Buffer, m message, patience *patience) (done 
 	return done, err
 }
 
+// maxMessage bounds a message however large SO_SNDBUFFORCE has made the buffer.
+const maxMessage = 4 << 20
+
 // sendMessage sends a datagram or a packet, whole or not at all.
-func (s *Socket) sendMessage(c vfs.Caller, b *vfs.Buffer, m message, address Address, patience *patience) (int, error) {
-	if m.length = b.Len(); m.length > s.sendBuffer-messageCost/8 {
+func (s *unixSocket) sendMessage(c vfs.Caller, b *vfs.Buffer, m message, address Address, patience *patience) (int, error) {
+	if m.length = b.Len(); m.length > min(s.sendBuffer-messageCost/8, maxMessage) {
 		return 0, unix.EMSGSIZE
 	}
 	if s.passCredentials {
@@ -137,7 +81,7 @@ func (s *Socket) sendMessage(c vfs.Caller, b *vfs.Buffer, m message, address Add
 }
 
 // receiver returns the socket to which a message would go now.
-func (s *Socket) receiver(c vfs.Caller, address Address) (peer *Socket, err error) {
+func (s *unixSocket) receiver(c vfs.Caller, address Address) (peer *unixSocket, err error) {
 	if err = s.takeFailure(); err != nil {
 		return nil, err
 	}
@@ -159,31 +103,31 @@ func (s *Socket) receiver(c vfs.Caller, address Address) (peer *Socket, err erro
 	return peer, err
 }
 
-// staging holds a message until all of it is known to be readable.
-var staging []byte
-
 // accept adds one whole message to the inbox of s.
-func (s *Socket) accept(b *vfs.Buffer, m message) (int, error) {
+func (s *unixSocket) accept(b *vfs.Buffer, m message) (int, error) {
 	if !backlog.Affords(m.length + m.overhead()) {
 		return 0, unix.ENOBUFS
 	}
-	if len(staging) < m.length {
-		staging = make([]byte, m.length)
+	whole, err := gather(b)
+	if err != nil {
+		return 0, err
 	}
-	if n, _ := b.Get(staging[:m.length]); n < m.length {
-		return 0, unix.EFAULT
-	}
-	m.length, _ = s.bytes.Append(staging[:m.length]) // The budget has room.
+	m.length, _ = s.bytes.Append(whole) // The budget has room.
 	s.push(m)
 	return m.length, nil
 }
 
-// Receive is recvmsg(2).
-func (s *Socket) Receive(b *vfs.Buffer, flags int, envelope *Envelope) (done int, err error) {
+// Receive implements Socket.
+func (s *unixSocket) Receive(b *vfs.Buffer, flags int) (n int, envelope Envelope, err error) {
+	n, err = s.receive(b, flags, &envelope)
+	return n, envelope, err
+}
+
+func (s *unixSocket) receive(b *vfs.Buffer, flags int, envelope *Envelope) (done int, err error) {
 	switch {
 	case flags&unix.MSG_OOB != 0:
 		return 0, unix.EINVAL
-	case s.peer == nil && s.kind == unix.SOCK_STREAM && s.family == unix.AF_UNIX:
+	case s.peer == nil && s.kind == unix.SOCK_STREAM:
 		return 0, unix.EINVAL
 	case s.peer == nil && !s.isDatagram():
 		return 0, unix.ENOTCONN
@@ -214,13 +158,13 @@ func (s *Socket) Receive(b *vfs.Buffer, flags int, envelope *Envelope) (done int
 }
 
 // describe fills in the envelope from the first message.
-func (s *Socket) describe(flags int, envelope *Envelope) {
+func (s *unixSocket) describe(flags int, envelope *Envelope) {
 	m := &s.messages[0]
 	if s.passCredentials {
 		envelope.Sender = new(m.sender)
 	}
 	if m.from != "" {
-		envelope.Address = s.address(m.from)
+		envelope.Address = unixAddress(m.from)
 	}
 	if flags&unix.MSG_PEEK == 0 {
 		envelope.Files = s.takeFiles()
@@ -233,7 +177,7 @@ func (s *Socket) describe(flags int, envelope *Envelope) {
 
 // receiveStream takes from the first message, and reports whether the same call
 // may go on to the next: not past files, nor to another sender's credentials.
-func (s *Socket) receiveStream(b *vfs.Buffer, flags int, envelope *Envelope) (n int, more bool, err error) {
+func (s *unixSocket) receiveStream(b *vfs.Buffer, flags int, envelope *Envelope) (n int, more bool, err error) {
 	m := &s.messages[0]
 	if b.Len() == 0 || envelope.Sender != nil && *envelope.Sender != m.sender {
 		return 0, false, nil
@@ -252,7 +196,7 @@ func (s *Socket) receiveStream(b *vfs.Buffer, flags int, envelope *Envelope) (n 
 	return n, b.Len() > 0 && len(envelope.Files) == 0, err
 }
 
-func (s *Socket) receiveMessage(b *vfs.Buffer, flags int, envelope *Envelope) (int, error) {
+func (s *unixSocket) receiveMessage(b *vfs.Buffer, flags int, envelope *Envelope) (int, error) {
 	length := s.messages[0].length
 	fits := min(length, b.Len())
 	n, _ := s.bytes.Peek(b, fits)
@@ -272,7 +216,7 @@ func (s *Socket) receiveMessage(b *vfs.Buffer, flags int, envelope *Envelope) (i
 	return n, nil
 }
 
-func (s *Socket) madeRoom() {
+func (s *unixSocket) madeRoom() {
 	s.drained.WakeAll()
 	if peer := s.peer; peer != nil && !s.isDatagram() && s.cost <= peer.sendBuffer/2 {
 		peer.writable.WakeAll()

@@ -35,7 +35,7 @@ type message struct {
 func (m *message) overhead() int { return messageCost + 8*len(m.files) }
 
 // push describes the last bytes that were added, and holds the files in m.
-func (s *Socket) push(m message) {
+func (s *unixSocket) push(m message) {
 	s.cost += m.length
 	if last := len(s.messages) - 1; last >= 0 && s.kind == unix.SOCK_STREAM &&
 		m.files == nil && s.messages[last].files == nil && s.messages[last].sender == m.sender {
@@ -51,7 +51,7 @@ func (s *Socket) push(m message) {
 }
 
 // takeFiles returns the files of the first message, and their references.
-func (s *Socket) takeFiles() []*vfs.File {
+func (s *unixSocket) takeFiles() []*vfs.File {
 	m := &s.messages[0]
 	files, before := m.files, m.overhead()
 	m.files = nil
@@ -64,7 +64,7 @@ func (s *Socket) takeFiles() []*vfs.File {
 }
 
 // advance notes that n bytes of the first message have left the queue.
-func (s *Socket) advance(n int) {
+func (s *unixSocket) advance(n int) {
 	s.cost -= n
 	if s.messages[0].length -= n; s.messages[0].length > 0 {
 		return
@@ -80,12 +80,12 @@ func (s *Socket) advance(n int) {
 }
 
 // discardFirst drops what is left of the first message.
-func (s *Socket) discardFirst() {
+func (s *unixSocket) discardFirst() {
 	s.bytes.Discard(s.messages[0].length)
 	s.advance(s.messages[0].length)
 }
 
-func (s *Socket) discardAll() {
+func (s *unixSocket) discardAll() {
 	for len(s.messages) > 0 {
 		s.discardFirst()
 	}
@@ -98,7 +98,7 @@ var (
 	releasing bool
 
 	// inFlight holds the sockets that are themselves in some inbox.
-	inFlight  map[*Socket]struct{}
+	inFlight  map[*unixSocket]struct{}
 	collector sched.Timer
 )
 
@@ -117,12 +117,12 @@ func releaseLater(files []*vfs.File) {
 }
 
 func noteInFlight(f *vfs.File, change int) {
-	s := of(f)
+	s := unixSocketOf(f)
 	if s == nil {
 		return
 	}
 	if inFlight == nil {
-		inFlight = make(map[*Socket]struct{})
+		inFlight = make(map[*unixSocket]struct{})
 	}
 	if s.inFlight += change; s.inFlight > 0 {
 		inFlight[s] = struct{}{}
@@ -142,10 +142,10 @@ func collectSoon() {
 }
 
 // eachCarried calls visit for each socket that waits in s or in its backlog.
-func (s *Socket) eachCarried(visit func(*Socket)) {
+func (s *unixSocket) eachCarried(visit func(*unixSocket)) {
 	for _, m := range s.messages {
 		for _, f := range m.files {
-			if carried := of(f); carried != nil {
+			if carried := unixSocketOf(f); carried != nil {
 				visit(carried)
 			}
 		}
@@ -157,13 +157,13 @@ func (s *Socket) eachCarried(visit func(*Socket)) {
 
 // collect frees the sockets that only each other's inboxes keep open.
 func collect() {
-	outside := make(map[*Socket]int, len(inFlight)) // references from anywhere else
+	outside := make(map[*unixSocket]int, len(inFlight)) // references from anywhere else
 	for s := range inFlight {
 		outside[s] += s.file.References()
-		s.eachCarried(func(carried *Socket) { outside[carried]-- })
+		s.eachCarried(func(carried *unixSocket) { outside[carried]-- })
 	}
-	var reachable []*Socket
-	reach := func(s *Socket) {
+	var reachable []*unixSocket
+	reach := func(s *unixSocket) {
 		if _, unseen := outside[s]; unseen {
 			delete(outside, s)
 			reachable = append(reachable, s)

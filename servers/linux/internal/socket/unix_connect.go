@@ -7,7 +7,7 @@ import (
 )
 
 // join makes peer the peer of s, or with nil leaves it without one.
-func (s *Socket) join(peer *Socket, owner unix.Ucred) {
+func (s *unixSocket) join(peer *unixSocket, owner unix.Ucred) {
 	s.peer, s.peerOwner = peer, owner
 	s.following.Remove()
 	if peer != nil && s.isDatagram() {
@@ -16,21 +16,21 @@ func (s *Socket) join(peer *Socket, owner unix.Ucred) {
 	}
 }
 
-// Listen is listen(2).
-func (s *Socket) Listen(c vfs.Caller, backlog uint32) error {
+// Listen implements Socket.
+func (s *unixSocket) Listen(c vfs.Caller, backlog uint32) error {
 	switch {
 	case s.isDatagram():
 		return unix.EOPNOTSUPP
-	case s.family == unix.AF_UNIX && s.name == "" || s.peer != nil:
+	case s.name == "" || s.peer != nil:
 		return unix.EINVAL
 	}
-	s.listening, s.backlog, s.owner = true, int(min(backlog, maxBacklog)), ownerOf(c)
+	s.listening, s.backlog, s.owner = true, int(min(backlog, MaxBacklog)), ownerOf(c)
 	s.drained.WakeAll()
 	return nil
 }
 
-// Accept is accept4(2). It also returns the address of the other end.
-func (s *Socket) Accept(c vfs.Caller, flags int) (*vfs.File, Address, error) {
+// Accept implements Socket.
+func (s *unixSocket) Accept(c vfs.Caller, flags int) (*vfs.File, Address, error) {
 	if s.isDatagram() {
 		return nil, nil, unix.EOPNOTSUPP
 	}
@@ -50,12 +50,9 @@ func (s *Socket) Accept(c vfs.Caller, flags int) (*vfs.File, Address, error) {
 	return f, address, err
 }
 
-// Connect is connect(2).
-func (s *Socket) Connect(c vfs.Caller, address Address) error {
-	switch {
-	case s.family != unix.AF_UNIX:
-		return s.reachInternet(address)
-	case s.isDatagram():
+// Connect implements Socket.
+func (s *unixSocket) Connect(c vfs.Caller, address Address) error {
+	if s.isDatagram() {
 		return s.choosePeer(c, address)
 	}
 	for patience := s.patience(0, s.sendTimeout); ; {
@@ -79,8 +76,8 @@ func (s *Socket) Connect(c vfs.Caller, address Address) error {
 }
 
 // enqueue connects s to a new socket that waits in the backlog of listener.
-func (s *Socket) enqueue(c vfs.Caller, listener *Socket) error {
-	connection, err := newSocket(listener.owner, s.family, s.kind, 0)
+func (s *unixSocket) enqueue(c vfs.Caller, listener *unixSocket) error {
+	connection, err := newUnixSocket(listener.owner, s.kind)
 	if err != nil {
 		return err
 	}
@@ -96,7 +93,7 @@ func (s *Socket) enqueue(c vfs.Caller, listener *Socket) error {
 	return nil
 }
 
-func (s *Socket) choosePeer(c vfs.Caller, address Address) error {
+func (s *unixSocket) choosePeer(c vfs.Caller, address Address) error {
 	if address.family() == unix.AF_UNSPEC {
 		s.join(nil, s.peerOwner)
 		return nil

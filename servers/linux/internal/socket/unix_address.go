@@ -11,18 +11,6 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// An Address is the bytes of a struct sockaddr.
-type Address []byte
-
-const familySize = 2
-
-func (a Address) family() int {
-	if len(a) < familySize {
-		return -1
-	}
-	return int(binary.NativeEndian.Uint16(a))
-}
-
 // unixName returns the name in a Unix address. An abstract one starts with a NUL.
 func (a Address) unixName() (string, error) {
 	if a.family() != unix.AF_UNIX || len(a) <= familySize || len(a) > unix.SizeofSockaddrUnix {
@@ -37,22 +25,19 @@ func (a Address) unixName() (string, error) {
 
 func isAbstract(name string) bool { return name != "" && name[0] == 0 }
 
-func (s *Socket) address(name string) Address {
-	a := append(binary.NativeEndian.AppendUint16(nil, uint16(s.family)), name...)
-	switch {
-	case s.family != unix.AF_UNIX:
-		a = append(a, make([]byte, internetAddressSize(s.family)-len(a))...)
-	case name != "" && !isAbstract(name):
+func unixAddress(name string) Address {
+	a := append(binary.NativeEndian.AppendUint16(nil, unix.AF_UNIX), name...)
+	if name != "" && !isAbstract(name) {
 		a = append(a, 0)
 	}
 	return a
 }
 
-// Name is getsockname(2).
-func (s *Socket) Name() Address { return s.address(s.name) }
+// Name implements Socket.
+func (s *unixSocket) Name() Address { return unixAddress(s.name) }
 
-// PeerName is getpeername(2).
-func (s *Socket) PeerName() (Address, error) {
+// PeerName implements Socket.
+func (s *unixSocket) PeerName() (Address, error) {
 	if s.peer == nil {
 		return nil, unix.ENOTCONN
 	}
@@ -67,34 +52,34 @@ type binding struct {
 }
 
 var (
-	bound map[binding]*Socket
+	bound map[binding]*unixSocket
 	// lastAutomatic numbers the names that sockets are given unasked.
 	lastAutomatic uint64
 )
 
-func (s *Socket) binding() binding {
+func (s *unixSocket) binding() binding {
 	if s.node != nil {
 		return binding{node: s.node}
 	}
 	return binding{name: s.name, kind: s.kind}
 }
 
-func (s *Socket) bindAs(name string, node *vfs.Node) {
+func (s *unixSocket) bindAs(name string, node *vfs.Node) {
 	if bound == nil {
-		bound = make(map[binding]*Socket)
+		bound = make(map[binding]*unixSocket)
 	}
 	s.name, s.node = name, node
 	bound[s.binding()] = s
 }
 
-func (s *Socket) unbind() {
+func (s *unixSocket) unbind() {
 	if bound[s.binding()] == s {
 		delete(bound, s.binding())
 	}
 }
 
 // bindAutomatically gives s a free abstract name of five hexadecimal digits.
-func (s *Socket) bindAutomatically() {
+func (s *unixSocket) bindAutomatically() {
 	const names = 1 << 20 // more than there can be sockets
 	for s.name == "" {
 		lastAutomatic++
@@ -104,11 +89,8 @@ func (s *Socket) bindAutomatically() {
 	}
 }
 
-// Bind is bind(2).
-func (s *Socket) Bind(c vfs.Caller, address Address) error {
-	if s.family != unix.AF_UNIX {
-		return s.bindInternet(address)
-	}
+// Bind implements Socket.
+func (s *unixSocket) Bind(c vfs.Caller, address Address) error {
 	if address.family() == unix.AF_UNIX && len(address) == familySize {
 		s.bindAutomatically()
 		return nil
@@ -135,7 +117,7 @@ func (s *Socket) Bind(c vfs.Caller, address Address) error {
 
 // find returns the socket at an address. One in a shared folder that a program
 // of the host has bound is not found: the guest reaches only its own.
-func (s *Socket) find(c vfs.Caller, address Address) (*Socket, error) {
+func (s *unixSocket) find(c vfs.Caller, address Address) (*unixSocket, error) {
 	name, err := address.unixName()
 	if err != nil {
 		return nil, err

@@ -1,0 +1,108 @@
+package netif
+
+import (
+	"encoding/binary"
+	"math"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/servers/linux/internal/memory"
+	"github.com/manx-os/manx/servers/linux/internal/vfs"
+)
+
+// An interfaceRequest is struct ifreq, of netdevice(7).
+type interfaceRequest struct {
+	name  [unix.IFNAMSIZ]byte
+	value [24]byte
+}
+
+const interfaceRequestSize = unix.IFNAMSIZ + 24
+
+// An interfaceList is struct ifconf.
+type interfaceList struct {
+	length  int32
+	entries memory.Address
+}
+
+// Control serves the ioctls about interfaces, which any socket takes. It gives
+// ENOTTY for others.
+func Control(c vfs.Caller, request uint32, argument memory.Address) (int, error) {
+	switch request {
+	case unix.SIOCGIFCONF:
+		return 0, listAddresses(c.Space(), argument)
+	case unix.SIOCSIFFLAGS, unix.SIOCSIFADDR, unix.SIOCSIFNETMASK, unix.SIOCSIFMTU, unix.SIOCSIFHWADDR, unix.SIOCADDRT, unix.SIOCDELRT:
+		return 0, unix.EPERM
+	}
+	if _, known := new(link).value(request); !known {
+		return 0, unix.ENOTTY
+	}
+	var r interfaceRequest
+	if err := memory.Get(c.Space(), argument, &r); err != nil {
+		return 0, err
+	}
+	for _, l := range links() {
+		named := l.name == unix.ByteSliceToString(r.name[:])
+		if request == unix.SIOCGIFNAME {
+			named = l.index == int(order.Uint32(r.value[:]))
+		}
+		if named {
+			return 0, memory.Put(c.Space(), argument, l.answer(request))
+		}
+	}
+	return 0, unix.ENODEV
+}
+
+// value returns what a request asks of l, or false if it asks nothing of a link.
+func (l *link) value(request uint32) ([]byte, bool) {
+	address4 := func(ip []byte) []byte { return append(word(unix.AF_INET), ip...) }
+	switch request {
+	case unix.SIOCGIFINDEX, unix.SIOCGIFNAME:
+		return word(l.index), true
+	case unix.SIOCGIFFLAGS:
+		return order.AppendUint16(nil, uint16(l.flags)), true
+	case unix.SIOCGIFMTU:
+		return word(l.mtu), true
+	case unix.SIOCGIFTXQLEN:
+		return word(queueLength), true
+	case unix.SIOCGIFMETRIC, unix.SIOCGIFMAP:
+		return nil, true
+	case unix.SIOCGIFHWADDR:
+		return append(order.AppendUint16(nil, l.hardware), l.mac[:]...), true
+	case unix.SIOCGIFADDR, unix.SIOCGIFDSTADDR:
+		return address4(l.prefixes[0].ip.Bytes()), true
+	case unix.SIOCGIFBRDADDR:
+		return address4(nil), true
+	case unix.SIOCGIFNETMASK:
+		return address4(binary.BigEndian.AppendUint32(nil, ^(math.MaxUint32 >> l.prefixes[0].bits))), true
+	}
+	return nil, false
+}
+
+func (l *link) answer(request uint32) *interfaceRequest {
+	var r interfaceRequest
+	value, _ := l.value(request)
+	copy(r.name[:], l.name)
+	copy(r.value[:], value)
+	return &r
+}
+
+// listAddresses is SIOCGIFCONF. Without a buffer it gives the size that one needs.
+func listAddresses(space *memory.Space, argument memory.Address) error {
+	var list interfaceList
+	if err := memory.Get(space, argument, &list); err != nil {
+		return err
+	}
+	var used int32
+	for _, l := range links() {
+		if list.entries != 0 {
+			if used+interfaceRequestSize > list.length {
+				break
+			}
+			if err := memory.Put(space, list.entries+memory.Address(used), l.answer(unix.SIOCGIFADDR)); err != nil {
+				return err
+			}
+		}
+		used += interfaceRequestSize
+	}
+	return memory.Put(space, argument, &used)
+}

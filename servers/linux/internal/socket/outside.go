@@ -1,0 +1,183 @@
+package socket
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/internal/common/netwire"
+	"github.com/manx-os/manx/servers/linux/internal/netif"
+	"github.com/manx-os/manx/servers/linux/internal/sched"
+	"github.com/manx-os/manx/servers/linux/internal/vfs"
+)
+
+// This file is the guest's end of package netwire's protocol. The guest decides
+// nothing: it asks the host about every address that is not its own.
+
+// Outside is the way to the host's relay.
+type Outside struct {
+	// Send queues a message for the host. It neither waits nor keeps the bytes.
+	// While it is nil, nothing outside can be reached.
+	Send func(message []byte)
+	// Refused reports that the host has not allowed what c asked for.
+	Refused func(c vfs.Caller, r Refusal)
+}
+
+// A Refusal is a connection, a datagram or a look-up that was not allowed.
+type Refusal struct {
+	// Call is "connect" or "sendto".
+	Call string
+	// Destination is a name, or an address or a name with a port.
+	Destination string
+	// Allow is the narrowest --net that permits it; empty if there is none.
+	Allow string
+}
+
+// host is the state of the protocol.
+var host struct {
+	Outside
+	parser  netwire.Parser
+	message []byte // the last that was sent
+	lastID  netwire.ID
+	reserve netwire.Reserve
+
+	flows    map[netwire.ID]*flow
+	verdicts map[netwire.ID]*verdict
+	lookups  map[netwire.ID]*lookup
+}
+
+// Attach names the way to the host. The caller hands what the host sends to [Hear].
+func Attach(o Outside) { host.Outside, host.reserve = o, netwire.HostReserve }
+
+func send(m *netwire.Message) {
+	host.message = m.Append(host.message[:0])
+	host.Send(host.message)
+}
+
+func newID() netwire.ID {
+	host.lastID = host.lastID + 1 | 1
+	return host.lastID
+}
+
+// put adds to a map that may still be nil. Most runs never need these.
+func put[K comparable, V any](m *map[K]V, key K, value V) {
+	if *m == nil {
+		*m = make(map[K]V)
+	}
+	(*m)[key] = value
+}
+
+// Hear takes the next piece of what the host sends. Only the event loop may call it.
+func Hear(piece []byte) error { return host.parser.Feed(piece, hear) }
+
+func hear(m *netwire.Message) error {
+	switch f := host.flows[m.ID]; {
+	case m.Kind == netwire.Verdict && host.verdicts[m.ID] != nil:
+		host.verdicts[m.ID].give(m)
+	case m.Kind == netwire.Resolved && host.lookups[m.ID] != nil:
+		host.lookups[m.ID].answer(m)
+	case m.Kind == netwire.Incoming && f == nil:
+		welcome(m)
+	case f == nil:
+		return netwire.ErrMalformed
+	default:
+		f.hear(m)
+	}
+	return nil
+}
+
+// A verdict is the host's first answer to a request, for which a fiber waits.
+type verdict struct {
+	asker   *sched.Fiber
+	given   bool
+	errno   unix.Errno
+	refusal Refusal
+}
+
+func (v *verdict) give(m *netwire.Message) {
+	delete(host.verdicts, m.ID)
+	v.given, v.errno = true, m.Errno
+	v.refusal.Destination, v.refusal.Allow = m.Name, string(m.Data)
+	v.asker.Wake()
+}
+
+// ask sends a request and waits for the verdict, which no signal interrupts: the
+// host gives it at once. So even a call that may not wait gets its refusal itself,
+// and the report can say who asked.
+func ask(c vfs.Caller, call string, request *netwire.Message) error {
+	v := &verdict{asker: sched.Current(), refusal: Refusal{Call: call}}
+	if host.Send == nil {
+		v.errno, v.refusal.Destination = unix.ENETUNREACH, request.Name
+		if request.Name == "" {
+			v.refusal.Destination = request.Remote.String()
+		}
+	} else {
+		put(&host.verdicts, request.ID, v)
+		for send(request); !v.given; {
+			sched.Block()
+		}
+	}
+	if v.errno == 0 {
+		return nil
+	}
+	if v.refusal.Destination != "" && host.Refused != nil {
+		host.Refused(c, v.refusal)
+	}
+	return v.errno
+}
+
+func askRoute(c vfs.Caller, to netwire.Endpoint) error {
+	return ask(c, "connect", &netwire.Message{Kind: netwire.Route, ID: newID(), Remote: to})
+}
+
+// announce tells the host whether s takes what comes to its port, in case that is published.
+func (s *inetSocket) announce(takes bool) {
+	if s.announced == takes || !netif.Networked || host.Send == nil {
+		return
+	}
+	m := netwire.Message{Kind: netwire.Unlisten, Protocol: netwire.Protocol(s.protocol), Port: s.local.Port}
+	if s.announced = takes; takes {
+		m.Kind = netwire.Listen
+	}
+	send(&m)
+}
+
+// hostsDatagrams is where datagrams from the host's loopback seem to come from. It
+// is not 127.0.0.1, whose ports are those of the guest's own sockets.
+var hostsDatagrams = netwire.IP{10: 0xff, 0xff, 127, 0, 0, 2}
+
+// welcome finds the socket for what has come to a published port, whichever of the
+// guest's addresses it is bound to. A client on the host's loopback seems to be on
+// the guest's, so that a server can tell it from one elsewhere.
+func welcome(m *netwire.Message) {
+	f := newFlow(m.ID)
+	addresses := [...]netwire.IP{netwire.Loopback4, netwire.Loopback6, netwire.Guest4, netwire.Guest6}
+	local := m.Remote.IP.IsLoopback()
+	if !local {
+		addresses = [...]netwire.IP{netwire.Guest4, netwire.Guest6, netwire.Loopback4, netwire.Loopback6}
+	}
+	for _, ip := range addresses {
+		to, from := netwire.Endpoint{IP: ip, Port: m.Port}, m.Remote
+		switch {
+		case local && m.Protocol == netwire.UDP && ip == netwire.Loopback4:
+			from.IP = hostsDatagrams
+		case local && m.Protocol == netwire.TCP && ip.IsLoopback():
+			from.IP = ip
+		case local || ip.Is4() != from.IP.Is4(): // The socket could not be told the real address.
+			if from.IP = netwire.Host6; ip.Is4() {
+				from.IP = netwire.Host4
+			}
+		}
+		switch s := receiverOf(int(m.Protocol), to, from).(type) {
+		case *udpSocket:
+			f.joinPort(s.port, to, from)
+			f.establish()
+			return
+		case *tcpSocket:
+			var err error
+			if f.stream, err = s.arrive(f, to, from); err == nil {
+				s.admit()
+				return
+			}
+		}
+	}
+	f.close(unix.ECONNREFUSED)
+}
