@@ -44,8 +44,7 @@ const (
 	Unlisten
 
 	// Verdict, from the host, comes at once. With Errno the request has failed; if
-	// that is for want of an allowance, Name is what was asked for and Data is the
-	// narrowest --net that permits it, if any does.
+	// that is for want of an allowance, Name is the narrowest --net that permits it.
 	Verdict
 	// Resolved, from the host, has addresses in Data, 16 bytes each, or Errno.
 	Resolved

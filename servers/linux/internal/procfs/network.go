@@ -10,12 +10,12 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// network makes /proc/net, which is the same for every process.
-func network(at site) *vfs.Node {
+// network lists /proc/net, which is the same for every process.
+func network() []entry {
 	table := func(name string, family, protocol int) entry {
 		return file(name, func(vfs.Caller) ([]byte, error) { return socket.Table(family, protocol), nil })
 	}
-	return folderOf(at, []entry{
+	return []entry{
 		text("dev", netif.Devices),
 		text("if_inet6", netif.Addresses6),
 		text("route", netif.Routes4),
@@ -23,17 +23,17 @@ func network(at site) *vfs.Node {
 		table("tcp6", unix.AF_INET6, unix.IPPROTO_TCP),
 		table("udp", unix.AF_INET, unix.IPPROTO_UDP),
 		table("udp6", unix.AF_INET6, unix.IPPROTO_UDP),
-	}, nil)
+	}
 }
 
-// networkSettings makes /proc/sys/net.
-func networkSettings(at site) *vfs.Node {
-	return folderOf(at, []entry{
+// networkSettings lists /proc/sys/net.
+func networkSettings() []entry {
+	return []entry{
 		folder("core", constant("somaxconn", strconv.Itoa(socket.MaxBacklog))),
 		folder("ipv4",
 			constant("ip_local_port_range", strconv.Itoa(socket.FirstEphemeralPort)+"\t"+strconv.Itoa(socket.LastEphemeralPort)),
 			constant("ip_unprivileged_port_start", strconv.Itoa(socket.FirstUnprivilegedPort)),
 		),
 		folder("ipv6", constant("bindv6only", "0")),
-	}, nil)
+	}
 }

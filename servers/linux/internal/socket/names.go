@@ -15,6 +15,9 @@ import (
 // there: the linux server answers, with what the host finds.
 var NameServer = netwire.Endpoint{IP: netwire.IP{10: 0xff, 0xff, 127, 0, 0, 53}, Port: 53}
 
+// NameServerText is its address as resolv.conf has it.
+const NameServerText = "127.0.0.53"
+
 // A lookup is a query that waits for the host.
 type lookup struct {
 	query dns.Query

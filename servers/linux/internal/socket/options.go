@@ -109,7 +109,7 @@ func (s *common) SetOption(c vfs.Caller, o Option, value []byte) error {
 	case unix.SO_SNDBUF, unix.SO_RCVBUF:
 		s.resize(o.Name == unix.SO_SNDBUF, min(2*int(uint32(number)), maxBuffer))
 	case unix.SO_SNDBUFFORCE, unix.SO_RCVBUFFORCE:
-		if !c.Credentials().IsRoot() {
+		if !c.Credentials().Can(unix.CAP_NET_ADMIN) {
 			return unix.EPERM
 		}
 		s.resize(o.Name == unix.SO_SNDBUFFORCE, 2*min(number, math.MaxInt32/2))

@@ -1,6 +1,8 @@
 package socket
 
 import (
+	"strconv"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/netwire"
@@ -17,18 +19,9 @@ type Outside struct {
 	// Send queues a message for the host. It neither waits nor keeps the bytes.
 	// While it is nil, nothing outside can be reached.
 	Send func(message []byte)
-	// Refused reports that the host has not allowed what c asked for.
-	Refused func(c vfs.Caller, r Refusal)
-}
-
-// A Refusal is a connection, a datagram or a look-up that was not allowed.
-type Refusal struct {
-	// Call is "connect" or "sendto".
-	Call string
-	// Destination is a name, or an address or a name with a port.
-	Destination string
-	// Allow is the narrowest --net that permits it; empty if there is none.
-	Allow string
+	// Refused reports that what c asked for in a call was not allowed. destination
+	// is the narrowest --net that permits it.
+	Refused func(c vfs.Caller, call, destination string)
 }
 
 // host is the state of the protocol.
@@ -89,13 +82,12 @@ type verdict struct {
 	asker   *sched.Fiber
 	given   bool
 	errno   unix.Errno
-	refusal Refusal
+	refused string // the destination, if it lacks an allowance
 }
 
 func (v *verdict) give(m *netwire.Message) {
 	delete(host.verdicts, m.ID)
-	v.given, v.errno = true, m.Errno
-	v.refusal.Destination, v.refusal.Allow = m.Name, string(m.Data)
+	v.given, v.errno, v.refused = true, m.Errno, m.Name
 	v.asker.Wake()
 }
 
@@ -103,11 +95,13 @@ func (v *verdict) give(m *netwire.Message) {
 // host gives it at once. So even a call that may not wait gets its refusal itself,
 // and the report can say who asked.
 func ask(c vfs.Caller, call string, request *netwire.Message) error {
-	v := &verdict{asker: sched.Current(), refusal: Refusal{Call: call}}
+	v := &verdict{asker: sched.Current()}
 	if host.Send == nil {
-		v.errno, v.refusal.Destination = unix.ENETUNREACH, request.Name
-		if request.Name == "" {
-			v.refusal.Destination = request.Remote.String()
+		v.errno, v.refused = unix.ENETUNREACH, request.Name
+		if request.Remote.IP == netwire.Host4 {
+			v.refused = "host:" + strconv.Itoa(int(request.Remote.Port))
+		} else if request.Name == "" {
+			v.refused = request.Remote.String()
 		}
 	} else {
 		put(&host.verdicts, request.ID, v)
@@ -118,8 +112,8 @@ func ask(c vfs.Caller, call string, request *netwire.Message) error {
 	if v.errno == 0 {
 		return nil
 	}
-	if v.refusal.Destination != "" && host.Refused != nil {
-		host.Refused(c, v.refusal)
+	if v.refused != "" && host.Refused != nil {
+		host.Refused(c, call, v.refused)
 	}
 	return v.errno
 }

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/guest/uplink"
+	"github.com/manx-os/manx/l4"
+	"github.com/manx-os/manx/servers/linux/internal/netif"
+	"github.com/manx-os/manx/servers/linux/internal/process"
+	"github.com/manx-os/manx/servers/linux/internal/socket"
+	"github.com/manx-os/manx/servers/linux/internal/vfs"
+)
+
+// attachNetwork lets sockets ask the host's relay for what is outside the guest.
+func (h *host) attachNetwork() {
+	netif.Networked = h.run.Networked
+	notice := new(hostlink.Network)
+	socket.Attach(socket.Outside{Refused: reportRefusal, Send: func(message []byte) {
+		h.link.Notify(notice, message)
+		h.link.Flush()
+	}})
+	uplink.On(h.link, func(n *hostlink.Network) { hearNetwork(n.Messages) })
+}
+
+func hearNetwork(messages []byte) {
+	if err := socket.Hear(messages); err != nil {
+		l4.Fail("the network has failed: " + err.Error())
+	}
+}
+
+func reportRefusal(c vfs.Caller, call, destination string) {
+	t := c.(*process.Thread)
+	t.Memory.ReportRefusal(t, call, policy.Network, destination)
+}
