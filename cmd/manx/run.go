@@ -21,7 +21,8 @@ is looked up on the PATH. Standard input, output and error are the program's own
 
 Without --root the program sees, read-only: /usr, /bin, /sbin and /lib*, what
 any user may read in /etc, itself, an active virtual environment, and the current
-folder. /tmp and /var/tmp are private and in memory. There is no network.
+folder. /tmp and /var/tmp are private and in memory. The guest has its own
+loopback, and reaches only what --net names.
 
 The status is the program's; 128+N for signal N; 124 for the time-out; 125 where
 Manx itself failed or a flag is wrong; 126 for a file that cannot be run; 127
@@ -65,6 +66,7 @@ for one not found.`,
 	flags.BoolVar(&c.Policy.Audit, "audit", false, "allow everything, and list what would have been refused")
 	addPathFlag(cmd, &c.ReportFile, "report", "FILE", "write each refusal, allowance used and no-execute fault to FILE, as JSON lines")
 	flags.BoolVar(&c.Strace, "strace", false, "list each system call on standard error")
+	addNetworkFlags(cmd, &c.Network)
 	addMachineFlags(cmd, &c.Machine, &dryRun)
 
 	completeWith(cmd, "allow", policy.Flip.String(), policy.Written.String(), policy.WX.String())

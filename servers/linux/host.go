@@ -39,6 +39,7 @@ func connectToHost(gate, inbox abi.Cap) (_ *host, err error) {
 		return nil, errors.New("cannot reach the host: " + err.Error())
 	}
 	h.link.Events.Signal, h.link.Scheduler = h.forward, hostfs.Fibers{}
+	h.attachNetwork()
 	return h, nil
 }
 

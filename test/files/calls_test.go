@@ -30,6 +30,6 @@ func TestLimits(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		result := a.Run(t, "--memory", "64M", "--cwd", "/tmp", a.C(t, "testdata/limits.c"))
 		result.Expect(t, 0, "ok full_tmp\nok too_many_names\nok removed_folders\nok too_many_attributes\nok too_large_a_file\nok too_many_signals\n"+
-			"ok too_many_files\nok too_many_buffers\nok nested_sockets\nok no_network\n")
+			"ok too_many_files\nok too_many_buffers\nok nested_sockets\n")
 	})
 }

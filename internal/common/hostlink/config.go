@@ -25,6 +25,8 @@ type Config struct {
 	Memory uint64
 	// Limits replace the defaults of the first process.
 	Limits []Limit
+	// Networked says that the run has --net or --publish.
+	Networked bool
 
 	// Package session fills in the rest.
 
@@ -151,8 +153,8 @@ func (c *Config) Decode(d *Decoder) {
 }
 
 // flags lists the truth values in their order on the wire.
-func (c *Config) flags() [6]*bool {
-	return [...]*bool{&c.Policy.Audit, &c.NoNX, &c.NoASLR, &c.Seeded, &c.Verbose, &c.Strace}
+func (c *Config) flags() [7]*bool {
+	return [...]*bool{&c.Policy.Audit, &c.NoNX, &c.NoASLR, &c.Seeded, &c.Verbose, &c.Strace, &c.Networked}
 }
 
 func (s *Stdio) encode(e *Encoder) {

@@ -12,6 +12,7 @@ import (
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/qemu"
+	"github.com/manx-os/manx/internal/host/relay"
 	"github.com/manx-os/manx/internal/host/session"
 )
 
@@ -38,7 +39,12 @@ func Run(ctx context.Context, c Command) (int, error) {
 	return status, account.close(status, err)
 }
 
-func (p *plan) run(ctx context.Context, system *System, account *account) (int, error) {
+func (p *plan) run(ctx context.Context, system *System, account *account) (status int, err error) {
+	network, err := relay.New(p.Network)
+	if err != nil {
+		return 0, err
+	}
+	defer func() { system.closeNetwork(network, err) }()
 	if p.Verbose {
 		system.Log = &printable.LogWriter{Out: &printable.LineWriter{Out: system.messages()}}
 	}
@@ -69,8 +75,9 @@ func (p *plan) run(ctx context.Context, system *System, account *account) (int, 
 	link := &watchedLink{File: vm.Link, spoke: sync.OnceFunc(func() { watchdog.Stop() })}
 	served := session.New(link, p.view, account.handlers(), p.Stdin, p.Stdout, p.Stderr)
 	served.Inherit(p.passed)
+	network.Attach(served.Link(), p.config.Memory)
+	p.config.Networked = p.Network.Any()
 	exit, err := served.Serve(&p.config)
-	var status int
 	switch {
 	case err == nil:
 		status, err = outcome(exit)

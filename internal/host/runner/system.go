@@ -14,6 +14,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/host/image"
 	"github.com/manx-os/manx/internal/host/qemu"
+	"github.com/manx-os/manx/internal/host/relay"
 	"github.com/manx-os/manx/internal/host/target"
 )
 
@@ -34,6 +35,7 @@ type Machine struct {
 	ICount      bool
 	Verbose     bool
 	GDBPort     uint16
+	Network     relay.Settings
 	// QEMUArgs holds further arguments, for tests; see qemu.Options.Extra.
 	QEMUArgs []string
 }

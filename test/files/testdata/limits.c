@@ -144,14 +144,3 @@ TEST(nested_sockets)
 	CHECK(depth > 1000 && close_range(0, 0, 0) == 0 && close_range(3, ~0u, 0) == 0);
 	others_work();
 }
-
-TEST(no_network)
-{
-	struct sockaddr_in loopback = {AF_INET, htons(9), {htonl(INADDR_LOOPBACK)}};
-	int stream = socket(AF_INET, SOCK_STREAM, 0), datagrams = socket(AF_INET, SOCK_DGRAM, 0);
-	CHECK(setsockopt(stream, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0);
-	FAILS(connect(stream, &loopback, sizeof loopback), ENETUNREACH);
-	FAILS(sendto(datagrams, "x", 1, 0, &loopback, sizeof loopback), ENETUNREACH);
-	FAILS(bind(stream, &loopback, sizeof loopback), EADDRNOTAVAIL);
-	FAILS(socket(AF_NETLINK, SOCK_RAW, 0), EAFNOSUPPORT);
-}

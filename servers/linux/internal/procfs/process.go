@@ -52,6 +52,7 @@ func (s subject) folder(at site) *vfs.Node {
 		{"mem", unix.DT_REG, s.memoryFile},
 		mountFile("mountinfo", mountInfo),
 		mountFile("mounts", mountTable),
+		lazy("net", network),
 		setting("oom_score_adj", func() string { return strconv.Itoa(s.process.OOMAdjustment) }, s.adjustOOM),
 		s.public("personality", func() []byte { return fmt.Appendf(nil, "%08x\n", s.thread().Personality) }),
 		s.link("root", func(t *process.Thread) vfs.Location { return t.FS.Root }),

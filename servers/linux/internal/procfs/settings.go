@@ -18,7 +18,7 @@ import (
 // settings lists /proc/sys. Each figure is the one that the server goes by.
 func settings() []entry {
 	return []entry{
-		lazy("fs", fileSettings), lazy("kernel", kernelSettings),
+		lazy("fs", fileSettings), lazy("kernel", kernelSettings), lazy("net", networkSettings),
 		folder("vm",
 			number("max_map_count", memory.MaxMappings), number("mmap_min_addr", int(abi.UserStart)),
 			number("nr_hugepages", 0), number("overcommit_memory", 0), number("swappiness", 0),

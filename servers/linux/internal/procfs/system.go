@@ -22,6 +22,7 @@ func systemEntries() []entry {
 			return vfs.Link{Text: fmt.Sprintf("%d/task/%d", c.PID(), threadOf(c).ID)}, nil
 		}),
 		link("mounts", func(vfs.Caller) (vfs.Link, error) { return vfs.Link{Text: "self/mounts"}, nil }),
+		link("net", func(vfs.Caller) (vfs.Link, error) { return vfs.Link{Text: "self/net"}, nil }),
 		constant("cmdline", ""),
 		text("cpuinfo", sysinfo.DescribeProcessors),
 		text("diskstats", func() string { return "" }),

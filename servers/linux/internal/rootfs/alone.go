@@ -25,6 +25,7 @@ func StartAlone(config *hostlink.Config, parts Parts, rom map[string][]byte) *Al
 		memfs.Add(folder.Root, name, n)
 	}
 	vfs.Graft(a.world.Context.Root, "rom", folder)
+	a.world.mountResolverFiles()
 	return a
 }
 

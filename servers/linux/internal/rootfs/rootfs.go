@@ -65,6 +65,7 @@ func Start(link *uplink.Link, config *hostlink.Config, parts Parts) (*World, err
 			return nil, &fs.PathError{Op: "mount", Path: mounts[index].Path, Err: err}
 		}
 	}
+	w.mountResolverFiles()
 	if config.Stdio.Kinds[hostlink.Stdin] == hostlink.StreamFile {
 		w.stdinFile = w.host.Stdin(&config.Stdio.File)
 	}

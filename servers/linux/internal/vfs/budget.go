@@ -22,7 +22,7 @@ var (
 func SetBudgets(memory int64) {
 	NameBudget.Limit = memory / 6
 	BufferBudget.Limit = memory / 16
-	OpenBudget.Limit = memory / 32
+	OpenBudget.Limit = memory / 16
 	CacheBudget.Limit = memory / 16
 }
 
