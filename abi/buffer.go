@@ -24,7 +24,7 @@ func readable[T Item | byte](s []T) unsafe.Pointer {
 	return unsafe.Pointer(&s[0])
 }
 
-func readableValue[T Registers | VectorState](p *T) unsafe.Pointer {
+func readableValue[T Registers | VectorState | DebugState](p *T) unsafe.Pointer {
 	if p != nil {
 		touchRead(unsafe.Pointer(p), unsafe.Sizeof(*p))
 	}

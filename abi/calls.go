@@ -45,6 +45,11 @@ const (
 	// CallFinish goes on with a destruction that was interrupted. The kernel
 	// restarts the call that began it under this number.
 	CallFinish
+	CallSetAffinity
+	CallAffinity
+	CallBarrier
+	CallSetTimeSlice
+	CallWriteDebugState
 )
 
 // The numbers from FirstCall on, CallRange of them, are the kernel's. One that
@@ -55,6 +60,9 @@ const (
 )
 
 // Selector is the first register of a kernel call: its number and its capability.
+//
+//	 63        32 31          0
+//	| capability | CallNumber |
 type Selector uint64
 
 func (n CallNumber) on(c Cap) Selector { return Selector(n) | Selector(c)<<32 }

@@ -31,7 +31,7 @@ const (
 const (
 	// TagResume continues the thread with its registers as they are.
 	TagResume Tag = iota
-	// TagReturn continues it with Words[0] as the result of its system call.
+	// TagReturn continues it with Words[WordResult] as the result of its system call.
 	TagReturn
 	// TagEscalate passes a page fault on from the pager to the handler; from the
 	// handler, it stops the thread for good. So does any other tag.
@@ -46,6 +46,7 @@ const (
 	WordSyndrome = 3
 	WordNumber   = 6 // system call; its six arguments come first
 	WordName     = 7
+	WordResult   = 0 // in the reply TagReturn
 )
 
 // ThreadName is the word by which a thread's creator knows it.
@@ -87,6 +88,8 @@ const (
 	TrapSingleStep
 	TrapAlignment
 	TrapBus
+	TrapHardwareBreakpoint // see DebugState
+	TrapWatchpoint
 )
 
 // Trap is a processor exception other than a page fault.

@@ -184,7 +184,10 @@ func setFrameState(sealer Cap, base Address, pages uint32, state FrameState) Sta
 	return invoke(CallSetFrameState, sealer, &m)
 }
 
-// Encode packs f into two message words.
+// Encode packs f into two message words. The second is:
+//
+//	 55   48 47    40 39  32 31    0
+//	| Flags | Rights | Kind | Pages |
 func (f Flexpage) Encode() (base, rest uint64) {
 	return uint64(f.Base), uint64(f.Pages) | uint64(f.Kind)<<32 | uint64(f.Rights)<<40 | uint64(f.Flags)<<48
 }

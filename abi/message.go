@@ -12,6 +12,9 @@ type Op uint16
 
 // Tag heads a message: its protocol, its request or status, and how much of a
 // parcel goes with it.
+//
+//	 63      32 31   28 27   16 15           0
+//	| Protocol | items | bytes | Op or Status |
 type Tag uint64
 
 const (

@@ -71,7 +71,7 @@ func (c Clock) Duration(ticks uint64) Nanoseconds {
 // Now returns the monotonic time. Adding Epoch gives the time of day.
 func (c Clock) Now() Nanoseconds { return c.Duration(Ticks()) }
 
-// Ticks reads the processor's counter: RDTSC, or CNTVCT_EL0.
+// Ticks reads the processor's counter: RDTSC, or CNTVCT_EL0. All processors agree on it.
 func Ticks() uint64
 
 // SystemInfo is what any native task may know of the machine.
@@ -81,6 +81,7 @@ type SystemInfo struct {
 	FreePages  uint64 // that neither sigma0 has handed out nor the kernel taken
 	Features   Features
 	Options    Options
+	Processors int
 }
 
 // Features are the processor's, as Linux gives them in AT_HWCAP and AT_HWCAP2.
@@ -91,7 +92,7 @@ func Info() SystemInfo {
 	var m Message
 	_ = invoke(CallInfo, NoCap, &m) // cannot fail
 	w := &m.Words
-	return SystemInfo{Clock{w[0], Nanoseconds(w[1])}, w[2], w[3], Features{w[4], w[5]}, Options(w[6])}
+	return SystemInfo{Clock{w[0], Nanoseconds(w[1])}, w[2], w[3], Features{w[4], w[5]}, Options(w[6]), int(w[7])}
 }
 
 // Seed is the key of a random generator.

@@ -38,3 +38,11 @@ type VectorState struct {
 	Reserved           [7]uint64
 	YMMHigh            [16][2]uint64
 }
+
+// DebugState is a thread's debug registers (Intel SDM vol. 3, 18.2). A trap that
+// they cause has DR6's bits B0 to B3 and BS in its Address.
+type DebugState struct {
+	Step    bool       // trap after each instruction, unless it is a system call
+	Address [4]Address // DR0 to DR3
+	Control uint64     // DR7: only L0 to L3, R/W and LEN, and no I/O breakpoint
+}

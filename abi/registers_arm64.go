@@ -30,3 +30,17 @@ type VectorState struct {
 	FPSR, FPCR uint32
 	_          uint64
 }
+
+// DebugState is a thread's debug registers (Arm ARM, D2). Enabling a slot that the
+// processor lacks gives NotFound; every processor has two of each kind.
+type DebugState struct {
+	Step         bool // trap after each instruction, unless it is a system call
+	Break, Watch [4]DebugSlot
+}
+
+// DebugSlot is a breakpoint or a watchpoint. Of DBGBCR or DBGWCR, only the fields
+// E, LSC and BAS count: it always applies to user mode alone.
+type DebugSlot struct {
+	Address Address
+	Control uint64
+}

@@ -48,6 +48,27 @@ func SetPriority(thread Cap, p Priority) Status {
 	return invoke(CallSetPriority, thread, &m)
 }
 
+// The lengths of a turn.
+const (
+	DefaultTimeSlice = 10 * Millisecond
+	MinTimeSlice     = 100 * Microsecond
+	MaxTimeSlice     = 100 * Millisecond
+)
+
+// SetTimeSlice sets the length of a thread's turn among its equals. One outside
+// MinTimeSlice to MaxTimeSlice gives OutOfRange.
+func SetTimeSlice(thread Cap, length Timeout) Status {
+	m := Message{Words: Words{uint64(length)}}
+	return invoke(CallSetTimeSlice, thread, &m)
+}
+
+// WriteDebugState sets the breakpoints of a thread in a foreign task; nil clears them.
+// Another task's thread, or an address from UserEnd on, gives InvalidArgument.
+func WriteDebugState(thread Cap, d *DebugState) Status {
+	var m Message
+	return trap(CallWriteDebugState.on(thread), &m, readableValue(d))
+}
+
 // ThreadTime returns how long a thread has run: exactly in a foreign task, and
 // elsewhere as sampled by interrupts and exceptions.
 func ThreadTime(thread Cap) (Nanoseconds, Status) {

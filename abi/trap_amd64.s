@@ -87,6 +87,7 @@ TEXT ·touchWrite(SB), NOSPLIT, $0-16
 
 // func Ticks() uint64
 TEXT ·Ticks(SB), NOSPLIT, $0-8
+	LFENCE // or the read may run ahead of earlier instructions
 	RDTSC
 	SHLQ	$32, DX
 	ORQ	DX, AX

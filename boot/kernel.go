@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	kernelStackSize = 16 << 10
-	stackGuard      = 16 << 10 // more than any frame of the kernel's
+	kernelStackSize    = 20 << 10 // the kernel keeps its record of the processor at the top
+	emergencyStackSize = 8 << 10
+	stackGuard         = 16 << 10 // more than any frame of the kernel's
 	// directMapSize covers every physical address that RAM or a device can have.
 	directMapSize = 2 * handover.MaxSpan
 	kernelEnd     = ^abi.Address(0) &^ (paging.BlockSize - 1)
@@ -20,16 +21,23 @@ const (
 
 // loadKernel loads the kernel and builds its half of the address space. The image
 // and the direct map get addresses that say nothing of each other.
+//
+//	| code | constants | data | gap | stack | gap | emergency stack | ... for each processor
 func loadKernel(info *handover.Info, layout *random.Stream) (root pageTables, entry abi.Address) {
 	root = newPageTables()
 	info.IdleRoot = idleRoot(root)
 	places := placer{stream: layout, start: paging.KernelStart, end: kernelEnd}
 
 	var kernel program
-	kernel.load("the kernel", header.Kernel, &places, 2*(stackGuard+kernelStackSize))
+	kernel.load("the kernel", header.Kernel, &places, uint64(found.ProcessorCount)*(2*stackGuard+kernelStackSize+emergencyStackSize))
 	info.Bias = kernel.bias
-	info.Stack = addStack(root, kernel.end())
-	info.EmergencyStack = addStack(root, info.Stack.Top)
+	end := kernel.end()
+	for i := range found.ProcessorCount {
+		stacks := &info.Stacks[i]
+		stacks.Main = addStack(root, end, kernelStackSize)
+		stacks.Emergency = addStack(root, stacks.Main.Top, emergencyStackSize)
+		end = stacks.Emergency.Top
+	}
 	private := abi.Extent{Base: kernel.memory.Base, Size: uint64(unused - kernel.memory.Base)}
 	for i := range kernel.file.NumHeaders {
 		if part, ok := kernel.part(i); ok {
@@ -44,18 +52,18 @@ func loadKernel(info *handover.Info, layout *random.Stream) (root pageTables, en
 	// Leaving the kernel's own pages out means that its text has no writable alias.
 	info.DirectMap = places.place(directMapSize, paging.BlockSize)
 	root.mapDirect(info.DirectMap, loadAddress, private.Base)
-	for _, ram := range machine.RAM[:machine.RAMCount] {
+	for _, ram := range found.RAM[:found.RAMCount] {
 		root.mapDirect(info.DirectMap, max(ram.Base, private.End()), ram.End())
 	}
-	for _, device := range machine.KernelDevices() {
+	for _, device := range found.KernelDevices() {
 		root.mapPages(info.DirectMap+abi.Address(device.Base), device, abi.ReadWrite, paging.Uncached)
 	}
 	return root, kernel.entry()
 }
 
 // addStack maps a stack above an address, with a gap between.
-func addStack(root pageTables, above abi.Address) handover.Stack {
+func addStack(root pageTables, above abi.Address, size uint64) handover.Stack {
 	bottom := above + stackGuard
-	root.mapPages(bottom, allocate(kernelStackSize), abi.ReadWrite, paging.Cached)
-	return handover.Stack{Bottom: bottom, Top: bottom + kernelStackSize}
+	root.mapPages(bottom, allocate(size), abi.ReadWrite, paging.Cached)
+	return handover.Stack{Bottom: bottom, Top: bottom + abi.Address(size)}
 }

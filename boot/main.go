@@ -1,10 +1,14 @@
 // Boot takes the machine from the firmware to the kernel. It runs freestanding,
 // with every address equal to its physical one.
 //
-// It finds RAM and devices, and refuses a machine without no-execute pages or a
+// It finds RAM, processors and devices, and refuses a machine without no-execute pages or a
 // source of randomness. It then draws the addresses of the kernel, the direct map,
 // sigma0 and Moe, loads the three programs there, and builds the kernel's page
 // tables. The kernel never maps boot's code, so none of this can be used later.
+//
+// It leaves RAM like this, from the load address up:
+//
+//	| image | handover.Info | kernel, stacks | kernel's tables | sigma0, Moe | free ...
 package main
 
 import (
@@ -19,9 +23,9 @@ import (
 )
 
 var (
-	out     console.Console
-	machine board.Description
-	header  *bootimage.Header
+	out    console.Console
+	found  board.Description
+	header *bootimage.Header
 )
 
 // standIn takes the place of the runtime's goroutine; see package freestanding.
@@ -34,20 +38,20 @@ func main() { boot(0) }
 func boot(firmware abi.Physical) {
 	header = at[bootimage.Header](loadAddress + bootimage.HeaderOffset)
 	out.Options = header.Options
-	secret := openMachine(firmware)
+	secret := openBoard(firmware)
 	if header.Magic != bootimage.Magic {
 		refuse("the image is damaged, or not where it was built to be")
 	}
 	// What lies below the image is the firmware's, and too little to matter.
-	machine.KeepRAM(abi.Extent{Base: loadAddress, Size: handover.MaxSpan})
-	if machine.RAMCount == 0 || machine.RAM[0].Base != loadAddress {
+	found.KeepRAM(abi.Extent{Base: loadAddress, Size: handover.MaxSpan})
+	if found.RAMCount == 0 || found.RAM[0].Base != loadAddress {
 		refuse("there is no RAM where the image is")
 	}
 	unused = loadAddress + abi.Physical(header.Size)
 
 	infoAddress := allocate(uint64(unsafe.Sizeof(handover.Info{}))).Base
 	info := at[handover.Info](infoAddress)
-	info.Board, info.Options, info.Image = machine, header.Options, loadAddress
+	info.Board, info.Options, info.Image = found, header.Options, loadAddress
 	info.TimeOfDay = out.TimeOfDay()
 
 	secrets := random.New(secret)
@@ -60,8 +64,31 @@ func boot(firmware abi.Physical) {
 	loadRootTask(&info.Moe, "moe", header.Moe, &layout)
 	info.Loaded.Size = uint64(unused - info.Loaded.Base)
 
-	enterKernel(root, entry, info.Stack.Top, info.DirectMap+abi.Address(infoAddress))
+	launch.root, launch.entry, launch.info = root, entry, info.DirectMap+abi.Address(infoAddress)
+	for i := range found.ProcessorCount {
+		launch.ids[i], launch.stacks[i] = found.Processors[i], info.Stacks[i].Main.Top
+	}
+	if found.ProcessorCount > 1 {
+		info.ProcessorEntry = prepareOthers()
+	}
+	enterKernel()
 }
+
+// launchTable is how each processor gets to the kernel. Assembly knows its layout.
+type launchTable struct {
+	root        pageTables
+	entry, info abi.Address
+	ids         [abi.MaxProcessors]uint64
+	stacks      [abi.MaxProcessors]abi.Address
+}
+
+var launch launchTable
+
+// enterKernel takes the first processor there. The kernel starts the others, which
+// come through startOther.
+func enterKernel()
+
+func startOtherAddress() abi.Physical
 
 // layoutSeed returns the key of every address in the system. Secrets never
 // follow from it, so choosing it weakens nothing else.

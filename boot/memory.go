@@ -17,7 +17,7 @@ func bytesAt(e abi.Extent) []byte { return raw.Bytes(abi.Address(e.Base), e.Size
 // allocate returns zeroed pages that hold size bytes.
 func allocate(size uint64) abi.Extent {
 	pages := abi.Extent{Base: unused, Size: uint64(abi.Address(size).PageUp())}
-	if unused = pages.End(); unused > machine.RAM[0].End() {
+	if unused = pages.End(); unused > found.RAM[0].End() {
 		refuse("the image does not fit in memory")
 	}
 	clear(bytesAt(pages))

@@ -88,15 +88,41 @@ TEXT ·rdrand(SB), NOSPLIT, $0-8
 	MOVQ	AX, ret+0(FP)
 	RET
 
-// func enterKernel(root pageTables, entry, stack, info abi.Address)
-TEXT ·enterKernel(SB), NOSPLIT|NOFRAME, $0-32
+// startOther is where another processor arrives in 64-bit mode, without a stack. It
+// finds its number by its APIC ID.
+TEXT startOther<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
+	MOVL	$1, AX
+	CPUID
+	SHRL	$24, BX
+	LEAQ	·launch(SB), DI
+	XORL	SI, SI
+next:
+	INCL	SI
+	CMPQ	BX, launchTable_ids(DI)(SI*8)
+	JNE	next
+	JMP	enter<>(SB)
+
+// func startOtherAddress() abi.Physical
+TEXT ·startOtherAddress(SB), NOSPLIT, $0-8
+	LEAQ	startOther<>(SB), AX
+	MOVQ	AX, ret+0(FP)
+	RET
+
+// func enterKernel()
+TEXT ·enterKernel(SB), NOSPLIT|NOFRAME, $0-0
+	XORL	SI, SI
+	JMP	enter<>(SB)
+
+// enter takes the processor whose number is in SI to the kernel.
+TEXT enter<>(SB), NOSPLIT|NOFRAME, $0
 	MOVL	$MSR_EFER, CX
 	RDMSR
 	ORL	$EFER_NXE, AX
 	WRMSR
-	MOVQ	root+0(FP), AX
-	MOVQ	entry+8(FP), BX
-	MOVQ	info+24(FP), DI
-	MOVQ	stack+16(FP), SP
+	LEAQ	·launch(SB), DX
+	MOVQ	launchTable_root(DX), AX
+	MOVQ	launchTable_entry(DX), BX
+	MOVQ	launchTable_info(DX), DI
+	MOVQ	launchTable_stacks(DX)(SI*8), SP
 	MOVQ	AX, CR3
 	JMP	BX

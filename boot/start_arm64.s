@@ -38,6 +38,22 @@
 // start is entered at EL1 or EL2 with the MMU off and the device tree at R0.
 TEXT ·start(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	MOVD	R0, R19
+	MOVD	ZR, R20
+	B	setUp<>(SB)
+
+// startOther is entered in the same state by another processor, with its number in R0.
+TEXT startOther<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
+	MOVD	R0, R20
+	B	setUp<>(SB)
+
+// func startOtherAddress() abi.Physical
+TEXT ·startOtherAddress(SB), NOSPLIT, $0-8
+	MOVD	$startOther<>(SB), R0
+	MOVD	R0, ret+0(FP)
+	RET
+
+// setUp takes the processor whose number is in R20 to EL1, and turns its MMU on.
+TEXT setUp<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	MOVD	$SCTLR_RES1, R0
 	MSR	R0, SCTLR_EL1
 	MRS	CurrentEL, R0
@@ -77,6 +93,7 @@ el1:
 	// Compiled code makes unaligned accesses, which need the MMU. So map the first
 	// 4 GiB to themselves: devices, and then RAM.
 	MOVD	$const_firstRoot, R1
+	CBNZ	R20, mapped
 	MOVD	$const_loadAddress, R2
 	MOVD	R1, R0
 clear:
@@ -97,6 +114,7 @@ clear:
 	ADD	$GIB, R0
 	MOVD	R0, 24(R2)
 
+mapped:
 	MOVD	$const_memoryAttributes, R0
 	MSR	R0, MAIR_EL1
 	MOVD	$(TCR|TCR_EPD1), R0
@@ -109,6 +127,9 @@ clear:
 	MSR	R0, SCTLR_EL1
 	ISB	$15
 
+	CBZ	R20, first
+	B	enter<>(SB)
+first:
 	SUB	$32, R1
 	MOVD	R1, RSP
 	MOVD	$·standIn(SB), g
@@ -130,12 +151,26 @@ TEXT ·rndr(SB), NOSPLIT, $0-8
 	MOVD	R0, ret+0(FP)
 	RET
 
-// func enterKernel(root pageTables, entry, stack, info abi.Address)
-TEXT ·enterKernel(SB), NOSPLIT|NOFRAME, $0-32
-	MOVD	root+0(FP), R3
-	MOVD	entry+8(FP), R1
-	MOVD	stack+16(FP), R2
-	MOVD	info+24(FP), R0
+// func readMPIDR() uint64
+TEXT ·readMPIDR(SB), NOSPLIT, $0-8
+	MRS	MPIDR_EL1, R0
+	MOVD	R0, ret+0(FP)
+	RET
+
+// func enterKernel()
+TEXT ·enterKernel(SB), NOSPLIT|NOFRAME, $0-0
+	MOVD	ZR, R20
+	B	enter<>(SB)
+
+// enter takes the processor whose number is in R20 to the kernel.
+TEXT enter<>(SB), NOSPLIT|NOFRAME, $0
+	MOVD	$·launch(SB), R5
+	MOVD	launchTable_root(R5), R3
+	MOVD	launchTable_entry(R5), R4
+	MOVD	launchTable_info(R5), R0
+	ADD	R20<<3, R5
+	MOVD	launchTable_stacks(R5), R2
+	MOVD	R20, R1
 	DSB	$11 // the tables are written before they are walked
 	MSR	R3, TTBR1_EL1
 	ISB	$15
@@ -143,4 +178,4 @@ TEXT ·enterKernel(SB), NOSPLIT|NOFRAME, $0-32
 	MSR	R3, TCR_EL1
 	ISB	$15
 	MOVD	R2, RSP
-	B	(R1)
+	B	(R4)

@@ -78,22 +78,21 @@ func (task *Task) pass(f abi.Flexpage, source, target *caps.Slot) {
 	task.caps.Free(f.Cap())
 }
 
-func (task *Task) give(c abi.Cap, w *abi.Words) abi.Status {
-	o, status := task.lookup(c, abi.ObjectTask, abi.Write)
+// give passes a capability to a task, and returns its number there.
+func (task *Task) give(to abi.Cap, f abi.Flexpage) (abi.Cap, abi.Status) {
+	o, status := task.lookup(to, abi.ObjectTask, abi.Write)
 	if status != abi.OK {
-		return status
+		return abi.NoCap, status
 	}
-	f := abi.DecodeFlexpage(w[0], w[1])
 	source, status := task.offered(f)
 	if status != abi.OK {
-		return status
+		return abi.NoCap, status
 	}
 	given, target, status := as[Task](o).takeSlot()
 	if status == abi.OK {
 		task.pass(f, source, target)
-		w[0] = uint64(given)
 	}
-	return status
+	return given, status
 }
 
 // drop empties a slot, and dooms its object if that was the last capability to it.
@@ -143,18 +142,18 @@ func (task *Task) unmapObject(f abi.Flexpage, scope abi.Scope) abi.Status {
 	return reap()
 }
 
-func (task *Task) identify(c abi.Cap, w *abi.Words) abi.Status {
+func (task *Task) identify(c, optionalInbox abi.Cap) (found abi.Identity, status abi.Status) {
 	slot := task.held(c)
 	if slot == nil {
-		return abi.InvalidCap
+		return found, abi.InvalidCap
 	}
-	inbox, status := task.optionalInbox(capIn(w[0]))
+	inbox, status := task.optionalInbox(optionalInbox)
 	if status != abi.OK {
-		return status
+		return found, status
 	}
-	*w = abi.Words{uint64(slot.Kind()), uint64(slot.Rights())}
+	found.Kind, found.Rights = slot.Kind(), slot.Rights()
 	if source := sourceIn(slot); inbox != nil && source != nil && source.inbox == inbox {
-		w[2], w[3] = 1, uint64(source.label)
+		found.Bound, found.Label = true, source.label
 	}
-	return abi.OK
+	return found, abi.OK
 }

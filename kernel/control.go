@@ -1,36 +1,11 @@
 package main
 
-import "github.com/manx-os/manx/abi"
+import (
+	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/kernel/internal/arch"
+)
 
-// control serves the calls that t makes on a thread.
-func (t *Thread) control(number abi.CallNumber, c abi.Cap, w *abi.Words) abi.Status {
-	o, status := t.task.lookup(c, abi.ObjectThread, abi.Write)
-	if status != abi.OK {
-		return status
-	}
-	switch target := as[Thread](o); number {
-	case abi.CallStartThread:
-		return t.start(target)
-	case abi.CallReadRegisters:
-		var registers abi.Registers
-		target.context.Registers(&registers)
-		return t.write(0, bytesOf(&registers, 1))
-	case abi.CallWriteRegisters:
-		return t.writeRegisters(target)
-	case abi.CallReadVectorState:
-		target.context.VectorState(&vectorState)
-		return t.write(0, bytesOf(&vectorState, 1))
-	case abi.CallWriteVectorState:
-		return t.writeVectorState(target)
-	case abi.CallInterruptThread:
-		target.interrupted, target.plain = true, false
-	case abi.CallSetPriority:
-		return target.setPriority(w[0])
-	default:
-		w[0] = uint64(clock.Duration(target.context.Ticks()))
-	}
-	return abi.OK
-}
+// These are the calls that a thread t makes on a thread target, which is halted.
 
 // vectorState is too large to clear on the stack for each call.
 var vectorState abi.VectorState
@@ -39,7 +14,7 @@ func (t *Thread) start(target *Thread) abi.Status {
 	if target.state != unstarted {
 		return abi.Busy
 	}
-	status := t.writeRegisters(target)
+	status := t.writeRegisters(target, nil)
 	if status == abi.OK {
 		target.state = runnable
 		wake(target)
@@ -47,20 +22,27 @@ func (t *Thread) start(target *Thread) abi.Status {
 	return status
 }
 
+func (t *Thread) readRegisters(target *Thread) abi.Status {
+	var registers abi.Registers
+	target.context.Registers(&registers)
+	return t.write(0, bytesOf(&registers, 1))
+}
+
 // inKernelCall reports whether the kernel still needs t's registers as arguments.
-func (t *Thread) inKernelCall() bool {
+// The runner is the processor whose current thread it is, or nil.
+func (t *Thread) inKernelCall(runner *processor) bool {
 	switch t.state {
 	case sending, awaitingReply:
 		return t.exception == 0
 	case receiving, sleeping:
 		return true
 	default:
-		return t == cpu.current
+		return runner == cpu || runner != nil && runner.Pending() != arch.Interrupt
 	}
 }
 
-func (t *Thread) writeRegisters(target *Thread) abi.Status {
-	if target.inKernelCall() {
+func (t *Thread) writeRegisters(target *Thread, runner *processor) abi.Status {
+	if target.inKernelCall(runner) {
 		return abi.Busy
 	}
 	var registers abi.Registers
@@ -69,6 +51,11 @@ func (t *Thread) writeRegisters(target *Thread) abi.Status {
 		target.context.SetRegisters(&registers)
 	}
 	return status
+}
+
+func (t *Thread) readVectorState(target *Thread) abi.Status {
+	target.context.VectorState(&vectorState)
+	return t.write(0, bytesOf(&vectorState, 1))
 }
 
 func (t *Thread) writeVectorState(target *Thread) abi.Status {
@@ -83,17 +70,56 @@ func (t *Thread) writeVectorState(target *Thread) abi.Status {
 	return status
 }
 
-func (t *Thread) setPriority(priority uint64) abi.Status {
-	if priority > uint64(t.factory.ceiling) {
+// writeDebugState is for foreign tasks alone, so that kernel calls need never unload it.
+func (t *Thread) writeDebugState(target *Thread) (status abi.Status) {
+	if target.task.flags&abi.Foreign == 0 {
+		return abi.InvalidArgument
+	}
+	var state abi.DebugState
+	if t.context.Buffer() != 0 {
+		status = t.read(0, bytesOf(&state, 1))
+	}
+	if status == abi.OK {
+		status = target.context.SetDebugState(&state)
+	}
+	if status == abi.OK {
+		target.mark(debugged, t.context.Buffer() != 0)
+	}
+	return status
+}
+
+func (t *Thread) setPriority(priority abi.Priority) abi.Status {
+	if priority > t.factory.ceiling {
 		return abi.Denied
 	}
-	queued := t.state == runnable && t != cpu.current
-	if queued {
-		cpu.dequeue(t)
+	t.reschedule(priority, t.affinity)
+	return abi.OK
+}
+
+func (t *Thread) setTimeSlice(length abi.Timeout) abi.Status {
+	if length < abi.MinTimeSlice || length > abi.MaxTimeSlice {
+		return abi.OutOfRange
 	}
-	t.priority = abi.Priority(priority)
-	if queued {
-		wake(t)
+	t.timeSlice = length
+	return abi.OK
+}
+
+func (task *Task) setAffinity(c abi.Cap, set abi.ProcessorSet) abi.Status {
+	if o, status := task.lookup(c, abi.ObjectFactory, abi.Write); status != abi.InvalidCap {
+		if status != abi.OK {
+			return status
+		}
+		return as[Factory](o).narrow(set)
 	}
+	o, status := task.lookup(c, abi.ObjectThread, abi.Write)
+	if status != abi.OK {
+		return status
+	}
+	if set &= o.factory.affinity; set == 0 {
+		return abi.InvalidArgument
+	}
+	t := as[Thread](o)
+	t.halt()
+	t.reschedule(t.priority, set)
 	return abi.OK
 }

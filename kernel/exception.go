@@ -5,9 +5,16 @@ import (
 	"github.com/manx-os/manx/kernel/internal/caps"
 )
 
+// An exception is a call that the kernel makes for a thread. It goes right until
+// someone answers TagResume or TagReturn:
+//
+//	page fault -> pager -> handler -> stopped
+//	any other  ----------^
+
 // raise calls t's pager or handler on its behalf, with the words in t.report.
 func (t *Thread) raise(tag abi.Tag) *Thread {
 	t.exception, t.report[abi.WordName] = tag, uint64(t.name)
+	t.mark(excepted, true)
 	if t.atPager = tag == abi.TagPageFault; t.atPager {
 		return t.sendException(&t.pager)
 	}
@@ -49,7 +56,7 @@ func (t *Thread) answerException(caller *Thread) (*Thread, abi.Status) {
 	case caller.atPager:
 		return caller.escalate(), abi.OK
 	case answer == abi.TagReturn:
-		caller.context.SetResult(t.context.Words[0])
+		caller.context.SetResult(t.context.Words[abi.WordResult])
 	default: // a handler that does not understand the exception would get it forever
 		return caller.escalate(), abi.OK
 	}
@@ -60,6 +67,7 @@ func (t *Thread) answerException(caller *Thread) (*Thread, abi.Status) {
 		}
 	}
 	caller.exception = 0
+	caller.mark(excepted, false)
 	return caller, abi.OK
 }
 

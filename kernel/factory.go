@@ -10,75 +10,85 @@ import (
 // Factory makes objects and pays for them. It outlives them all.
 type Factory struct {
 	object
-	quota   vm.Quota
-	members list.List[object] // that are not doomed
-	objects uint64            // doomed or not, with those of the factories below
-	ceiling abi.Priority
-	depth   uint8
+	quota    vm.Quota
+	members  list.List[object] // that are not doomed
+	objects  uint64            // doomed or not, with those of the factories below
+	ceiling  abi.Priority
+	affinity abi.ProcessorSet // where its threads may run
+	depth    uint8
 }
 
 // maxFactoryDepth bounds the walk that every charge makes.
 const maxFactoryDepth = 16
 
-func (f *Factory) tearDown() bool {
-	for o := f.members.First(); o != nil && memory.Budget > 0; o = f.members.First() {
-		memory.Budget--
+// tearDown dooms the factory's objects, and reports whether all have gone.
+func (f *Factory) tearDown(steps *vm.Steps) bool {
+	for o := f.members.First(); o != nil && *steps > 0; o = f.members.First() {
+		*steps--
 		o.doom()
 	}
 	return f.objects == 0
 }
 
-// create serves the five calls that make an object.
-func (task *Task) create(number abi.CallNumber, factory abi.Cap, w *abi.Words) abi.Status {
+// objectOrder is a call that makes an object. Only the fields of its kind are set.
+type objectOrder struct {
+	kind    abi.ObjectKind
+	flags   abi.TaskFlags
+	thread  abi.ThreadConfig
+	inbox   abi.Cap // of a gate or an IRQ
+	label   abi.Label
+	quota   uint64 // of a factory
+	ceiling abi.Priority
+}
+
+// create makes an object, and returns the first capability to it.
+func (task *Task) create(factory abi.Cap, order *objectOrder) (abi.Cap, abi.Status) {
 	o, status := task.lookup(factory, abi.ObjectFactory, abi.Write)
 	if status != abi.OK {
-		return status
+		return abi.NoCap, status
 	}
 	c, slot, status := task.takeSlot()
 	if status != abi.OK {
-		return status
+		return abi.NoCap, status
 	}
 	var made *object
-	switch f := as[Factory](o); number {
-	case abi.CallCreateTask:
-		made, status = f.createTask(w[0])
-	case abi.CallCreateThread:
-		made, status = f.createThread(task, w)
-	case abi.CallCreateGate:
-		made, status = f.createGate(task, abi.ObjectGate, w)
-	case abi.CallCreateIRQ:
-		made, status = f.createGate(task, abi.ObjectIRQ, w)
+	switch f := as[Factory](o); order.kind {
+	case abi.ObjectTask:
+		made, status = f.createTask(order.flags)
+	case abi.ObjectThread:
+		made, status = f.createThread(task, &order.thread)
+	case abi.ObjectFactory:
+		made, status = f.createFactory(order.quota, order.ceiling)
 	default:
-		made, status = f.createFactory(w[0], w[1])
+		made, status = f.createGate(task, order)
 	}
 	if status != abi.OK {
 		task.caps.Free(c)
-		return status
+		return abi.NoCap, status
 	}
 	slot.Hold(&made.Object, abi.AllRights)
-	w[0] = uint64(c)
-	return abi.OK
+	return c, abi.OK
 }
 
-func (f *Factory) createTask(flags uint64) (*object, abi.Status) {
-	if flags&^uint64(abi.Foreign) != 0 {
+func (f *Factory) createTask(flags abi.TaskFlags) (*object, abi.Status) {
+	if flags&^abi.Foreign != 0 {
 		return nil, abi.InvalidArgument
 	}
-	task, status := newTask(f, abi.TaskFlags(flags))
+	task, status := newTask(f, flags)
 	if status != abi.OK {
 		return nil, status
 	}
 	return &task.object, abi.OK
 }
 
-func (f *Factory) createThread(creator *Task, w *abi.Words) (*object, abi.Status) {
-	task, status := creator.lookup(capIn(w[0]), abi.ObjectTask, abi.Write)
+func (f *Factory) createThread(creator *Task, config *abi.ThreadConfig) (*object, abi.Status) {
+	task, status := creator.lookup(config.Task, abi.ObjectTask, abi.Write)
 	if status != abi.OK {
 		return nil, status
 	}
-	var gates [2]*caps.Slot // the pager and the handler
-	for i := range gates {
-		if c := capIn(w[1+i]); c != abi.NoCap {
+	var gates [2]*caps.Slot
+	for i, c := range [...]abi.Cap{config.Pager, config.Handler} {
+		if c != abi.NoCap {
 			if gates[i], status = creator.offered(abi.Object(c, abi.AllRights)); status != abi.OK {
 				return nil, status
 			}
@@ -87,14 +97,14 @@ func (f *Factory) createThread(creator *Task, w *abi.Words) (*object, abi.Status
 			}
 		}
 	}
-	if w[3] > uint64(f.ceiling) {
+	if config.Priority > f.ceiling {
 		return nil, abi.Denied
 	}
-	t, status := newThread(f, as[Task](task), abi.Priority(w[3]))
+	t, status := newThread(f, as[Task](task), config.Priority)
 	if status != abi.OK {
 		return nil, status
 	}
-	t.name = abi.ThreadName(w[4])
+	t.name = config.Name
 	for i, own := range [...]*caps.Slot{&t.pager, &t.handler} {
 		if gates[i] != nil {
 			own.Derive(gates[i], abi.AllRights)
@@ -103,12 +113,12 @@ func (f *Factory) createThread(creator *Task, w *abi.Words) (*object, abi.Status
 	return &t.object, abi.OK
 }
 
-func (f *Factory) createGate(creator *Task, kind abi.ObjectKind, w *abi.Words) (*object, abi.Status) {
-	inbox, status := creator.optionalInbox(capIn(w[0]))
+func (f *Factory) createGate(creator *Task, order *objectOrder) (*object, abi.Status) {
+	inbox, status := creator.optionalInbox(order.inbox)
 	if status != abi.OK {
 		return nil, status
 	}
-	g, status := newGate(f, kind, abi.Label(w[1]))
+	g, status := newGate(f, order.kind, order.label)
 	if status != abi.OK {
 		return nil, status
 	}
@@ -118,7 +128,7 @@ func (f *Factory) createGate(creator *Task, kind abi.ObjectKind, w *abi.Words) (
 	return &g.object, abi.OK
 }
 
-func (f *Factory) createFactory(limit, ceiling uint64) (*object, abi.Status) {
+func (f *Factory) createFactory(limit uint64, ceiling abi.Priority) (*object, abi.Status) {
 	if f.depth == maxFactoryDepth {
 		return nil, abi.TooDeep
 	}
@@ -129,15 +139,23 @@ func (f *Factory) createFactory(limit, ceiling uint64) (*object, abi.Status) {
 	child := as[Factory](o)
 	child.quota = vm.Quota{Parent: &f.quota, Limit: limit}
 	child.members.Init()
-	child.ceiling, child.depth = abi.Priority(min(ceiling, uint64(f.ceiling))), f.depth+1
+	child.ceiling, child.affinity, child.depth = min(ceiling, f.ceiling), f.affinity, f.depth+1
 	return o, abi.OK
 }
 
-func (task *Task) factoryUsage(c abi.Cap, w *abi.Words) abi.Status {
-	o, status := task.lookup(c, abi.ObjectFactory, 0)
-	if status == abi.OK {
-		f := as[Factory](o)
-		*w = abi.Words{f.quota.Limit, f.quota.Used, f.objects, uint64(f.ceiling)}
+func (f *Factory) narrow(set abi.ProcessorSet) abi.Status {
+	if f.affinity&set == 0 {
+		return abi.InvalidArgument
 	}
-	return status
+	f.affinity &= set
+	return abi.OK
+}
+
+func (task *Task) factoryUsage(c abi.Cap) (abi.Usage, abi.Status) {
+	o, status := task.lookup(c, abi.ObjectFactory, 0)
+	if status != abi.OK {
+		return abi.Usage{}, status
+	}
+	f := as[Factory](o)
+	return abi.Usage{Quota: f.quota.Limit, Used: f.quota.Used, Objects: f.objects, Ceiling: f.ceiling}, abi.OK
 }

@@ -6,10 +6,15 @@ import (
 	"github.com/manx-os/manx/kernel/internal/list"
 )
 
-// Gate is where calls go in. An IRQ is a Gate too, through which no thread waits.
+// Gate is an IPC endpoint. An IRQ is a Gate too, which can be triggered but not called.
 //
 // A gate is either an inbox, where senders and receivers meet, or is bound to one.
 // An inbox never has both senders and receivers waiting.
+//
+//	      Bind          its inbox ends
+//	inbox ----> bound -----------------> closed: calls get PeerGone
+//	  ^           ^-------- Bind ----------|
+//	  +------ a server waits on it --------+
 type Gate struct {
 	object
 	label abi.Label

@@ -6,7 +6,7 @@ import "github.com/manx-os/manx/abi"
 // kernel buffers nothing. A function here that returns a thread returns the one it
 // has made runnable, or nil.
 
-// firstKernelTag begins the tags of abi.KernelProtocol, which is the last.
+// firstKernelTag is the lowest tag of abi.KernelProtocol, which is the highest protocol.
 const firstKernelTag = abi.TagIRQ - abi.Tag(abi.OpIRQ)
 
 // call serves abi.Call.
@@ -52,20 +52,21 @@ func (t *Thread) deliver(receiver *Thread, label abi.Label, rights abi.Rights) a
 			}
 		}
 	}
-	t.awaitReply(receiver, t.isPlain())
+	t.awaitReply(receiver)
 	receiver.context.Words = *words
 	receiver.context.SetReceived(tag, label, t.token, rights)
 	return abi.OK
 }
 
-func (t *Thread) awaitReply(receiver *Thread, plain bool) {
-	token := cpu.tokens + maxThreads
-	cpu.tokens, t.token = token, token|abi.Token(t.id)
-	t.state, t.plain = awaitingReply, plain
-	t.server = receiver.task
+// awaitReply makes t wait for an answer from receiver's task, under a new token:
+//
+//	 63                 14 13        0
+//	| a count of all calls | threadID |
+func (t *Thread) awaitReply(receiver *Thread) {
+	token := threads.calls + maxThreads
+	threads.calls, t.token = token, token|abi.Token(t.id)
+	t.state, t.server = awaitingReply, receiver.task
 }
-
-func (t *Thread) isPlain() bool { return t.exception == 0 && !t.interrupted && !t.timer.Linked() }
 
 // awaits reports whether replier may answer t with a token.
 func (t *Thread) awaits(replier *Thread, token abi.Token) bool {
@@ -101,7 +102,7 @@ func (t *Thread) reply() (*Thread, abi.Status) {
 	}
 	caller.context.Words = t.context.Words
 	caller.context.SetReceived(tag, 0, abi.NoToken, 0)
-	caller.timer.Remove()
+	caller.stopTimer()
 	caller.state, caller.server = runnable, nil
 	return caller, abi.OK
 }
@@ -130,7 +131,7 @@ func (t *Thread) wait() *Thread {
 	default:
 		t.startTimer()
 	}
-	t.state, t.plain = receiving, t.isPlain()
+	t.state = receiving
 	inbox.receivers.Prepend(&t.queue) // the last to wait has the warmest cache
 	return nil
 }
@@ -143,7 +144,7 @@ func (t *Thread) finish(status abi.Status) *Thread {
 
 func (t *Thread) unblock() {
 	t.queue.Remove()
-	t.timer.Remove()
+	t.stopTimer()
 	t.state = runnable
 }
 

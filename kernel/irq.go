@@ -65,7 +65,7 @@ func (task *Task) unmask(c abi.Cap) abi.Status {
 	return abi.OK
 }
 
-func (task *Task) attachLine(authority, c abi.Cap, line uint64) abi.Status {
+func (task *Task) attachLine(authority, c abi.Cap, line abi.Line) abi.Status {
 	if _, status := task.lookup(authority, abi.ObjectPlatform, abi.Serve); status != abi.OK {
 		return status
 	}
@@ -73,15 +73,15 @@ func (task *Task) attachLine(authority, c abi.Cap, line uint64) abi.Status {
 	switch {
 	case status != abi.OK:
 		return status
-	case line >= arch.Lines || !isDeviceLine(abi.Line(line)):
+	case line >= arch.Lines || !isDeviceLine(line):
 		return abi.NotFound
 	case lines[line] != nil || as[Gate](o).attached:
 		return abi.Busy
 	}
 	g := as[Gate](o)
-	g.attached, g.line, lines[line] = true, abi.Line(line), g
-	arch.Route(g.line)
-	arch.Unmask(g.line)
+	g.attached, g.line, lines[line] = true, line, g
+	processors[0].Route(line)
+	arch.Unmask(line)
 	return abi.OK
 }
 

@@ -1,9 +1,9 @@
 // The kernel of Manx: tasks, threads, capabilities, IPC, scheduling, and the page
 // tables that keep data from being executed. Package abi describes it from outside.
 //
-// It is freestanding Go, with no heap and no collector. It has one stack, runs with
-// interrupts off, and never blocks: each entry does its work and names the thread
-// that runs next. Start reading at dispatch.go.
+// It is freestanding Go, with no heap and no collector. One lock guards all of it. It
+// has one stack for each processor, runs with interrupts off, and never blocks: each
+// entry does its work and names the thread that runs next. Start reading at dispatch.go.
 package main
 
 import (
@@ -31,41 +31,50 @@ var (
 var standIn [8]uintptr //nolint:unused // assembly uses it
 
 // main is never called: the linker wants one, and the boot program enters at start.
-func main() { run(nil) }
+func main() { run(nil, 0, nil) }
 
-// run is called by start. It sets the kernel up, and leaves it for sigma0.
-func run(info *handover.Info) {
-	boot = info
+// run is called by start on each processor. The first sets the kernel up, starts the
+// others, and leaves for sigma0. The others set themselves up, and wait for work.
+func run(info *handover.Info, number abi.Processor, p *processor) {
+	p.init(number)
+	if number != 0 {
+		p.Init(boot.Stacks[number].Emergency.Top)
+		arrivals[number].Store(max(1, abi.Ticks()))
+		p.Join()
+	}
+	boot, cpu, processors = info, p, processorTable[:1]
+	allProcessors = 1<<uint(boot.Board.ProcessorCount) - 1
 	out.Board = board.Board{Wiring: boot.Board.Wiring, Offset: boot.DirectMap}
 	out.Options = boot.Options
 	secrets = random.New(boot.Secret)
 	boot.Secret = abi.Seed{}
-	arch.Init(arch.Config{
-		Handlers: arch.Handlers{
-			KernelCall: tryFastPath,
-			Syscall:    onSyscall,
-			Exception:  onException,
-			Interrupt:  onInterrupt,
-			Panic:      onPanic,
-		},
-		Board:          &out.Board,
-		Stack:          boot.Stack.Top,
-		EmergencyStack: boot.EmergencyStack.Top,
-		IdleRoot:       boot.IdleRoot,
+	arch.Init(&out.Board, boot.IdleRoot, arch.Handlers{
+		arch.FastCall:   tryFastPath,
+		arch.KernelCall: onKernelCall,
+		arch.Syscall:    onSyscall,
+		arch.Exception:  onException,
+		arch.Interrupt:  onInterrupt,
+		arch.Panic:      onPanic,
 	})
+	p.Init(boot.Stacks[0].Emergency.Top)
+	arch.BeginCalibration()
+	started := abi.Ticks()
+	for number := 1; number < boot.Board.ProcessorCount; number++ {
+		arch.Start(boot.Board.Processors[number], abi.Processor(number), boot.ProcessorEntry)
+	}
 	features = arch.Features()
-	cpu.init()
 	initObjects()
 	initMemory()
 	sigma0, moe := createRootTasks()
 	initClock()
+	awaitProcessors(started)
+	p.UnmapBoot()
 
 	out.Text("kernel: ").Decimal(memory.Unclaimed() * abi.PageSize >> 20).Text(" MiB free, ").
-		Decimal(ticksPerSecond / 1000).Text(" kHz counter").Print(abi.ChannelVerbose)
+		Decimal(ticksPerSecond / 1000).Text(" kHz counter, processors: ").Decimal(uint64(len(processors))).Print(abi.ChannelVerbose)
 	out.Started()
-	wake(moe)
-	runNext(sigma0)
-	arch.Leave()
+	p.admit(moe, false)
+	p.Leave(runNext(sigma0))
 }
 
 // direct returns the kernel's view of a physical address.
@@ -82,20 +91,20 @@ func initMemory() {
 		leastReserve = 2 << 20
 		reserveShare = 32
 	)
-	machine := &boot.Board
-	span := machine.Span()
+	found := &boot.Board
+	span := found.Span()
 	frameTable := abi.Extent{Base: boot.Loaded.End(), Size: vm.FrameTableSize(span)}
-	if frameTable.End() >= machine.RAM[0].End() {
+	if frameTable.End() >= found.RAM[0].End() {
 		failForMemory()
 	}
-	largest := &machine.RAM[0]
-	for i, ram := range machine.RAM[:machine.RAMCount] {
+	largest := &found.RAM[0]
+	for i, ram := range found.RAM[:found.RAMCount] {
 		totalPages += ram.Size / abi.PageSize
 		if ram.Size > largest.Size {
-			largest = &machine.RAM[i]
+			largest = &found.RAM[i]
 		}
 	}
-	machine.KeepRAM(abi.Extent{Base: frameTable.End(), Size: span.Size})
+	found.KeepRAM(abi.Extent{Base: frameTable.End(), Size: span.Size})
 	reserve := abi.Extent{Size: max(leastReserve, totalPages/reserveShare*abi.PageSize)}
 	if largest.Size <= reserve.Size {
 		failForMemory()
@@ -110,13 +119,13 @@ func initMemory() {
 		Reserve:      reserve,
 		Template:     boot.IdleRoot,
 		NoExecuteOff: boot.Options.Has(abi.NoExecuteOff),
-		Invalidate:   func(s *vm.Space) { arch.Invalidate(s.Hardware) },
+		Invalidate:   invalidate,
 		CleanCode:    icache.Clean,
 	})
-	for _, ram := range machine.RAM[:machine.RAMCount] {
+	for _, ram := range found.RAM[:found.RAMCount] {
 		memory.Own(ram)
 	}
-	for _, device := range machine.Devices[:machine.DeviceCount] {
+	for _, device := range found.Devices[:found.DeviceCount] {
 		memory.OwnDevice(device.Base)
 	}
 	// The kernel can grow, but never so far that tasks have no memory left.

@@ -8,9 +8,6 @@ import (
 	"github.com/manx-os/manx/kernel/internal/vm"
 )
 
-// The calls on memory can outlast their budget. They then note their progress in
-// the words after their arguments, which start as zero, and are repeated.
-
 // rangeOf returns the pages that a flexpage describes.
 func rangeOf(f abi.Flexpage) (vm.Range, bool) {
 	switch f.Kind {
@@ -23,95 +20,105 @@ func rangeOf(f abi.Flexpage) (vm.Range, bool) {
 	}
 }
 
-// batch holds the items of one abi.MapAll.
+// mapCall is abi.MapAll, and how far it has come.
+type mapCall struct {
+	task                        abi.Cap
+	items, itemsDone, pagesDone uint64
+}
+
+// batch holds the items of one mapCall.
 var batch [abi.MaxBatch]abi.Item
 
-func (t *Thread) mapItems(c abi.Cap, w *abi.Words) abi.Status {
-	target, status := t.task.lookup(c, abi.ObjectTask, abi.Write)
+func (t *Thread) mapItems(call *mapCall) abi.Status {
+	target, status := t.task.lookup(call.task, abi.ObjectTask, abi.Write)
 	if status != abi.OK {
 		return status
 	}
-	count, itemsDone, pagesDone := w[0], &w[1], &w[2]
-	if count > abi.MaxBatch || *itemsDone > count {
+	if call.items > abi.MaxBatch || call.itemsDone > call.items {
 		return abi.InvalidArgument
 	}
-	items := batch[:count-*itemsDone]
-	if status := t.read(uintptr(*itemsDone)*unsafe.Sizeof(batch[0]), bytesOf(&batch[0], len(items))); status != abi.OK {
+	items := batch[:call.items-call.itemsDone]
+	if status := t.read(uintptr(call.itemsDone)*unsafe.Sizeof(batch[0]), bytesOf(&batch[0], len(items))); status != abi.OK {
 		return status
 	}
+	steps := vm.Steps(stepsPerCall)
 	for _, item := range items {
-		skipped := uint32(min(*pagesDone, uint64(item.Pages)))
+		skipped := uint32(min(call.pagesDone, uint64(item.Pages)))
 		item.Base += abi.Address(skipped) << abi.PageShift
 		item.To += abi.Address(skipped) << abi.PageShift
 		item.Pages -= skipped
-		mapped, status := memory.Map(t.task.flexpages, &as[Task](target).space, item)
+		mapped, status := memory.Map(t.task.flexpages, &as[Task](target).space, item, &steps)
 		if status != abi.OK {
 			return status
 		}
-		if mapped < item.Pages {
-			*pagesDone += uint64(mapped)
+		if mapped.Pages < item.Pages {
+			call.pagesDone += uint64(mapped.Pages)
 			return unfinished
 		}
-		*itemsDone, *pagesDone = *itemsDone+1, 0
+		call.itemsDone, call.pagesDone = call.itemsDone+1, 0
 	}
 	return abi.OK
 }
 
-func (task *Task) unmap(c abi.Cap, w *abi.Words) abi.Status {
-	o, status := task.lookup(c, abi.ObjectTask, abi.Write)
-	if status != abi.OK {
+// unmapCall is abi.Unmap, and the address from which it goes on.
+type unmapCall struct {
+	task  abi.Cap
+	what  abi.Flexpage
+	scope abi.Scope
+	from  abi.Address
+}
+
+func (task *Task) unmap(call *unmapCall) abi.Status {
+	o, status := task.lookup(call.task, abi.ObjectTask, abi.Write)
+	switch {
+	case status != abi.OK:
 		return status
-	}
-	if w[2] > uint64(abi.OwnAndDerived) {
+	case call.scope > abi.OwnAndDerived:
 		return abi.InvalidArgument
+	case call.what.Kind == abi.KindObject:
+		return as[Task](o).unmapObject(call.what, call.scope)
 	}
-	target, f, scope := as[Task](o), abi.DecodeFlexpage(w[0], w[1]), abi.Scope(w[2])
-	if f.Kind == abi.KindObject {
-		return target.unmapObject(f, scope)
-	}
-	pages, ok := rangeOf(f)
+	pages, ok := rangeOf(call.what)
 	if !ok {
 		return abi.OutOfRange
 	}
-	pages = resume(pages, w)
-	return progress(pages, memory.Unmap(target.flexpages, pages, f.Rights, scope), w)
+	pages.Start = max(pages.Start, call.from.PageDown())
+	steps := vm.Steps(stepsPerCall)
+	if call.from = memory.Unmap(as[Task](o).flexpages, pages, call.what.Rights, call.scope, &steps); call.from < pages.End {
+		return unfinished
+	}
+	return abi.OK
 }
 
-func (task *Task) setFrameState(c abi.Cap, w *abi.Words) abi.Status {
-	state, needed := abi.FrameState(min(w[2], uint64(abi.Mixed)+1)), abi.Execute
-	if state == abi.Mixed {
+// sealCall is abi.Seal, Unseal or Mix, and the address from which it goes on.
+type sealCall struct {
+	sealer     abi.Cap
+	base, from abi.Address
+	pages      uint32
+	state      abi.FrameState
+}
+
+func (task *Task) setFrameState(call *sealCall) abi.Status {
+	needed := abi.Execute
+	if call.state == abi.Mixed {
 		needed |= abi.Write
 	}
-	if _, status := task.lookup(c, abi.ObjectSealer, needed); status != abi.OK {
-		return status
-	}
-	pages, ok := vm.RangeOf(abi.Address(w[0]), uint32(w[1]))
-	if !ok {
-		return abi.OutOfRange
-	}
-	pages = resume(pages, w)
-	stop, status := memory.SetState(&task.space, pages, state)
-	if state != abi.Data {
-		icache.Invalidate()
-	}
+	_, status := task.lookup(call.sealer, abi.ObjectSealer, needed)
 	if status != abi.OK {
 		return status
 	}
-	return progress(pages, stop, w)
-}
-
-// wordResume holds the address at which a call on a range goes on.
-const wordResume = 3
-
-func resume(pages vm.Range, w *abi.Words) vm.Range {
-	pages.Start = max(pages.Start, abi.Address(w[wordResume]).PageDown())
-	return pages
-}
-
-func progress(pages vm.Range, stop abi.Address, w *abi.Words) abi.Status {
-	if stop >= pages.End {
-		return abi.OK
+	pages, ok := vm.RangeOf(call.base, call.pages)
+	if !ok {
+		return abi.OutOfRange
 	}
-	w[wordResume] = uint64(stop)
-	return unfinished
+	pages.Start = max(pages.Start, call.from.PageDown())
+	steps := vm.Steps(stepsPerCall)
+	call.from, status = memory.SetState(&task.space, pages, call.state, &steps)
+	if call.state != abi.Data {
+		icache.Invalidate() // on every processor
+	}
+	if status == abi.OK && call.from < pages.End {
+		return unfinished
+	}
+	return status
 }

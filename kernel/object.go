@@ -25,6 +25,8 @@ type kernelObject interface {
 
 func as[T kernelObject](o *object) *T { return (*T)(unsafe.Pointer(o)) }
 
+func processorOf(p *arch.Processor) *processor { return (*processor)(unsafe.Pointer(p)) }
+
 func objectIn(slot *caps.Slot) *object { return (*object)(unsafe.Pointer(slot.Object())) }
 
 // These fail to compile if an object outgrows its memory, or is misaligned.
@@ -86,13 +88,13 @@ var (
 func initObjects() {
 	sealer.Kind, platform.Kind, rootFactory.Kind = abi.ObjectSealer, abi.ObjectPlatform, abi.ObjectFactory
 	rootFactory.members.Init()
-	rootFactory.ceiling = abi.MaxPriority
+	rootFactory.ceiling, rootFactory.affinity = abi.MaxPriority, allProcessors
 	doomed.Init()
 }
 
 // plainData is what may cross to and from user memory: it has no pointers.
 type plainData interface {
-	abi.Registers | abi.VectorState | abi.Seed | abi.Item | abi.Flexpage
+	abi.Registers | abi.VectorState | abi.DebugState | abi.Seed | abi.Item | abi.Flexpage
 }
 
 func bytesOf[T plainData](first *T, count int) []byte {

@@ -16,7 +16,7 @@ var panicking bool
 
 // onPanic reports an exception in the kernel itself, and stops the machine. Go's
 // own panics come here too: the image has a trap in place of each runtime function.
-func onPanic() {
+func onPanic(*arch.Processor) arch.Exit {
 	if panicking {
 		out.Fail()
 	}
@@ -26,7 +26,7 @@ func onPanic() {
 	if atEntry := printLocation(crash.PC); atEntry {
 		printLocation(crash.Caller - 1) // within the call, which may end its function
 	}
-	for at := crash.FramePointer; boot.Stack.Bottom <= at && at <= boot.Stack.Top-16; {
+	for at := crash.FramePointer; isOnStack(at); {
 		frame := raw.At[stackFrame](at)
 		printLocation(frame.returnAddress - 1)
 		if frame.outer <= at {
@@ -35,6 +35,16 @@ func onPanic() {
 		at = frame.outer
 	}
 	out.Exit(abi.ExitFailure)
+	return arch.Exit{}
+}
+
+func isOnStack(frame abi.Address) bool {
+	for _, stacks := range boot.Stacks[:boot.Board.ProcessorCount] {
+		if stacks.Main.Bottom <= frame && frame <= stacks.Main.Top-16 {
+			return true
+		}
+	}
+	return false
 }
 
 // printLocation prints the function that holds pc, and reports whether pc is its

@@ -115,9 +115,9 @@ func (x *transfer) mapPages(i int) abi.Status {
 		return abi.OutOfRange
 	}
 	item.To = window.Start + offset
-	memory.Budget = unlimited // a message cannot be half sent; the window bounds it
-	_, status := memory.Map(x.from.flexpages, &x.to.space, item)
-	item.Base, item.To, item.Rights = item.To, offset, memory.Arrived
+	steps := vm.Unlimited // a message cannot be half sent; the window bounds it
+	mapped, status := memory.Map(x.from.flexpages, &x.to.space, item, &steps)
+	item.Base, item.To, item.Rights = item.To, offset, mapped.Rights
 	x.received[i] = item
 	return status
 }

@@ -11,17 +11,17 @@ var (
 	totalPages uint64
 )
 
-func (t *Thread) writeConsole(c abi.Cap, channel, length uint64) abi.Status {
+func (t *Thread) writeConsole(c abi.Cap, channel abi.Channel, length uint64) abi.Status {
 	if _, status := t.task.lookup(c, abi.ObjectPlatform, abi.Write); status != abi.OK {
 		return status
 	}
-	if channel < uint64(abi.ChannelLog) || channel > uint64(abi.ChannelError) || length > abi.MaxConsoleWrite {
+	if channel < abi.ChannelLog || channel > abi.ChannelError || length > abi.MaxConsoleWrite {
 		return abi.InvalidArgument
 	}
 	var text [abi.MaxConsoleWrite]byte
 	status := t.read(0, text[:length])
 	if status == abi.OK {
-		out.Write(abi.Channel(channel), text[:length])
+		out.Write(channel, text[:length])
 	}
 	return status
 }
@@ -32,14 +32,6 @@ func (task *Task) powerOff(c abi.Cap, exitStatus uint8) abi.Status {
 		out.Exit(exitStatus)
 	}
 	return status
-}
-
-func systemInfo(w *abi.Words) abi.Status {
-	*w = abi.Words{
-		clock.Scale, uint64(clock.Epoch), totalPages, memory.Unclaimed(),
-		features[0], features[1], uint64(boot.Options),
-	}
-	return abi.OK
 }
 
 func (t *Thread) randomSeed() abi.Status {

@@ -3,15 +3,12 @@ package main
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/kernel/internal/list"
+	"github.com/manx-os/manx/kernel/internal/vm"
 )
 
 // doomed queues the objects that are to end. Ending one can doom others, and the
-// queue keeps that from using up the stack, or the processor.
+// queue spares a recursion, and lets the work be interrupted.
 var doomed list.List[object]
-
-// unreaped is the status of a call that has left some of them. Like unfinished,
-// it never reaches user mode.
-const unreaped = unfinished - 1
 
 // doom takes away every capability to o, and queues it.
 func (o *object) doom() {
@@ -26,33 +23,34 @@ func (o *object) doomIfUnheld() {
 	}
 }
 
-// reap ends doomed objects, for as long as the budget lasts.
+// reap ends doomed objects, for as long as one call may.
 func reap() abi.Status {
-	const objectCost = 8 // in pages
+	const stepsPerObject = 8
+	steps := vm.Steps(stepsPerCall)
 	for o := doomed.First(); o != nil; o = doomed.First() {
 		if cpu.current == nil { // the caller has ended, and cannot come back for the rest
-			memory.Budget = unlimited
+			steps = vm.Unlimited
 		}
-		if memory.Budget <= 0 {
+		if steps <= 0 {
 			return unreaped
 		}
-		memory.Budget -= objectCost
-		if o.tearDown() {
+		steps -= stepsPerObject
+		if o.tearDown(&steps) {
 			o.free()
 		} else {
-			o.doom() // behind what it waits for
+			o.doom() // it goes to the back of the queue, behind the objects that it waits for
 		}
 	}
 	return abi.OK
 }
 
 // tearDown undoes all that points to o, and reports whether it has.
-func (o *object) tearDown() bool {
+func (o *object) tearDown(steps *vm.Steps) bool {
 	switch o.Kind {
 	case abi.ObjectTask:
-		return as[Task](o).tearDown()
+		return as[Task](o).tearDown(steps)
 	case abi.ObjectFactory:
-		return as[Factory](o).tearDown()
+		return as[Factory](o).tearDown(steps)
 	case abi.ObjectThread:
 		as[Thread](o).tearDown()
 	default:

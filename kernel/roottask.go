@@ -4,12 +4,12 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/bare/handover"
 	"github.com/manx-os/manx/internal/bare/icache"
+	"github.com/manx-os/manx/kernel/internal/vm"
 )
 
 // createRootTasks makes sigma0 and Moe from what the boot program has loaded, and
 // returns their threads. All authority in the system starts here.
 func createRootTasks() (sigma0, moe *Thread) {
-	memory.Budget = unlimited
 	if modules := moduleMemory(); modules.Size > 0 {
 		memory.OwnFilled(modules)
 	}
@@ -37,12 +37,13 @@ func createRootTask(name string, loaded *handover.RootTask, priority abi.Priorit
 	task, status := newTask(&rootFactory, 0)
 	mustBoot(status)
 	task.vitalName = name
+	steps := vm.Unlimited
 	for _, part := range loaded.Parts[:loaded.PartCount] {
 		if part.Rights.Has(abi.Execute) {
 			memory.SealPhysical(part.Extent)
 		}
 		pages := abi.Memory(abi.Address(part.Base), uint32(part.Size/abi.PageSize), part.Rights)
-		_, status := memory.Map(&memory.Physical, &task.space, abi.Item{Flexpage: pages, To: part.Address})
+		_, status := memory.Map(&memory.Physical, &task.space, abi.Item{Flexpage: pages, To: part.Address}, &steps)
 		mustBoot(status)
 	}
 
@@ -54,7 +55,7 @@ func createRootTask(name string, loaded *handover.RootTask, priority abi.Priorit
 	thread.state = runnable
 
 	info := direct[abi.BootInfo](loaded.Info.Base)
-	describeMachine(info)
+	describeSystem(info)
 	info.LayoutSeed, info.Window = loaded.LayoutSeed, loaded.Window
 	info.Task = endow(task, &task.object, abi.AllRights)
 	info.Thread = endow(task, &thread.object, abi.AllRights)
@@ -62,11 +63,11 @@ func createRootTask(name string, loaded *handover.RootTask, priority abi.Priorit
 	return thread, info
 }
 
-func describeMachine(info *abi.BootInfo) {
-	machine, header := &boot.Board, imageHeader()
+func describeSystem(info *abi.BootInfo) {
+	found, header := &boot.Board, imageHeader()
 	info.Options = boot.Options
-	info.Free, info.FreeCount = machine.RAM, uint64(machine.RAMCount)
-	info.Devices, info.DeviceCount = machine.Devices, uint64(machine.DeviceCount)
+	info.Free, info.FreeCount = found.RAM, uint64(found.RAMCount)
+	info.Devices, info.DeviceCount = found.Devices, uint64(found.DeviceCount)
 	info.ModuleCount = header.ModuleCount
 	for i := range header.Modules[:header.ModuleCount] {
 		info.Modules[i] = header.Modules[i]

@@ -38,8 +38,8 @@ func newTask(f *Factory, flags abi.TaskFlags) (*Task, abi.Status) {
 	return task, abi.OK
 }
 
-// tearDown ends a task, and reports false if the budget ran out first.
-func (task *Task) tearDown() bool {
+// tearDown ends a task, and reports false if the steps ran out first.
+func (task *Task) tearDown(steps *vm.Steps) bool {
 	if task.vitalName != "" {
 		out.Text(task.vitalName).Text(" was destroyed").Fail()
 	}
@@ -52,7 +52,7 @@ func (task *Task) tearDown() bool {
 		failCallersOf(task)
 		task.dropCapabilities()
 	}
-	return memory.DestroySpace(&task.space)
+	return memory.DestroySpace(&task.space, steps)
 }
 
 func (task *Task) dropCapabilities() {

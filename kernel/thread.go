@@ -7,6 +7,12 @@ import (
 	"github.com/manx-os/manx/kernel/internal/list"
 )
 
+// threadState is what a thread waits for. Every wait ends in runnable.
+//
+//	unstarted -> runnable -+- Call, exception -> sending -> awaitingReply
+//	                       +- Wait ------------> receiving
+//	                       +- Sleep -----------> sleeping
+//	                       +- an exception that nobody takes -> stopped, for good
 type threadState uint8
 
 const (
@@ -19,24 +25,37 @@ const (
 	stopped // by an exception that reached nobody
 )
 
+// threadNotes are the reasons why a thread cannot simply be resumed, on any processor.
+// The fast path ends the wait only of a thread that has none.
+type threadNotes uint8
+
+const (
+	interrupted threadNotes = 1 << iota // it owes its handler an OpInterrupted
+	confined                            // its affinity leaves a processor out
+	debugged                            // its debug registers have to be loaded
+	timed                               // its wait has a deadline, to be cancelled
+	excepted                            // it waits for the answer to an exception, which is no message
+)
+
 // Thread is a flow of control in a task.
 type Thread struct {
 	object
-	task  *Task
-	state threadState
-	// plain says that the fast path may end its wait: it has no deadline, no exception
-	// and no interruption. It means something while receiving or awaiting a reply.
-	plain       bool
-	priority    abi.Priority
-	interrupted bool // it owes its handler an OpInterrupted
-	atPager     bool // its exception can still be escalated
-	id          threadID
-	context     arch.Context
+	task     *Task
+	state    threadState
+	priority abi.Priority
+	notes    threadNotes
+	atPager  bool // its exception can still be escalated
+	id       threadID
+	context  arch.Context
 
 	queue    list.Link[Thread] // in the one queue that its state says
 	timer    list.Link[Thread] // while it has a deadline
 	sibling  list.Link[Thread] // among its task's
 	deadline uint64
+
+	home      *processor // in whose queue it is, or where the scheduler last ran it
+	affinity  abi.ProcessorSet
+	timeSlice abi.Timeout
 
 	via       *Gate // while sending
 	viaRights abi.Rights
@@ -58,6 +77,7 @@ type threadID uint16
 const maxThreads = 1 << 14
 
 var threads struct {
+	calls abi.Token // the count in the last token
 	byID  [maxThreads]*Thread
 	freed [maxThreads]threadID
 	// IDs below issued have been in use; the first freedCount of freed are no more.
@@ -81,7 +101,8 @@ func newThread(f *Factory, task *Task, priority abi.Priority) (*Thread, abi.Stat
 		threads.issued++
 	}
 	threads.byID[t.id] = t
-	t.task, t.priority = task, priority
+	t.task, t.home, t.timeSlice = task, cpu, abi.DefaultTimeSlice
+	t.reschedule(priority, f.affinity)
 	t.context.Init(task.space.Hardware, task.flags)
 	t.queue.Init(t)
 	t.timer.Init(t)
@@ -90,11 +111,20 @@ func newThread(f *Factory, task *Task, priority abi.Priority) (*Thread, abi.Stat
 	return t, abi.OK
 }
 
+// mark sets or clears one of t's notes.
+func (t *Thread) mark(note threadNotes, set bool) {
+	if t.notes &^= note; set {
+		t.notes |= note
+	}
+}
+
 func (t *Thread) tearDown() {
-	if t == cpu.current {
-		cpu.current = nil
-	} else if t.state == runnable {
-		cpu.dequeue(t)
+	if runner := t.halt(); runner != nil {
+		if runner.current = nil; runner != cpu {
+			runner.Abandon()
+		}
+	} else if t.isQueued() {
+		t.home.remove(t)
 	}
 	t.queue.Remove()
 	t.timer.Remove()

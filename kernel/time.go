@@ -10,10 +10,7 @@ import (
 // The kernel counts time in the processor's ticks, and has no periodic interrupt:
 // it sets an alarm for the next deadline, or for the end of a turn that others await.
 
-const (
-	never = 1<<64 - 1
-	turn  = 10 * abi.Millisecond
-)
+const never = 1<<64 - 1
 
 var (
 	clock              abi.Clock
@@ -41,21 +38,30 @@ func after(now uint64, timeout abi.Timeout) uint64 {
 	return now + (high<<32 | low>>32) + 1
 }
 
+// alarmBy makes p, which is this processor, take an interrupt no later than deadline.
 func (p *processor) alarmBy(deadline uint64) {
 	if deadline < p.alarm {
 		p.alarm = deadline
-		arch.SetAlarm(deadline)
+		hardware.setAlarm(deadline)
 	}
 }
 
-func (p *processor) startTurn(now uint64) {
-	p.turnEnd = after(now, turn)
+func (p *processor) startTurn(length abi.Timeout) {
+	p.turnEnd = after(hardware.ticks(), length)
 	p.alarmBy(p.turnEnd)
+}
+
+// timeTurn starts a turn if threads wait and none is being timed.
+func (p *processor) timeTurn() {
+	if p.waiting != 0 && p.turnEnd == never {
+		p.startTurn(abi.DefaultTimeSlice)
+	}
 }
 
 // startTimer gives the wait that t is about to begin its time-out.
 func (t *Thread) startTimer() {
-	t.deadline = after(abi.Ticks(), t.context.Timeout())
+	t.deadline = after(hardware.ticks(), t.context.Timeout())
+	t.mark(timed, true)
 	later := cpu.timers.First()
 	for later != nil && later.deadline <= t.deadline {
 		later = later.timer.Next()
@@ -66,6 +72,11 @@ func (t *Thread) startTimer() {
 		t.timer.InsertBefore(&later.timer)
 	}
 	cpu.alarmBy(t.deadline)
+}
+
+func (t *Thread) stopTimer() {
+	t.timer.Remove()
+	t.mark(timed, false)
 }
 
 func (t *Thread) sleep() *Thread {
@@ -79,7 +90,7 @@ func (t *Thread) sleep() *Thread {
 // onAlarm ends the waits and the turn that are due. An alarm that a wait no longer
 // needs is left to ring, since that is cheaper than setting the timer again.
 func onAlarm() {
-	now := abi.Ticks()
+	now := hardware.ticks()
 	cpu.alarm = 0 // nothing below sets the timer; the last lines do, once
 	for t := cpu.timers.First(); t != nil && t.deadline <= now; t = cpu.timers.First() {
 		if t.state == sleeping {
@@ -89,11 +100,10 @@ func onAlarm() {
 		}
 	}
 	if cpu.turnEnd <= now {
+		cpu.shed()
 		cpu.overdue, cpu.turnEnd = cpu.waiting, never
 		cpu.rank()
-		if cpu.waiting != 0 {
-			cpu.startTurn(now)
-		}
+		cpu.timeTurn()
 	}
 	next := cpu.turnEnd
 	if t := cpu.timers.First(); t != nil {

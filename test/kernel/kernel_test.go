@@ -18,7 +18,7 @@ func TestInsideTheGuest(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		r := a.BootSystem(t, runner.System{
 			Programs:   []image.Program{selftest},
-			Files:      []image.File{{Name: "rounds", Data: make([]byte, randomRounds)}},
+			Files:      []image.File{{Name: "calls", Data: make([]byte, randomRounds)}},
 			AllowMixed: true,
 		})
 		if r.Status != 0 || !strings.HasSuffix(r.Stdout, "ok random calls\ndone\n") || strings.Contains(r.Stdout, "FAIL") {

@@ -48,6 +48,9 @@ func sample() []byte {
 		element("intc@8000000", w.text("compatible", "arm,gic-v3"), reg(0, 0x800_0000, 0, 0x1_0000, 0, 0x80a_0000, 0, 0xf6_0000),
 			element("nested", w.text("compatible", "arm,pl031"), reg(0, 1, 0, 1))),
 		element("timer", w.text("compatible", "arm,armv8-timer"), w.property("interrupts", cells(1, 13, 4, 1, 14, 4, 1, 11, 4, 1, 10, 4))),
+		element("cpus", element("cpu@0", w.text("device_type", "cpu"), reg(0)),
+			element("cpu@1", w.text("device_type", "cpu"), reg(1), w.text("status", "fail")),
+			element("cpu@100", w.text("device_type", "cpu"), reg(1, 0x100))),
 		element("chosen", w.property("rng-seed", []byte("seed"))),
 	)
 	stringsAt := uint32(HeaderSize + len(root))
@@ -65,6 +68,9 @@ func TestRead(t *testing.T) {
 	}
 	if d.RAMCount != 1 || d.RAM[0] != (abi.Extent{Base: 0x4000_0000, Size: 4 << 30}) {
 		t.Errorf("RAM is %x", d.RAM[:d.RAMCount])
+	}
+	if got := d.Processors[:d.ProcessorCount]; !slices.Equal(got, []uint64{0, 1<<32 | 0x100}) {
+		t.Errorf("processors are %x", got)
 	}
 	if d.DeviceCount != 1 || d.Devices[0] != (abi.Device{Extent: abi.Extent{Base: 0xa00_0200, Size: 0x200}, Line: 49}) {
 		t.Errorf("devices are %x", d.Devices[:d.DeviceCount])

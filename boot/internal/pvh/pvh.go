@@ -39,7 +39,8 @@ func (m Memory) from(address uint64) []byte {
 	return nil
 }
 
-func (m Memory) number(address uint64, size int) (n uint64) {
+// Number returns the little-endian number of size bytes at an address.
+func (m Memory) Number(address uint64, size int) (n uint64) {
 	bytes := m.from(address)
 	for i, b := range bytes[:min(size, len(bytes))] {
 		n |= uint64(b) << (8 * uint(i))
@@ -51,17 +52,17 @@ func (m Memory) number(address uint64, size int) (n uint64) {
 // that was well formed and named any RAM.
 func Read(m Memory, address abi.Physical, d *board.Description) bool {
 	info := uint64(address)
-	if m.number(info+magicOffset, 4) != magic || m.number(info+versionOffset, 4) < 1 {
+	if m.Number(info+magicOffset, 4) != magic || m.Number(info+versionOffset, 4) < 1 {
 		return false
 	}
-	entry := m.number(info+mapOffset, 8)
-	for range min(m.number(info+mapCountOffset, 4), maxEntries) {
-		if m.number(entry+entryTypeOffset, 4) == typeRAM {
-			d.AddRAM(abi.Physical(m.number(entry, 8)), m.number(entry+entrySizeOffset, 8))
+	entry := m.Number(info+mapOffset, 8)
+	for range min(m.Number(info+mapCountOffset, 4), maxEntries) {
+		if m.Number(entry+entryTypeOffset, 4) == typeRAM {
+			d.AddRAM(abi.Physical(m.Number(entry, 8)), m.Number(entry+entrySizeOffset, 8))
 		}
 		entry += entrySize
 	}
-	line := m.from(m.number(info+commandLineOffset, 8))
+	line := m.from(m.Number(info+commandLineOffset, 8))
 	for line = line[:min(len(line), maxCommandLine)]; len(line) > 0 && line[0] != 0; line = line[1:] {
 		readDevice(line, d)
 	}

@@ -16,7 +16,19 @@ type Description struct {
 	Devices     [abi.MaxDevices]abi.Device
 	DeviceCount int
 
+	// Processors are their APIC IDs or MPIDR affinities. The first is the one that boots.
+	Processors     [abi.MaxProcessors]uint64
+	ProcessorCount int
+
 	Wiring
+}
+
+// AddProcessor records a processor, if it is new and the table has room.
+func (d *Description) AddProcessor(id uint64) {
+	if d.ProcessorCount < len(d.Processors) && (d.ProcessorCount == 0 || id != d.Processors[0]) {
+		d.Processors[d.ProcessorCount] = id
+		d.ProcessorCount++
+	}
 }
 
 // AddRAM records the whole pages of an extent. What overlaps known RAM, or does

@@ -12,7 +12,7 @@ const (
 )
 
 // KernelDevices returns the registers that the kernel needs mapped.
-func (Wiring) KernelDevices() [2]abi.Extent {
+func (*Description) KernelDevices() [2]abi.Extent {
 	return [...]abi.Extent{{Base: IOAPIC, Size: abi.PageSize}, {Base: LocalAPIC, Size: abi.PageSize}}
 }
 

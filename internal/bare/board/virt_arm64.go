@@ -10,18 +10,20 @@ type Wiring struct {
 	SecureMonitor              bool         // PSCI is reached by SMC, not HVC
 }
 
-// The sizes of a GICv3's register frames.
 const (
+	// AffinityMask is the part of MPIDR_EL1 that names a processor.
+	AffinityMask = 0xff_00ff_ffff
+	// RedistributorSize is that of a GICv3's registers for one processor. A GICv4 has twice as many.
+	RedistributorSize = 128 << 10
 	distributorSize   = 64 << 10
-	redistributorSize = 128 << 10
 )
 
 // KernelDevices returns the registers that the kernel needs mapped.
-func (w Wiring) KernelDevices() [3]abi.Extent {
+func (d *Description) KernelDevices() [3]abi.Extent {
 	return [...]abi.Extent{
-		{Base: w.UART, Size: abi.PageSize},
-		{Base: w.Distributor, Size: distributorSize},
-		{Base: w.Redistributor, Size: redistributorSize},
+		{Base: d.UART, Size: abi.PageSize},
+		{Base: d.Distributor, Size: distributorSize},
+		{Base: d.Redistributor, Size: uint64(2*d.ProcessorCount-1) * RedistributorSize},
 	}
 }
 
@@ -65,13 +67,24 @@ func (b *Board) TimeOfDay() uint64 {
 	return uint64(b.Registers(b.RTC).Read(rtcDR))
 }
 
-const psciSystemOff = 0x8400_0008 // Arm DEN 0022, 5.1.9
+// PSCI: Arm DEN 0022, 5.1.
+const (
+	psciCPUOn     = 0xc400_0003
+	psciSystemOff = 0x8400_0008
+)
+
+// StartProcessor has the firmware start a processor at an entry, with a word in R0.
+func (b *Board) StartProcessor(affinity uint64, entry abi.Physical, word uint64) {
+	callFirmware(psciCPUOn, affinity, uint64(entry), word, b.SecureMonitor)
+}
 
 // PowerOff stops the machine once the serial port has drained.
 func (b *Board) PowerOff() {
 	for b.Registers(b.UART).Read(uartFR)&frBusy != 0 {
 	}
-	lastFirmwareCall(psciSystemOff, b.SecureMonitor)
+	for {
+		callFirmware(psciSystemOff, 0, 0, 0, b.SecureMonitor)
+	}
 }
 
-func lastFirmwareCall(function uint64, secureMonitor bool)
+func callFirmware(function, a, b, c uint64, secureMonitor bool)

@@ -1,14 +1,15 @@
 #include "textflag.h"
 
-// func lastFirmwareCall(function uint64, secureMonitor bool)
-TEXT ·lastFirmwareCall(SB), NOSPLIT, $0-9
+// func callFirmware(function, a, b, c uint64, secureMonitor bool)
+TEXT ·callFirmware(SB), NOSPLIT, $0-33
 	MOVD	function+0(FP), R0
-	MOVBU	secureMonitor+8(FP), R1
-	CBNZ	R1, monitor
+	MOVD	a+8(FP), R1
+	MOVD	b+16(FP), R2
+	MOVD	c+24(FP), R3
+	MOVBU	secureMonitor+32(FP), R4
+	CBNZ	R4, monitor
 	HVC
-	B	stopped
+	RET
 monitor:
 	SMC
-stopped:
-	WFI
-	B	stopped
+	RET

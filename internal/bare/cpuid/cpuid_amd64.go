@@ -12,44 +12,47 @@ const (
 	EDX
 )
 
-// Feature names one bit of one result of one leaf.
+// Feature names one bit of one result of one function:
+//
+//	 63      32 15       8 7   0
+//	| function | Register | bit |
 type Feature uint64
 
 const (
-	leafShift     = 32
+	functionShift = 32
 	registerShift = 8
 	extended      = 0x8000_0000
 
-	leaf1ECX    = 1<<leafShift | Feature(ECX)<<registerShift
-	leaf7EBX    = 7<<leafShift | Feature(EBX)<<registerShift
-	leaf7ECX    = 7<<leafShift | Feature(ECX)<<registerShift
-	extendedEDX = (extended+1)<<leafShift | Feature(EDX)<<registerShift
+	basicECX      = 1<<functionShift | Feature(ECX)<<registerShift
+	structuredEBX = 7<<functionShift | Feature(EBX)<<registerShift
+	structuredECX = 7<<functionShift | Feature(ECX)<<registerShift
+	extendedEDX   = (extended+1)<<functionShift | Feature(EDX)<<registerShift
 )
 
 // The features that Manx needs, or uses where they are.
 const (
-	XSAVE    = leaf1ECX | 26
-	AVX      = leaf1ECX | 28
-	RDRAND   = leaf1ECX | 30
-	FSGSBASE = leaf7EBX // bit 0
-	SMEP     = leaf7EBX | 7
-	SMAP     = leaf7EBX | 20
-	UMIP     = leaf7ECX | 2
+	XSAVE    = basicECX | 26
+	AVX      = basicECX | 28
+	RDRAND   = basicECX | 30
+	FSGSBASE = structuredEBX // bit 0
+	SMEP     = structuredEBX | 7
+	SMAP     = structuredEBX | 20
+	UMIP     = structuredECX | 2
 	NX       = extendedEDX | 20
 )
 
 // Has reports whether the processor has a feature.
 func Has(f Feature) bool {
-	leaf := uint32(f >> leafShift)
-	return Read(leaf&extended, EAX) >= leaf && Read(leaf, Register(f>>registerShift))>>uint8(f)&1 != 0
+	function := uint32(f >> functionShift)
+	return Read(function&extended, EAX) >= function && Read(function, Register(f>>registerShift))>>uint8(f)&1 != 0
 }
 
-// Read returns one result of a leaf.
-func Read(leaf uint32, r Register) uint32 {
+// Read returns one result of a function.
+func Read(function uint32, r Register) uint32 {
 	var results [4]uint32
-	cpuid(leaf, &results)
+	cpuid(function, &results)
 	return results[r]
 }
 
 //go:noescape
-func cpuid(leaf uint32, results *[4]uint32)
+func cpuid(function uint32, results *[4]uint32)

@@ -1,8 +1,8 @@
 #include "textflag.h"
 
-// func cpuid(leaf uint32, results *[4]uint32)
+// func cpuid(function uint32, results *[4]uint32)
 TEXT ·cpuid(SB), NOSPLIT, $0-16
-	MOVL	leaf+0(FP), AX
+	MOVL	function+0(FP), AX
 	XORL	CX, CX
 	CPUID
 	MOVQ	results+8(FP), DI

@@ -10,8 +10,8 @@ import (
 // names a page-table entry by its place in RAM, in 32 bits.
 const MaxSpan = 32 << 30
 
-// Info lies in RAM. The kernel's entry gets its address in the direct map, and
-// runs on its own stack and page tables with interrupts off.
+// Info lies in RAM. The kernel's entry gets its address in the direct map and the
+// processor's number, and runs on its own stack and page tables with interrupts off.
 type Info struct {
 	Board   board.Description
 	Options abi.Options
@@ -21,9 +21,10 @@ type Info struct {
 	DirectMap abi.Address
 	// Bias, added to an address of the kernel as linked, gives where it runs.
 	Bias abi.Address
-	// The kernel's stack, and one for reporting that the first has overflowed.
-	// Each has an unmapped page at both ends.
-	Stack, EmergencyStack Stack
+	// Stacks has those of each processor of Board.
+	Stacks [abi.MaxProcessors]Stacks
+	// ProcessorEntry is where the other processors start, to come to the kernel's entry.
+	ProcessorEntry abi.Physical
 	// IdleRoot is the root table for running no task. Its first entry may still map
 	// the boot program, and is for the kernel to clear.
 	IdleRoot abi.Physical
@@ -36,6 +37,10 @@ type Info struct {
 	Secret    abi.Seed
 	TimeOfDay uint64 // seconds
 }
+
+// Stacks are a processor's kernel stack, and one for reporting that the first has
+// overflowed. Each has unmapped pages at both ends.
+type Stacks struct{ Main, Emergency Stack }
 
 // Stack is the extent of a kernel stack.
 type Stack struct{ Bottom, Top abi.Address }

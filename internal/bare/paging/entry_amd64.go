@@ -3,6 +3,9 @@ package paging
 import "github.com/manx-os/manx/abi"
 
 // Intel SDM vol. 3, 4.5, tables 4-15 to 4-20.
+//
+//	 63   58  52 47     12   8     7     6   5    4     3     2    1   0
+//	| NX | Note | address | G | large | D | A | PCD | PWT | user | W | P |
 const (
 	present      Entry = 1 << 0
 	writable     Entry = 1 << 1

@@ -3,6 +3,12 @@ package paging
 import "github.com/manx-os/manx/abi"
 
 // Arm ARM, D8.3: the VMSAv8-64 descriptor formats, stage 1.
+//
+//	        61     55  54    53   47     12  11   10  9  8    7       6    4     2   1     0
+//	page   |   Note  | UXN | PXN | address | nG | AF | SH | read | user | AttrIndx | 1 | valid |
+//	                                                        only
+//	           61         60         59     47     12
+//	table  | APTable | UXNTable | PXNTable | address |                             | 1 | valid |
 const (
 	valid          Entry = 1 << 0
 	tableOrPage    Entry = 1 << 1 // clear in a block

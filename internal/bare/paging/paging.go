@@ -18,7 +18,10 @@ const (
 // Table is one page of entries.
 type Table [Slots]Entry
 
-// Level is a table's height in the tree.
+// Level is a table's height in the tree. Each takes nine bits of an address:
+//
+//	 47       39 38 30 29        21 20       12 11     0
+//	| RootLevel |  2  | BlockLevel | LeafLevel | offset |
 type Level uint8
 
 // The levels.

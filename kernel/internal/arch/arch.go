@@ -1,88 +1,75 @@
-// Package arch is all of the kernel that is hardware: entering and leaving it,
-// a thread's registers, the TLB, the timer and the interrupt controller. Each
+// Package arch is all of the kernel that is hardware: entering and leaving it, its
+// lock, a thread's registers, the TLB, the timer and the interrupt controller. Each
 // architecture gives the same functions.
 //
-// The kernel has one stack and runs to completion, with interrupts off. Assembly
-// saves the thread's registers in its Context and calls one of the Handlers, which
-// names the context to resume with SetNext, and returns.
+// The kernel runs to completion, with interrupts off. Assembly saves the thread's
+// registers in its Context, takes the kernel lock, and calls one of the Handlers. It
+// loads the registers that the handler names, and only then releases the lock.
 package arch
 
 import (
+	"sync/atomic"
+
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/bare/board"
 )
 
-// Handlers are the kernel's entry points. Assembly calls them as Go would, which
-// for a function without arguments or results asks only for a goroutine.
-type Handlers struct {
-	KernelCall func() // a number of the kernel's, from a task that is not foreign
-	Syscall    func() // any other number
-	Exception  func() // see Context.Exception
-	Interrupt  func() // see Acknowledge
-	Panic      func() // see Crash; it must not return
-}
+// Entry is a way into the kernel.
+type Entry int
 
-// processor is the state of one CPU. Assembly knows its layout.
-type processor struct {
-	next  *Context // the one to resume, or idle; on entry, the one that ran
-	words *Context // whose Words next leaves with
-	root  uint64   // the Hardware word of the address space in use
-	stack abi.Address
-	since uint64 // the tick up to which time has been charged
-	Handlers
-
-	emergencyStack abi.Address
-	idleRoot       uint64
-	crash          *Context // the kernel's own registers, at a panic
-	hardware
-}
-
-var (
-	cpu     processor
-	devices *board.Board
+// The entries.
+const (
+	// FastCall is tried before KernelCall if the lock was free. It returns Decline, or
+	// resumes a thread that is in a kernel call.
+	FastCall   Entry = iota
+	KernelCall       // a number of the kernel's, from a task that is not foreign
+	Syscall          // any other number
+	Exception        // see Context.Exception
+	Interrupt        // see Acknowledge
+	Panic            // see Crashed; it runs without the lock, and must not return
 )
 
-// idle is the context of no thread.
-var idle Context
+// Handlers serve the entries. Assembly calls them by Go's internal convention, with
+// arguments and results in registers.
+type Handlers [Panic + 1]func(*Processor) Exit
 
-// Config is what Init needs.
-type Config struct {
-	Handlers
-	Board                 *board.Board
-	Stack, EmergencyStack abi.Address // their tops
-	IdleRoot              abi.Physical
+// Exit says how to leave the kernel: into Next, but with the words of Words. The two
+// differ where that spares IPC a copy.
+type Exit struct{ Next, Words *Context }
+
+// Resume leaves the kernel into a context.
+func Resume(c *Context) Exit { return Exit{c, c} }
+
+// Decline passes a FastCall on to KernelCall.
+func Decline() Exit { return Exit{} }
+
+// shared is what all processors have in common. Assembly knows its layout.
+var shared sharedState
+
+type sharedState struct {
+	lock      atomic.Uint64  // zero while free
+	standIn   [8]abi.Address // for the runtime's goroutine; see package freestanding
+	handlers  Handlers
+	contended func(*Processor, Entry) Exit
+	idleRoot  uint64
+	crash     *Context // the kernel's own registers, at a panic
 }
 
-// Init takes the processor over from the boot program, and turns on every
-// protection of the kernel from user memory that it has.
-func Init(config Config) {
-	cpu.Handlers, devices = config.Handlers, config.Board
-	cpu.stack, cpu.emergencyStack = config.Stack, config.EmergencyStack
-	cpu.idleRoot = uint64(config.IdleRoot)
-	cpu.since = abi.Ticks()
-	initProcessor()
-	initInterrupts()
+var devices *board.Board
+
+// Init sets up what the processors share, and leaves the caller holding the lock.
+func Init(b *board.Board, idleRoot abi.Physical, handlers Handlers) {
+	shared.lock.Store(1)
+	devices, shared.idleRoot, shared.handlers, shared.contended = b, uint64(idleRoot), handlers, enterContended
+	initShared()
 }
 
-// SetNext says which context runs when the handler returns.
-func SetNext(c *Context) { cpu.next, cpu.words = c, c }
+// Source is what has interrupted a processor.
+type Source uint8
 
-// SetNextWithWords is SetNext for a context that is in a kernel call, and leaves it
-// with another's words in place of its own. That spares copying them.
-func SetNextWithWords(c, words *Context) { cpu.next, cpu.words = c, words }
-
-// SetIdle makes the processor wait for an interrupt instead.
-func SetIdle() { cpu.next = &idle }
-
-// Leave is how the kernel leaves for the first time, with no handler to return from.
-func Leave()
-
-// Interrupt is what has interrupted the processor.
-type Interrupt uint8
-
-// The kinds of interrupt.
+// The sources.
 const (
-	Spurious Interrupt = iota
+	Other Source = iota // another processor, or nothing
 	Alarm
 	Device
 )

@@ -26,16 +26,19 @@ type Context struct {
 	kernelCalls    uint64 // how many numbers from firstCall on are kernel calls
 	_              [4]uint64
 	extended       abi.VectorState
+	debug          debug
 }
 
 // ContextAlign is what XSAVE needs.
 const ContextAlign = 64
 
-// Intel SDM vol. 1, 3.4.3, 8.1.5, 10.2.3 and 13.1.
+// Intel SDM vol. 1, 3.4.3, 8.1.5, 10.2.3 and 13.1. RFLAGS, as far as it matters here:
+//
+//	 21   18   16   11   10   9    8    7    6    4    2    1   0
+//	| ID | AC | RF | OF | DF | IF | TF | SF | ZF | AF | PF | 1 | CF |
 const (
 	flagsFixed = 1<<1 | 1<<9 // the reserved bit, and IF
-	// CF PF AF ZF SF TF DF OF RF AC ID
-	flagsUser = 1<<0 | 1<<2 | 1<<4 | 1<<6 | 1<<7 | 1<<8 | 1<<10 | 1<<11 | 1<<16 | 1<<18 | 1<<21
+	flagsUser  = 1<<0 | 1<<2 | 1<<4 | 1<<6 | 1<<7 | 1<<8 | 1<<10 | 1<<11 | 1<<16 | 1<<18 | 1<<21
 
 	initialFCW   = 0x037f
 	initialMXCSR = 0x1f80
@@ -69,7 +72,8 @@ func (c *Context) SetRegisters(r *abi.Registers) {
 	c.vector = 0 // SYSRET would lose RCX and R11
 }
 
-// settle writes down the registers that a kernel call leaves implied.
+// settle fills in the registers that a kernel call does not save, with the values that
+// the thread would find on its return, so that they can be read or changed.
 func (c *Context) settle() {
 	if c.vector == vectorKernelCall {
 		c.vector, c.flags, c.rcx, c.r11 = vectorSyscall, flagsFixed, uint64(c.pc), flagsFixed
@@ -112,7 +116,7 @@ func (c *Context) VectorState(v *abi.VectorState) {
 	if saved.Present&componentAVX != 0 {
 		v.YMMHigh = saved.YMMHigh
 	}
-	v.MXCSR, v.MXCSRMask, v.Present = saved.MXCSR, validMXCSR, cpu.components
+	v.MXCSR, v.MXCSRMask, v.Present = saved.MXCSR, validMXCSR, components
 }
 
 // SetVectorState replaces them, without the bits that would make XRSTOR fault.
@@ -120,7 +124,7 @@ func (c *Context) SetVectorState(v *abi.VectorState) {
 	c.settle()
 	c.extended = *v
 	c.extended.MXCSR &= validMXCSR
-	c.extended.Present &= cpu.components
+	c.extended.Present &= components
 	clear(c.extended.Reserved[:])
 }
 
@@ -128,6 +132,9 @@ func (c *Context) SetVectorState(v *abi.VectorState) {
 func (c *Context) ResetVectorState() { c.extended.Present, c.extended.MXCSR = 0, initialMXCSR }
 
 // The exception vectors, and the page fault's error code: SDM vol. 3, 6.15.
+//
+//	    4       2       1        0
+//	| fetch | user | write | present |
 const (
 	vectorDivide       = 0
 	vectorDebug        = 1
@@ -150,7 +157,11 @@ const (
 // Exception describes the exception that the thread has just taken.
 func (c *Context) Exception(w *abi.Words) abi.Tag {
 	if c.vector != vectorPageFault {
-		c.describe(w, 0, uint8(trapCause(c.vector)), c.vector<<32|c.errorCode)
+		status, cause := uint64(0), trapCause(c.vector)
+		if c.vector == vectorDebug {
+			status, cause = c.debug.trap()
+		}
+		c.describe(w, abi.Address(status), uint8(cause), c.vector<<32|c.errorCode)
 		return abi.TagTrap
 	}
 	access := abi.Read
@@ -171,8 +182,6 @@ func trapCause(vector uint64) abi.TrapCause {
 	switch vector {
 	case vectorDivide:
 		return abi.TrapDivide
-	case vectorDebug:
-		return abi.TrapSingleStep
 	case vectorBreakpoint:
 		return abi.TrapBreakpoint
 	case vectorInvalid:
@@ -187,7 +196,7 @@ func trapCause(vector uint64) abi.TrapCause {
 
 // Crashed describes the exception for which Handlers.Panic was called.
 func Crashed() Crash {
-	c := cpu.crash
+	c := shared.crash
 	crash := Crash{Syndrome: c.vector<<32 | c.errorCode, PC: c.pc, FramePointer: abi.Address(c.timeout)}
 	switch c.vector {
 	case vectorBreakpoint:

@@ -20,6 +20,7 @@ type Context struct {
 	vectors      *abi.VectorState // to load: extended, or initialVectors
 	_            uint64
 	extended     abi.VectorState
+	debug        debug
 }
 
 // ContextAlign is what the stack pointer needs, which points at a running thread's.
@@ -70,7 +71,10 @@ func (c *Context) SetVectorState(v *abi.VectorState) { c.extended, c.vectors = *
 // ResetVectorState gives them the values that a program starts with.
 func (c *Context) ResetVectorState() { c.vectors = &initialVectors }
 
-// ESR_EL1: Arm ARM, D19.2.37.
+// ESR_EL1: Arm ARM, D19.2.37. In an abort it is:
+//
+//	 31   26         8              6     5      0
+//	| class | cache maintenance | write | status |
 const (
 	classShift = 26
 	classMask  = 0x3f
@@ -82,6 +86,9 @@ const (
 	classSPAlignment      = 0x26
 	classFloatingPoint    = 0x2c
 	classSError           = 0x2f
+	classBreakpoint       = 0x30
+	classStep             = 0x32
+	classWatchpoint       = 0x34
 	classBRK              = 0x3c
 
 	abortWrite            = 1 << 6
@@ -115,6 +122,12 @@ func (c *Context) Exception(w *abi.Words) abi.Tag {
 		cause = abi.TrapFloatingPoint
 	case classBRK:
 		cause = abi.TrapBreakpoint
+	case classBreakpoint:
+		cause = abi.TrapHardwareBreakpoint
+	case classStep:
+		cause = abi.TrapSingleStep
+	case classWatchpoint:
+		address, cause = c.faultAddress<<8>>8, abi.TrapWatchpoint
 	}
 	c.describe(w, address, uint8(cause), c.syndrome)
 	return abi.TagTrap
@@ -136,7 +149,7 @@ func (c *Context) pageFault(w *abi.Words, address abi.Address, class uint64) {
 
 // Crashed describes the exception for which Handlers.Panic was called.
 func Crashed() Crash {
-	c := cpu.crash
+	c := shared.crash
 	crash := Crash{
 		Syndrome:     c.syndrome,
 		PC:           c.pc,

@@ -4,28 +4,32 @@
 // A routine is jumped to, and keeps none of Go's conventions.
 #define ROUTINE(name) TEXT name<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 
-#define CPU(field) ·cpu+(field)(SB)
-#define HARDWARE(field) ·cpu+(processor_hardware+field)(SB)
-#define HANDLER(field) ·cpu+(processor_Handlers+field)(SB)
+// In the kernel, GS points to the Processor. In user mode that address is swapped out.
+#define CPU(field) (field)(GS)
+#define HARDWARE(field) (Processor_hardware+field)(GS)
+#define SHARED(field) ·shared+(field)(SB)
+#define HANDLER(entry) ·shared+(sharedState_handlers+8*entry)(SB)
+#define FRAME_END HARDWARE(hardware_tss+taskState_rsp0) // the running thread's Context_root
 
-// While a thread is saved or restored, SP points to its Context.
-#define SAVE_REGISTERS \
-	MOVQ	R8, (Context_Words+0)(SP); \
-	MOVQ	R9, (Context_Words+8)(SP); \
-	MOVQ	R10, (Context_Words+16)(SP); \
-	MOVQ	R12, (Context_Words+24)(SP); \
-	MOVQ	R13, (Context_Words+32)(SP); \
-	MOVQ	R14, (Context_Words+40)(SP); \
-	MOVQ	R15, (Context_Words+48)(SP); \
-	MOVQ	BX, (Context_Words+56)(SP); \
-	MOVQ	AX, Context_selector(SP); \
-	MOVQ	DI, Context_token(SP); \
-	MOVQ	SI, Context_tag(SP); \
-	MOVQ	DX, Context_buffer(SP); \
-	MOVQ	BP, Context_timeout(SP)
+// While a thread is saved or restored, its Context is at SP, plus an offset.
+#define SAVE_REGISTERS(at) \
+	MOVQ	R8, (at+Context_Words+0)(SP); \
+	MOVQ	R9, (at+Context_Words+8)(SP); \
+	MOVQ	R10, (at+Context_Words+16)(SP); \
+	MOVQ	R12, (at+Context_Words+24)(SP); \
+	MOVQ	R13, (at+Context_Words+32)(SP); \
+	MOVQ	R14, (at+Context_Words+40)(SP); \
+	MOVQ	R15, (at+Context_Words+48)(SP); \
+	MOVQ	BX, (at+Context_Words+56)(SP); \
+	MOVQ	AX, (at+Context_selector)(SP); \
+	MOVQ	DI, (at+Context_token)(SP); \
+	MOVQ	SI, (at+Context_tag)(SP); \
+	MOVQ	DX, (at+Context_buffer)(SP); \
+	MOVQ	BP, (at+Context_timeout)(SP)
 
+// LOAD_REGISTERS takes the words from the Context at BX. That may be the sender's, which
+// another processor could change, so the lock is released only here.
 #define LOAD_REGISTERS \
-	MOVQ	CPU(processor_words), BX; \
 	MOVQ	(Context_Words+0)(BX), R8; \
 	MOVQ	(Context_Words+8)(BX), R9; \
 	MOVQ	(Context_Words+16)(BX), R10; \
@@ -38,52 +42,65 @@
 	MOVQ	Context_token(SP), DI; \
 	MOVQ	Context_tag(SP), SI; \
 	MOVQ	Context_buffer(SP), DX; \
-	MOVQ	Context_timeout(SP), BP
+	MOVQ	Context_timeout(SP), BP; \
+	UNLOCK
 
+#define TRY_LOCK LOCK; BTSQ $0, SHARED(sharedState_lock) // carries if it was taken
+#define UNLOCK MOVQ $0, SHARED(sharedState_lock)
 #define READ_TICKS RDTSC; SHLQ $32, DX; ORQ DX, AX
 // XSAVE takes a mask in DX:AX, and ignores the bits that XCR0 lacks: all of DX.
 #define ALL_COMPONENTS MOVL $(const_componentX87|const_componentSSE|const_componentAVX), AX
 
 // SAVE_THE_REST saves what a kernel call need not, and charges the thread its time.
 #define SAVE_THE_REST \
+	SWAPGS; \
 	RDGSBASEQ	AX; \
+	SWAPGS; \
 	MOVQ	AX, Context_gsBase(SP); \
 	READ_TICKS; \
-	SUBQ	CPU(processor_since), AX; \
-	ADDQ	AX, CPU(processor_since); \
+	SUBQ	CPU(Processor_since), AX; \
+	ADDQ	AX, CPU(Processor_since); \
 	ADDQ	AX, Context_ticks(SP); \
 	ALL_COMPONENTS; \
 	XSAVE64	Context_extended(SP)
 
-// CALL_GO calls a handler, as compiled code expects to be called. One address serves
-// as both FS and the goroutine, because the word before it points to it.
-#define CALL_GO(handler) \
-	MOVQ	handler, DX; \
-	LEAQ	HARDWARE(hardware_tls+8), R14; \
+// PREPARE_GO sets up what compiled code expects. One address serves as both FS and the
+// goroutine, because the word before it points to it.
+#define PREPARE_GO \
+	LEAQ	SHARED(sharedState_standIn+8), R14; \
 	WRFSBASEQ	R14; \
-	XORPS	X15, X15; \
+	XORPS	X15, X15
+
+// EMPTY_STACK leaves room for Go to spill its arguments, and the Processor in AX.
+#define EMPTY_STACK MOVQ HARDWARE(hardware_self), AX; LEAQ -32(AX), SP
+
+// HANDLE takes the lock, runs a handler, and leaves its Exit in AX and BX.
+#define HANDLE(entry) \
+	EMPTY_STACK; \
+	PREPARE_GO; \
+	MOVQ	HANDLER(entry), DX; \
+	TRY_LOCK; \
+	JCC	3(PC); \
+	MOVL	$entry, BX; \
+	MOVQ	SHARED(sharedState_contended), DX; \
 	CALL	(DX)
 
-// HANDLE runs a handler on the empty kernel stack, and leaves the kernel.
-#define HANDLE(handler) \
-	MOVQ	CPU(processor_stack), SP; \
-	CALL_GO(HANDLER(handler)); \
-	JMP	leave<>(SB)
-
-// SWITCH gives the processor the rest of a context. The address space comes last:
+// SWITCH gives the processor the rest of a context. The address space comes late:
 // under emulation, each page that is touched after it is a TLB miss.
 #define SWITCH(done) \
 	LEAQ	Context_root(SP), AX; \
-	MOVQ	AX, HARDWARE(hardware_tss+taskState_rsp0); \
+	MOVQ	AX, FRAME_END; \
 	MOVQ	Context_fsBase(SP), AX; \
 	WRFSBASEQ	AX; \
-	MOVQ	Context_gsBase(SP), AX; \
-	WRGSBASEQ	AX; \
 	MOVQ	Context_root(SP), AX; \
-	CMPQ	AX, CPU(processor_root); \
+	CMPQ	AX, CPU(Processor_root); \
 	JEQ	done; \
-	MOVQ	AX, CPU(processor_root); \
-	MOVQ	AX, CR3
+	MOVQ	AX, CPU(Processor_root); \
+	MOVQ	AX, CR3; \
+done: \
+	SWAPGS; \
+	MOVQ	Context_gsBase(SP), AX; \
+	WRGSBASEQ	AX
 
 #define RETURN_FROM_SYSCALL(flags) \
 	MOVQ	Context_pc(SP), CX; \
@@ -95,45 +112,57 @@
 // A kernel call keeps no vector register and no flag.
 #define RETURN_FROM_KERNEL_CALL \
 	ALL_COMPONENTS; \
-	MOVQ	HARDWARE(hardware_initialVectors), CX; \
-	XRSTOR64	(CX); \
+	XRSTOR64	HARDWARE(hardware_initialVectors); \
 	SWITCH(called); \
-called: \
 	LOAD_REGISTERS; \
 	RETURN_FROM_SYSCALL($const_flagsFixed)
 
 // syscall is where SYSCALL arrives, with the user's stack pointer and no flag set.
+#define SAVED(field) (field-Context_root)(SP)
 ROUTINE(syscall)
+	SWAPGS
 	MOVQ	SP, HARDWARE(hardware_userSP)
-	MOVQ	CPU(processor_next), SP
-	SAVE_REGISTERS
-	MOVQ	CX, Context_pc(SP)
+	MOVQ	FRAME_END, SP
+	SAVE_REGISTERS(-Context_root)
+	MOVQ	CX, SAVED(Context_pc)
 	MOVQ	HARDWARE(hardware_userSP), DX
-	MOVQ	DX, Context_sp(SP)
+	MOVQ	DX, SAVED(Context_sp)
 	RDFSBASEQ	DX
-	MOVQ	DX, Context_fsBase(SP)
+	MOVQ	DX, SAVED(Context_fsBase)
 	SUBL	$const_firstCall, AX
-	CMPQ	AX, Context_kernelCalls(SP)
+	CMPQ	AX, SAVED(Context_kernelCalls)
 	JCC	reflect
-	MOVQ	$const_vectorKernelCall, Context_vector(SP)
-	MOVQ	CPU(processor_stack), SP
-	CALL_GO(HANDLER(Handlers_KernelCall))
-
-	// The start of leave, here again to spare IPC a jump.
-	MOVQ	CPU(processor_next), SP
-	CMPQ	Context_vector(SP), $const_vectorKernelCall
-	JNE	other
+	MOVQ	$const_vectorKernelCall, SAVED(Context_vector)
+	EMPTY_STACK
+	PREPARE_GO
+	TRY_LOCK
+	JCS	contended
+	CALL	(Processor_hardware+hardware_fastCall)(AX)
+	TESTQ	AX, AX
+	JEQ	declined
+	MOVQ	AX, SP
 	RETURN_FROM_KERNEL_CALL
-other:
-	JMP	leave<>(SB)
+
+contended:
+	MOVL	$const_KernelCall, BX
+	MOVQ	SHARED(sharedState_contended), DX
+	JMP	slowly
+declined:
+	MOVQ	HARDWARE(hardware_self), AX
+	MOVQ	HANDLER(const_KernelCall), DX
+slowly:
+	CALL	(DX)
+	JMP	resume<>(SB)
 
 reflect:
+	SUBQ	$Context_root, SP
 	MOVQ	$const_vectorSyscall, Context_vector(SP)
 	MOVQ	CX, Context_rcx(SP)
 	MOVQ	R11, Context_r11(SP)
 	MOVQ	R11, Context_flags(SP)
 	SAVE_THE_REST
-	HANDLE(Handlers_Syscall)
+	HANDLE(const_Syscall)
+	JMP	resume<>(SB)
 
 // stubs has an entry of stubSize bytes for each vector. It pushes the vector, and
 // before that a zero where the processor pushes no error code.
@@ -144,7 +173,7 @@ reflect:
 #define PLAIN16(n) PLAIN4(n); PLAIN4(n+4); PLAIN4(n+8); PLAIN4(n+12)
 
 ROUTINE(stubs)
-	PLAIN4(0); PLAIN4(4)
+	PLAIN(0); PCALIGN $16; JMP debug<>(SB); PLAIN(2); PLAIN(3); PLAIN4(4)
 	WITH_CODE(8); PLAIN(9); WITH_CODE(10); WITH_CODE(11)
 	WITH_CODE(12); WITH_CODE(13); WITH_CODE(14); PLAIN(15)
 	PLAIN(16); WITH_CODE(17); PLAIN(18); PLAIN(19)
@@ -153,17 +182,36 @@ ROUTINE(stubs)
 	PLAIN(28); WITH_CODE(29); WITH_CODE(30); PLAIN(31)
 	PLAIN16(32); PLAIN16(48)
 
+// debug takes a debug exception on the emergency stack. MOV SS delays one past the next
+// instruction, which may enter the kernel; it is then dropped. One from user mode has its
+// frame moved to the thread's Context.
+#define PUSH_AT_AX(offset) BYTE $0xff; BYTE $0x70; BYTE $(offset)
+ROUTINE(debug)
+	TESTB	$3, 8(SP)
+	JNE	user
+	IRETQ
+user:
+	MOVQ	AX, -8(SP)
+	MOVQ	SP, AX
+	SWAPGS
+	MOVQ	FRAME_END, SP
+	SWAPGS
+	PUSH_AT_AX(32); PUSH_AT_AX(24); PUSH_AT_AX(16); PUSH_AT_AX(8); PUSH_AT_AX(0)
+	MOVQ	-8(AX), AX
+	PUSH_BYTE(0)
+	PUSH_BYTE(const_vectorDebug)
+	JMP	trap<>(SB)
+
 // trap handles every vector. From user mode, the frame is in the thread's Context.
 // From the kernel it is on a stack, where the start of a Context is built round it.
 ROUTINE(trap)
 	PUSH_BYTE(2)
 	BYTE	$0x9d // POPFQ: a thread's DF would confuse Go, and its AC lift SMAP
 	SUBQ	$Context_vector, SP
-	SAVE_REGISTERS
+	SAVE_REGISTERS(0)
 	MOVQ	CX, Context_rcx(SP)
 	MOVQ	R11, Context_r11(SP)
 	MOVQ	Context_vector(SP), CX
-	MOVQ	CX, HARDWARE(hardware_vector)
 	CMPQ	CX, $const_vectorNMI
 	JEQ	crash
 	CMPQ	CX, $const_vectorDoubleFault
@@ -173,6 +221,7 @@ ROUTINE(trap)
 	TESTB	$3, Context_cs(SP)
 	JEQ	kernel
 
+	SWAPGS
 	RDFSBASEQ	AX
 	MOVQ	AX, Context_fsBase(SP)
 	SAVE_THE_REST
@@ -180,38 +229,42 @@ ROUTINE(trap)
 	JCC	interrupt
 	MOVQ	CR2, AX
 	MOVQ	AX, Context_faultAddress(SP)
-	HANDLE(Handlers_Exception)
+	HANDLE(const_Exception)
+	JMP	resume<>(SB)
 
 kernel: // where interrupts are on only while it idles
 	CMPQ	CX, $const_vectorAlarm
 	JCS	crash
 	READ_TICKS
-	MOVQ	AX, CPU(processor_since)
+	MOVQ	AX, CPU(Processor_since)
 interrupt:
-	HANDLE(Handlers_Interrupt)
+	MOVQ	CX, HARDWARE(hardware_vector)
+	HANDLE(const_Interrupt)
+	JMP	resume<>(SB)
 
-crash:
-	MOVQ	SP, CPU(processor_crash)
-	CALL_GO(HANDLER(Handlers_Panic))
+crash: // GS may be the user's
+	MOVQ	SP, SHARED(sharedState_crash)
+	SUBQ	$32, SP
+	PREPARE_GO
+	MOVQ	HANDLER(const_Panic), DX
+	CALL	(DX)
 	UD2
 
-// leave resumes the next context, or idles.
-ROUTINE(leave)
-	MOVQ	CPU(processor_next), SP
+// resume leaves the kernel by the Exit in AX and BX.
+ROUTINE(resume)
+	TESTQ	AX, AX
+	JEQ	idle
+	MOVQ	AX, SP
 	CMPQ	Context_vector(SP), $const_vectorKernelCall
 	JNE	other
 	RETURN_FROM_KERNEL_CALL
 
 other:
-	LEAQ	·idle(SB), AX
-	CMPQ	AX, SP
-	JEQ	idle
 	READ_TICKS
-	MOVQ	AX, CPU(processor_since)
+	MOVQ	AX, CPU(Processor_since)
 	ALL_COMPONENTS
 	XRSTOR64	Context_extended(SP)
 	SWITCH(switched)
-switched:
 	LOAD_REGISTERS
 	CMPQ	Context_vector(SP), $const_vectorSyscall
 	JNE	interrupted
@@ -224,11 +277,35 @@ interrupted:
 	IRETQ
 
 idle:
-	MOVQ	CPU(processor_stack), SP
-halt:
+	UNLOCK
+	LEAQ	·rest(SB), AX // the linker would take a direct jump for endless recursion
+	JMP	AX
+
+// func rest()
+TEXT ·rest(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
+	EMPTY_STACK
 	STI
+poll:
+	MOVL	$1000, CX // under emulation, reading the counter takes a lock
+again:
+	CMPL	CPU(Processor_polling), $0
+	JEQ	kicked
+	CMPQ	CPU(Processor_pollUntil), $0
+	LOOPNE	again
+	READ_TICKS
+	CMPQ	AX, CPU(Processor_pollUntil)
+	JCS	poll
+	LOCK; BTRL $0, CPU(Processor_polling)
+	JCC	kicked
+halt:
 	HLT
 	JMP	halt
+kicked:
+	CLI
+	READ_TICKS
+	MOVQ	AX, CPU(Processor_since)
+	HANDLE(const_Interrupt)
+	JMP	resume<>(SB)
 
 // func syscallAddress() abi.Address
 TEXT ·syscallAddress(SB), NOSPLIT, $0-8
@@ -242,6 +319,8 @@ TEXT ·stubsAddress(SB), NOSPLIT, $0-8
 	MOVQ	AX, ret+0(FP)
 	RET
 
-// func Leave()
-TEXT ·Leave(SB), NOSPLIT|NOFRAME, $0-0
-	JMP	leave<>(SB)
+// func leave(next, words *Context)
+TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-16
+	MOVQ	next+0(FP), AX
+	MOVQ	words+8(FP), BX
+	JMP	resume<>(SB)

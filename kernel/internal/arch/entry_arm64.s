@@ -4,7 +4,7 @@
 // A routine is jumped to, and keeps none of Go's conventions.
 #define ROUTINE(name) TEXT name<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 
-#define HANDLER(field) (processor_Handlers+field)(R19)
+#define HANDLER(entry) (sharedState_handlers+8*entry)(R20)
 #define X(n) (n*8)(RSP)
 
 // While a thread runs, and while it is saved or restored, the kernel's stack
@@ -32,7 +32,27 @@
 	STP	(R0, R1), Context_pc(RSP); \
 	MRS	TPIDR_EL0, R0; \
 	MOVD	R0, Context_tls(RSP); \
-	MOVD	$·cpu(SB), R19
+	MRS	TPIDR_EL1, R19 // the Processor
+
+// PREPARE_GO sets up what compiled code expects: the empty stack, with room to spill
+// arguments, and the Processor as the first. It leaves shared in R20.
+#define PREPARE_GO \
+	MOVD	$·shared(SB), R20; \
+	ADD	$sharedState_standIn, R20, g; \
+	SUB	$32, R19, RSP; \
+	MOVD	R19, R0; \
+	EOR	R29, R29, R29
+
+// TRY_LOCK takes the lock, which is first in shared. The barrier keeps a page that this
+// entry maps from being seen by another processor before what the thread wrote to it.
+#define TRY_LOCK(taken) \
+	LDAXR	(R20), R2; \
+	CBNZ	R2, taken; \
+	STXR	R19, (R20), R2; \
+	CBNZW	R2, taken; \
+	DMB	$11
+
+#define CALL_GO(function) MOVD function, R26; MOVD (R26), R2; CALL (R2)
 
 #define VECTORS(a, b, c, d) [a.D2, b.D2, c.D2, d.D2]
 
@@ -48,32 +68,43 @@ ROUTINE(exception)
 	CMP	R2, R1
 	BHS	reflect
 
-	// A kernel call keeps no vector register, so Leave will load initial values.
+	// A kernel call keeps no vector register, so resume will load initial values.
 	MOVD	$·initialVectors(SB), R0
 	MOVD	R0, Context_vectors(RSP)
-	MOVD	HANDLER(Handlers_KernelCall), R26
+	PREPARE_GO
+	TRY_LOCK(contended)
+	CALL_GO(HANDLER(const_FastCall))
+	CBZ	R0, declined
+	B	resumeContext<>(SB)
+declined:
+	MRS	TPIDR_EL1, R0
+	MOVD	$·shared(SB), R20
+	CALL_GO(HANDLER(const_KernelCall))
+	B	resume<>(SB)
+contended:
+	MOVD	$const_KernelCall, R21
 	B	handle<>(SB)
 
 reflect:
-	MOVD	HANDLER(Handlers_Syscall), R26
+	MOVD	$const_Syscall, R21
 	B	saveTheRest<>(SB)
 
 fault:
 	MRS	FAR_EL1, R1
 	STP	(R0, R1), Context_syndrome(RSP)
-	MOVD	HANDLER(Handlers_Exception), R26
+	MOVD	$const_Exception, R21
 	B	saveTheRest<>(SB)
 
 ROUTINE(interrupt)
 	SAVE_REGISTERS
-	MOVD	HANDLER(Handlers_Interrupt), R26
+	MOVD	$const_Interrupt, R21
 	B	saveTheRest<>(SB)
 
 // saveTheRest saves what a kernel call need not, and charges the thread its time.
 ROUTINE(saveTheRest)
 	MRS	CNTVCT_EL0, R0
-	MOVD	processor_since(R19), R1
-	MOVD	R0, processor_since(R19)
+	MOVD	Processor_since(R19), R1
+	MOVD	R0, Processor_since(R19)
 	MOVD	Context_ticks(RSP), R2
 	SUB	R1, R0
 	ADD	R0, R2
@@ -96,45 +127,52 @@ ROUTINE(saveTheRest)
 // crash builds the start of a Context on the emergency stack, since the kernel's
 // own may have overflowed.
 ROUTINE(crash)
-	MOVD	$·cpu(SB), R19
-	MOVD	processor_emergencyStack(R19), R0
+	MRS	TPIDR_EL1, R19
+	MOVD	(Processor_hardware+hardware_emergencyStack)(R19), R0
 	SUB	$Context_extended, R0
-	MOVD	R0, processor_crash(R19)
+	MOVD	$·shared(SB), R20
+	MOVD	R0, sharedState_crash(R20)
 	MOVD	R0, RSP
 	SAVE_REGISTERS
 	MRS	ESR_EL1, R0
 	MOVD	R0, Context_syndrome(RSP)
-	MOVD	HANDLER(Handlers_Panic), R26
-	MOVD	$·standIn(SB), g
-	MOVD	(R26), R0
-	CALL	(R0)
+	SUB	$32, RSP
+	ADD	$sharedState_standIn, R20, g
+	CALL_GO(HANDLER(const_Panic))
 	UNDEF
 
-// handle runs the function value in R26 on the empty kernel stack, as compiled code
-// expects to be called, and leaves the kernel.
+// handle takes the lock, runs the handler of the Entry in R21, and leaves the kernel.
 ROUTINE(handle)
-	MOVD	processor_stack(R19), R0
-	SUB	$16, R0, RSP
-	MOVD	$·standIn(SB), g
-	MOVD	(R26), R0
-	EOR	R29, R29, R29
-	CALL	(R0)
-	B	leave<>(SB)
+	PREPARE_GO
+	TRY_LOCK(contended)
+	ADD	R21<<3, R20
+	CALL_GO(HANDLER(0))
+	B	resume<>(SB)
+contended:
+	MOVD	R21, R1
+	CALL_GO(sharedState_contended(R20))
+	B	resume<>(SB)
 
-// leave resumes the next context, or idles.
-ROUTINE(leave)
-	MOVD	$·cpu(SB), R19
-	MOVD	processor_next(R19), R0
-	MOVD	$·idle(SB), R1
-	CMP	R0, R1
-	BEQ	idle
-	MOVD	R0, RSP
+// resume leaves the kernel by the Exit in R0 and R1.
+ROUTINE(resume)
 	DSB	$10 // ISHST: new page-table entries are written before they are walked
+	CBZ	R0, idle
+	B	resumeContext<>(SB)
+idle:
+	MOVD	$·shared(SB), R20
+	STLR	ZR, (R20)
+	MOVD	$·rest(SB), R0 // the linker would take a direct branch for endless recursion
+	B	(R0)
 
+ROUTINE(resumeContext)
+	MRS	TPIDR_EL1, R19
+	MOVD	$·shared(SB), R20
+	MOVD	R0, RSP
+	MOVD	R1, R7
 	MOVD	Context_kernelCalls(RSP), R0
 	CBNZ	R0, load
 	MRS	CNTVCT_EL0, R0 // a foreign thread pays for its own time only
-	MOVD	R0, processor_since(R19)
+	MOVD	R0, Processor_since(R19)
 load:
 	MOVD	Context_vectors(RSP), R0
 	VLD1.P	64(R0), VECTORS(V0, V1, V2, V3)
@@ -151,22 +189,22 @@ load:
 
 	LDP	Context_tls(RSP), (R0, R1) // and root
 	MSR	R0, TPIDR_EL0
-	MOVD	processor_root(R19), R2
+	MOVD	Processor_root(R19), R2
 	CMP	R1, R2
 	BEQ	restore
-	MOVD	R1, processor_root(R19)
+	MOVD	R1, Processor_root(R19)
 	LSR	$const_asidShift, R1, R5
 	ADD	R5<<3, R19, R3
-	MOVD	(processor_hardware+hardware_asidOwner)(R3), R4
+	MOVD	(Processor_hardware+hardware_asidOwner)(R3), R4
 	CMP	R1, R4
 	BEQ	switch
 
 	// The ASID changes hands. No root may be in use under it until the flush is done:
 	// the processor walks ahead, and would follow stale entries into freed tables.
-	MOVD	R1, (processor_hardware+hardware_asidOwner)(R3)
+	MOVD	R1, (Processor_hardware+hardware_asidOwner)(R3)
 	CMP	R2>>const_asidShift, R5
 	BNE	flush
-	MOVD	processor_idleRoot(R19), R2
+	MOVD	sharedState_idleRoot(R20), R2
 	MSR	R2, TTBR0_EL1
 	ISB	$15
 flush:
@@ -183,11 +221,11 @@ restore:
 	MSR	R1, SPSR_EL1
 	LDP	X(30), (R30, R0)
 	MSR	R0, SP_EL0
-	MOVD	processor_words(R19), R7
 	LDP	(Context_Words+0)(R7), (R0, R1)
 	LDP	(Context_Words+16)(R7), (R2, R3)
 	LDP	(Context_Words+32)(R7), (R4, R5)
 	LDP	(Context_Words+48)(R7), (R6, R7)
+	STLR	ZR, (R20) // the words may be the sender's, which another processor could change
 	LDP	X(8), (R8, R9)
 	LDP	X(10), (R10, R11)
 	LDP	X(12), (R12, R13)
@@ -201,18 +239,42 @@ restore:
 	LDP	X(28), (g, R29)
 	ERET
 
-idle: // a pending interrupt ends WFI even while it is masked
-	DSB	$15
-	WFI
+// func rest()
+TEXT ·rest(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
+	MRS	TPIDR_EL1, R19
+	ADD	$Processor_polling, R19, R2
+	MOVD	Processor_pollUntil(R19), R3
+	CBZ	R3, stop
+poll:
+	MOVD	$1000, R1 // under emulation, reading the counter takes a lock
+again:
+	MOVWU	(R2), R0
+	CBZ	R0, woken
+	SUB	$1, R1
+	CBNZ	R1, again
+	MRS	ISR_EL1, R0
+	CBNZ	R0, woken
 	MRS	CNTVCT_EL0, R0
-	MOVD	R0, processor_since(R19)
-	MOVD	HANDLER(Handlers_Interrupt), R26
-	MOVD	$handle<>(SB), R0 // the linker would take a direct branch for endless recursion
-	B	(R0)
+	CMP	R3, R0
+	BLO	poll
+stop:
+	LDAXRW	(R2), R0
+	CBZ	R0, woken
+	STLXRW	ZR, (R2), R0
+	CBNZW	R0, stop
+	DSB	$15
+	WFI // a pending interrupt ends it even while it is masked
+woken:
+	MRS	CNTVCT_EL0, R0
+	MOVD	R0, Processor_since(R19)
+	MOVD	$const_Interrupt, R21
+	B	handle<>(SB)
 
-// func Leave()
-TEXT ·Leave(SB), NOSPLIT|NOFRAME, $0-0
-	B	leave<>(SB)
+// func leave(next, words *Context)
+TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-16
+	MOVD	next+0(FP), R0
+	MOVD	words+8(FP), R1
+	B	resume<>(SB)
 
 // Each of the sixteen vectors has 128 bytes: Arm ARM, D1.3.1.
 #define VECTOR(target) PCALIGN $128; B target<>(SB)

@@ -12,62 +12,98 @@ const Lines = 24
 const (
 	vectorAlarm    = 32
 	vectorLine0    = vectorAlarm + 1
+	vectorKick     = vectorLine0 + Lines
 	vectorSpurious = vectorCount - 1 // older processors force its low four bits on
 )
 
-// The local APIC: SDM vol. 3, 11.4.1.
+// The local APIC: SDM vol. 3, 11.4.1. Its interrupt command register (11.6.1):
+//
+//	 63      56      14       12    10   8 7      0
+//	| APIC ID |  | assert | busy | mode | vector |
 const (
+	apicID           = 0x020
 	apicTPR          = 0x080
 	apicEOI          = 0x0b0
 	apicSVR          = 0x0f0
+	apicICRLow       = 0x300
+	apicICRHigh      = 0x310
 	apicLVTTimer     = 0x320
 	apicLVTLINT0     = 0x350
 	apicInitialCount = 0x380
 	apicCurrentCount = 0x390
 	apicDivide       = 0x3e0
 
+	icrInit     = 5 << 8
+	icrStartUp  = 6 << 8 // its vector is the page to start at
+	icrBusy     = 1 << 12
+	icrAssert   = 1 << 14
 	svrEnable   = 1 << 8
 	divideByOne = 0xb
 	masked      = 1 << 16 // in both controllers
 )
 
-// The I/O APIC: Intel 82093AA, 3.
+// The I/O APIC: Intel 82093AA, 3. The entry of a line:
+//
+//	 63      56      16       15     7      0
+//	| APIC ID |  | masked | level | vector |
 const (
 	ioRegisterSelect = 0x00
 	ioWindow         = 0x10
-	ioRedirection    = 0x10 // two registers a line; the second names the processor
+	ioRedirection    = 0x10 // two registers a line
 	levelTriggered   = 1 << 15
 )
 
 func localAPIC() board.Registers { return devices.Registers(board.LocalAPIC) }
 
-func initInterrupts() {
+func (p *Processor) initInterrupts() {
 	apic := localAPIC()
+	p.apicID = apic.Read(apicID) >> 24
 	apic.Write(apicSVR, svrEnable|vectorSpurious)
 	apic.Write(apicTPR, 0)
 	apic.Write(apicLVTLINT0, masked) // shuts out the 8259, if there is one
 	apic.Write(apicDivide, divideByOne)
-	beginCalibration()
+	apic.Write(apicLVTTimer, vectorAlarm)
+}
+
+// Start starts the processor with an APIC ID in real mode, at the start of a page.
+func Start(id uint64, _ abi.Processor, entry abi.Physical) {
+	sendIPI(uint32(id), icrInit)
+	for range 2 { // SDM vol. 3, 9.4.4.1
+		sendIPI(uint32(id), icrStartUp|uint32(entry>>abi.PageShift))
+	}
+}
+
+func (p *Processor) interrupt() { sendIPI(p.apicID, vectorKick) }
+
+func sendIPI(id, command uint32) {
+	apic := localAPIC()
+	for apic.Read(apicICRLow)&icrBusy != 0 {
+	}
+	apic.Write(apicICRHigh, id<<24)
+	apic.Write(apicICRLow, icrAssert|command)
 }
 
 // Acknowledge says what has interrupted the processor. A device's line stays
 // masked until Unmask.
-func Acknowledge() (Interrupt, abi.Line) {
-	line := abi.Line(cpu.vector - vectorLine0)
-	switch {
-	case cpu.vector == vectorAlarm:
-		localAPIC().Write(apicEOI, 0)
-		return Alarm, 0
+func Acknowledge(p *Processor) (source Source, line abi.Line) {
+	vector := p.vector
+	p.vector = vectorSpurious // for an entry that no interrupt has caused
+	p.polling.Store(0)
+	switch line = abi.Line(vector - vectorLine0); {
+	case vector == vectorAlarm:
+		source = Alarm
 	case line < Lines:
+		source = Device
 		Mask(line)
-		localAPIC().Write(apicEOI, 0)
-		return Device, line
+	case vector != vectorKick:
+		return Other, 0
 	}
-	return Spurious, 0
+	localAPIC().Write(apicEOI, 0)
+	return source, line
 }
 
-// Route sends a line to this processor.
-func Route(line abi.Line) { writeIOAPIC(ioRedirection+2*uint32(line)+1, 0) }
+// Route sends a line to p.
+func (p *Processor) Route(line abi.Line) { writeIOAPIC(ioRedirection+2*uint32(line)+1, p.apicID<<24) }
 
 // Mask shuts a line out.
 func Mask(line abi.Line) { redirect(line, masked) }

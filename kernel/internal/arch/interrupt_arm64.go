@@ -9,7 +9,13 @@ import (
 const Lines = 256
 
 // The GICv3: Arm IHI 0069, 12.8 and 12.10. A redistributor's second frame has the
-// distributor's layout, for the processor's own lines.
+// distributor's layout, for the processor's own lines. A processor is named by four
+// bytes of affinity, which each register holds in another way:
+//
+//	                     55  48  47 44  39  32  27  24  23  16  15   8  7    0
+//	MPIDR, GICD_IROUTER |              | Aff3 |       | Aff2 | Aff1 | Aff0 |
+//	ICC_SGI1R           | Aff3 |  RS  | Aff2 | line  | Aff1 | 1 << Aff0%16 |   RS is Aff0/16
+//	GICR_TYPER >> 32    |                     | Aff3  | Aff2 | Aff1 | Aff0 |
 const (
 	gicdCTLR    = 0x0000
 	gicIGROUPR  = 0x0080
@@ -18,6 +24,7 @@ const (
 	gicIPRIO    = 0x0400
 	gicICFGR    = 0x0c00
 	gicdIROUTER = 0x6000
+	gicrTYPER   = 0x0008
 	gicrWAKER   = 0x0014
 	gicrSGIBase = 0x1_0000
 
@@ -28,37 +35,50 @@ const (
 	wakerSleep  = 1 << 1
 	wakerAsleep = 1 << 2
 
+	typerVirtual = 1 << 1 // a GICv4, whose redistributors are twice as large
+
+	kickLine       = 0
 	firstShared    = 32
 	firstSpecial   = 1020
 	middlePriority = 0x80
-	affinityMask   = 0xff_00ff_ffff
 
 	timerEnable = 1
 )
 
 func distributor() board.Registers { return devices.Registers(devices.Distributor) }
 
-// controller returns the registers that govern a line.
-func controller(line abi.Line) board.Registers {
-	if line < firstShared {
-		return devices.Registers(devices.Redistributor + gicrSGIBase)
-	}
-	return distributor()
-}
-
-func initInterrupts() {
+func initDistributor() {
 	for _, control := range [...]uint32{ctlrARE, ctlrARE | ctlrGroup1} {
 		distributor().Write(gicdCTLR, control)
 		awaitDistributor()
 	}
+}
+
+func (p *Processor) initInterrupts() {
+	p.affinity = readMPIDR() & board.AffinityMask
 	own := devices.Registers(devices.Redistributor)
+	for own.Read(gicrTYPER+4) != uint32(p.affinity>>32<<24|p.affinity&0xff_ffff) {
+		own += board.RedistributorSize << (own.Read(gicrTYPER) & typerVirtual / typerVirtual)
+	}
 	own.Write(gicrWAKER, own.Read(gicrWAKER)&^wakerSleep)
 	for own.Read(gicrWAKER)&wakerAsleep != 0 {
 	}
 	openCPUInterface()
 	setTimer(0, 0)
-	Route(devices.TimerLine)
-	Unmask(devices.TimerLine)
+	for _, line := range [...]abi.Line{kickLine, devices.TimerLine} {
+		configure(own+gicrSGIBase, line)
+		(own + gicrSGIBase).Write(gicISENABLE, 1<<line)
+	}
+}
+
+// Start starts the processor with an affinity at an entry, with its number in R0.
+func Start(affinity uint64, number abi.Processor, entry abi.Physical) {
+	devices.StartProcessor(affinity, entry, uint64(number))
+}
+
+func (p *Processor) interrupt() {
+	a := p.affinity
+	writeSGI(a>>32<<48 | a&0xf0<<40 | a&0xff_0000<<16 | kickLine<<24 | a&0xff00<<8 | 1<<(a%16))
 }
 
 func awaitDistributor() {
@@ -68,53 +88,54 @@ func awaitDistributor() {
 
 // Acknowledge says what has interrupted the processor. A device's line stays
 // masked until Unmask.
-func Acknowledge() (Interrupt, abi.Line) {
-	line, kind := readIAR(), Device
-	switch {
+func Acknowledge(p *Processor) (source Source, line abi.Line) {
+	p.polling.Store(0)
+	switch line = readIAR(); {
 	case line >= firstSpecial:
-		return Spurious, 0
+		return Other, 0
 	case line == devices.TimerLine:
-		kind = Alarm
+		source = Alarm
 		setTimer(0, 0) // or it would hold its line high
-	default:
+	case line >= firstShared:
+		source = Device
 		Mask(line)
 	}
 	writeEOIR(line)
-	return kind, line
+	return source, line
 }
 
-// Route sends a line to this processor, level-triggered: a virtio device holds its
-// line high until it has been served.
-func Route(line abi.Line) {
-	setField(line, gicIGROUPR, 1, 1)
-	setField(line, gicIPRIO, 8, middlePriority)
-	setField(line, gicICFGR, 2, 0)
-	if line >= firstShared {
-		affinity := readMPIDR() & affinityMask
-		distributor().Write(gicdIROUTER+8*uintptr(line), uint32(affinity))
-		distributor().Write(gicdIROUTER+8*uintptr(line)+4, uint32(affinity>>32))
+// Route sends a device's line to p.
+func (p *Processor) Route(line abi.Line) {
+	configure(distributor(), line)
+	distributor().Write(gicdIROUTER+8*uintptr(line), uint32(p.affinity))
+	distributor().Write(gicdIROUTER+8*uintptr(line)+4, uint32(p.affinity>>32))
+}
+
+// configure makes a line an ordinary interrupt, and level-triggered where there is a
+// choice: a virtio device holds its line high until it has been served.
+func configure(controller board.Registers, line abi.Line) {
+	for _, field := range [...]struct{ array, width, value uint32 }{{gicIGROUPR, 1, 1}, {gicIPRIO, 8, middlePriority}, {gicICFGR, 2, 0}} {
+		bit := uint32(line) * field.width
+		offset := uintptr(field.array + bit/32*4)
+		controller.Write(offset, controller.Read(offset)&^((1<<field.width-1)<<(bit%32))|field.value<<(bit%32))
 	}
 }
 
-// setField sets a line's field in an array of registers.
-func setField(line abi.Line, array uintptr, width, value uint32) {
-	bit := uint32(line) * width
-	registers, offset := controller(line), array+uintptr(bit/32*4)
-	registers.Write(offset, registers.Read(offset)&^((1<<width-1)<<(bit%32))|value<<(bit%32))
-}
-
-// Mask shuts a line out.
+// Mask shuts a device's line out.
 func Mask(line abi.Line) {
-	controller(line).Write(gicICENABLE+uintptr(line/32*4), 1<<(line%32))
+	distributor().Write(gicICENABLE+uintptr(line/32*4), 1<<(line%32))
 	awaitDistributor()
 }
 
-// Unmask lets a line in.
-func Unmask(line abi.Line) { controller(line).Write(gicISENABLE+uintptr(line/32*4), 1<<(line%32)) }
+// Unmask lets it in.
+func Unmask(line abi.Line) { distributor().Write(gicISENABLE+uintptr(line/32*4), 1<<(line%32)) }
 
 // SetAlarm asks for one interrupt when abi.Ticks reaches deadline, in place of any
 // asked for before.
 func SetAlarm(deadline uint64) { setTimer(deadline, timerEnable) }
+
+// BeginCalibration has nothing to do: the firmware gives the rate.
+func BeginCalibration() {}
 
 // Frequency returns the ticks in a second, or 0 if the firmware has not said.
 func Frequency() uint64
@@ -122,5 +143,6 @@ func Frequency() uint64
 func openCPUInterface()
 func readIAR() abi.Line
 func writeEOIR(line abi.Line)
+func writeSGI(value uint64)
 func readMPIDR() uint64
 func setTimer(deadline, control uint64)

@@ -13,15 +13,21 @@ import (
 //
 //nolint:unused // assembly uses some fields
 type hardware struct {
-	userSP         abi.Address    // for the first instructions after SYSCALL
-	vector         uint64         // of the interrupt being handled
-	components     uint64         // XCR0
-	tls            [8]abi.Address // a stand-in goroutine, after the pointer to it at FS:-8
-	initialVectors abi.Address    // an aligned XSAVE area within initialArea
+	initialVectors abi.VectorState // first, to be aligned for XRSTOR
+	self           *Processor      // for assembly, which finds p by GS
+	fastCall       abi.Address     // the code of that handler
+	userSP         abi.Address     // for the first instructions after SYSCALL
+	vector         uint64          // of the interrupt being handled
+	apicID         uint32
 	tss            taskState
 	gdt            [taskSelector/8 + 2]uint64
-	idt            [vectorCount][2]uint64
 }
+
+var (
+	idt        [vectorCount][2]uint64
+	components uint64 // XCR0
+	control4   uint64 // CR4
+)
 
 // taskState is the TSS (SDM vol. 3, 8.7), whose 64-bit fields are not aligned.
 //
@@ -47,7 +53,12 @@ const (
 	taskSelector = 0x40
 )
 
-// Descriptors: SDM vol. 3, 3.4.5, 6.14.1 and 8.2.3.
+// Descriptors: SDM vol. 3, 3.4.5, 6.14.1 and 8.2.3. The TSS's and a gate's have a second
+// word, with the upper half of the address.
+//
+//	          63       56 54  53     47  45   40    39    32 31      16 15         0
+//	segment  | base 31:24 | B | L |  | P | DPL | type |     base 23:0    |    limit    |
+//	gate     |     offset 31:16     | P | DPL | type | IST | selector   | offset 15:0 |
 const (
 	descriptorPresent = 1 << 47
 	descriptorUser    = 3 << 45
@@ -80,30 +91,47 @@ const (
 	msrSTAR       = 0xc000_0081
 	msrLSTAR      = 0xc000_0082
 	msrFMASK      = 0xc000_0084
+	msrGSBase     = 0xc000_0101
 	eferSCE       = 1 << 0
 	allFlags      = 1<<22 - 1 - 1<<1
 )
 
-var initialArea [unsafe.Sizeof(abi.VectorState{}) + ContextAlign]byte
+func initShared() {
+	shared.standIn[0] = raw.AddressOf(&shared.standIn[1])
+	components = componentX87 | componentSSE | ifPresent(cpuid.AVX, componentAVX)
+	control4 = cr4PAE | cr4MCE | cr4PGE | cr4OSFXSR | cr4OSXMMEXCPT | cr4FSGSBASE | cr4OSXSAVE |
+		ifPresent(cpuid.UMIP, cr4UMIP) | ifPresent(cpuid.SMEP, cr4SMEP) | ifPresent(cpuid.SMAP, cr4SMAP)
+	for vector := range idt {
+		stub := uint64(stubsAddress()) + uint64(vector)*stubSize
+		gate := descriptorGate | stub&0xffff | kernelCode<<16 | stub>>16<<48
+		switch vector {
+		case vectorBreakpoint:
+			gate |= descriptorUser
+		case vectorDebug, vectorNMI, vectorDoubleFault, vectorMachineCheck:
+			gate |= gateUsesIST1 // these can come with any stack pointer
+		}
+		idt[vector] = [2]uint64{gate, stub >> 32}
+	}
+}
 
-func initProcessor() {
-	cpu.tls[0] = raw.AddressOf(&cpu.tls[1])
-	cpu.initialVectors = (raw.AddressOf(&initialArea) + ContextAlign - 1) &^ (ContextAlign - 1)
-	raw.At[abi.VectorState](cpu.initialVectors).MXCSR = initialMXCSR
-	loadDescriptors()
-	writeCR4(cr4PAE | cr4MCE | cr4PGE | cr4OSFXSR | cr4OSXMMEXCPT | cr4FSGSBASE | cr4OSXSAVE |
-		ifPresent(cpuid.UMIP, cr4UMIP) | ifPresent(cpuid.SMEP, cr4SMEP) | ifPresent(cpuid.SMAP, cr4SMAP))
-	cpu.components = componentX87 | componentSSE | ifPresent(cpuid.AVX, componentAVX)
-	writeXCR0(cpu.components)
-
+func (p *Processor) initHardware(emergencyStack abi.Address) {
+	p.self, p.vector, p.initialVectors.MXCSR = p, vectorSpurious, initialMXCSR
+	p.fastCall = **(**abi.Address)(unsafe.Pointer(&shared.handlers[FastCall]))
+	p.loadDescriptors(emergencyStack)
+	writeCR4(control4)
+	writeXCR0(components)
+	writeMSR(msrGSBase, uint64(raw.AddressOf(p)))
 	writeMSR(msrEFER, readMSR(msrEFER)|eferSCE)
 	writeMSR(msrSTAR, sysretBase<<48|kernelCode<<32)
 	writeMSR(msrLSTAR, uint64(syscallAddress()))
 	writeMSR(msrFMASK, allFlags)
 	writeMSR(msrSysenterCS, 0) // makes SYSENTER fault
+}
 
-	raw.At[paging.Table](devices.Offset + abi.Address(cpu.idleRoot))[0] = 0 // the boot program
-	useIdleRoot()
+// UnmapBoot takes the boot program out of the idle root, once every processor has left it.
+func (*Processor) UnmapBoot() {
+	raw.At[paging.Table](devices.Offset + abi.Address(shared.idleRoot))[0] = 0
+	loadRoot(shared.idleRoot)
 }
 
 func ifPresent(feature cpuid.Feature, bit uint64) uint64 {
@@ -113,30 +141,19 @@ func ifPresent(feature cpuid.Feature, bit uint64) uint64 {
 	return 0
 }
 
-func loadDescriptors() {
-	cpu.tss.ist1 = [2]uint32{uint32(cpu.emergencyStack), uint32(cpu.emergencyStack >> 32)}
-	cpu.tss.ioMapBase = uint16(unsafe.Sizeof(cpu.tss)) // beyond the end: no port is allowed
-	tss := uint64(raw.AddressOf(&cpu.tss))
-	cpu.gdt = [...]uint64{
+func (p *Processor) loadDescriptors(emergencyStack abi.Address) {
+	p.tss.ist1 = [2]uint32{uint32(emergencyStack), uint32(emergencyStack >> 32)}
+	p.tss.ioMapBase = uint16(unsafe.Sizeof(p.tss)) // beyond the end: no port is allowed
+	tss := uint64(raw.AddressOf(&p.tss))
+	p.gdt = [...]uint64{
 		kernelCode / 8:     descriptorCode64,
 		kernelData / 8:     descriptorData,
 		userData / 8:       descriptorData | descriptorUser,
 		userCode / 8:       descriptorCode64 | descriptorUser,
-		taskSelector / 8:   descriptorTSS | tss&0xff_ffff<<16 | tss>>24<<56 | uint64(unsafe.Sizeof(cpu.tss)-1),
+		taskSelector / 8:   descriptorTSS | tss&0xff_ffff<<16 | tss>>24<<56 | uint64(unsafe.Sizeof(p.tss)-1),
 		taskSelector/8 + 1: tss >> 32,
 	}
-	for vector := range cpu.idt {
-		stub := uint64(stubsAddress()) + uint64(vector)*stubSize
-		gate := descriptorGate | stub&0xffff | kernelCode<<16 | stub>>16<<48
-		switch vector {
-		case vectorBreakpoint:
-			gate |= descriptorUser
-		case vectorNMI, vectorDoubleFault, vectorMachineCheck:
-			gate |= gateUsesIST1 // these can come with any stack pointer
-		}
-		cpu.idt[vector] = [2]uint64{gate, stub >> 32}
-	}
-	loadTables(raw.AddressOf(&cpu.gdt), unsafe.Sizeof(cpu.gdt)-1, raw.AddressOf(&cpu.idt), unsafe.Sizeof(cpu.idt)-1)
+	loadTables(raw.AddressOf(&p.gdt), unsafe.Sizeof(p.gdt)-1, raw.AddressOf(&idt), unsafe.Sizeof(idt)-1)
 }
 
 // Features returns AT_HWCAP and AT_HWCAP2.
@@ -148,23 +165,13 @@ func Features() abi.Features {
 // NewSpace returns the word by which the hardware knows an address space.
 func NewSpace(root abi.Physical) uint64 { return uint64(root) }
 
-// Invalidate forgets the translations of an address space, and stops using it.
-// Every switch empties the TLB, so only the one in use has any.
-func Invalidate(space uint64) {
-	if cpu.root == space {
-		useIdleRoot()
-	}
-}
-
-func useIdleRoot() {
-	cpu.root = cpu.idleRoot
-	writeCR3(cpu.idleRoot)
-}
+// Forget has p drop the translations of an address space before it next enters it, and
+// reports whether it is in it now. Every switch empties the TLB, so there is nothing to do.
+func (p *Processor) Forget(space uint64) (inUse bool) { return p.root == space }
 
 func loadTables(gdt abi.Address, gdtLimit uintptr, idt abi.Address, idtLimit uintptr)
 func readMSR(register uint32) uint64
 func writeMSR(register uint32, value uint64)
-func writeCR3(value uint64)
 func writeCR4(value uint64)
 func writeXCR0(value uint64)
 func syscallAddress() abi.Address

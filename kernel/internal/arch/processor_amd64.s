@@ -48,9 +48,9 @@ TEXT ·writeMSR(SB), NOSPLIT, $0-16
 	WRMSR
 	RET
 
-// func writeCR3(value uint64)
-TEXT ·writeCR3(SB), NOSPLIT, $0-8
-	MOVQ	value+0(FP), AX
+// func loadRoot(root uint64)
+TEXT ·loadRoot(SB), NOSPLIT, $0-8
+	MOVQ	root+0(FP), AX
 	MOVQ	AX, CR3
 	RET
 
@@ -66,4 +66,32 @@ TEXT ·writeXCR0(SB), NOSPLIT, $0-8
 	XORL	CX, CX
 	XORL	DX, DX
 	XSETBV
+	RET
+
+// func Relax()
+TEXT ·Relax(SB), NOSPLIT, $0-0
+	MOVL	$256, CX // under emulation, PAUSE takes a lock that the other processors need
+delay:
+	LOOP	delay
+	PAUSE
+	RET
+
+#define SET_DR(n) BYTE $0x0f; BYTE $0x23; BYTE $(0xc0|(n<<3)) // from AX
+
+// func writeDebug(addresses *[4]abi.Address, control uint64)
+TEXT ·writeDebug(SB), NOSPLIT, $0-16
+	MOVQ	addresses+0(FP), BX
+	MOVQ	0(BX), AX; SET_DR(0)
+	MOVQ	8(BX), AX; SET_DR(1)
+	MOVQ	16(BX), AX; SET_DR(2)
+	MOVQ	24(BX), AX; SET_DR(3)
+	MOVL	$0xffff0ff0, AX; SET_DR(6) // as after reset
+	MOVQ	control+8(FP), AX; SET_DR(7)
+	RET
+
+// func stopDebug() (status uint64)
+TEXT ·stopDebug(SB), NOSPLIT, $0-8
+	XORL	AX, AX; SET_DR(7)
+	MOVQ	DR6, AX
+	MOVQ	AX, status+0(FP)
 	RET

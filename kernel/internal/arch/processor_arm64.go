@@ -4,16 +4,19 @@ import "github.com/manx-os/manx/abi"
 
 // hardware is the part of a processor's state that only AArch64 has.
 type hardware struct {
-	// asidOwner names the address space whose translations each ASID may have in
-	// the TLB. Spaces share ASIDs: Leave flushes one that changes hands.
+	emergencyStack abi.Address
+	affinity       uint64 // from MPIDR_EL1
+	// asidOwner names the address space whose translations each ASID may have in this
+	// processor's TLB. Spaces share ASIDs: resume flushes one that changes hands.
 	asidOwner [1 << asidBits]uint64
-	lastASID  uint64
 }
 
-// standIn takes the place of the runtime's goroutine; see package freestanding.
-var standIn [8]uintptr //nolint:unused // assembly uses it
+var lastASID uint64
 
-// Arm ARM, D19.2.
+// Arm ARM, D19.2. The Hardware word of an address space is its TTBR0_EL1:
+//
+//	 55  48 47          12
+//	| ASID | root's frame |
 const (
 	asidBits  = 8 // what every processor has
 	asidShift = 48
@@ -25,23 +28,34 @@ const (
 	sctlrUCI  = 1 << 26     // and maintain the caches for its own code
 	sctlrSPAN = 1 << 23     // clear, each exception sets PSTATE.PAN
 
-	mmfr1PANShift = 20
+	mmfr1PANShift                  = 20
+	dfr0BreakShift, dfr0WatchShift = 12, 20 // one less than the number of slots
 )
 
 // idRegisters say what the processor can do, four bits to a feature.
-type idRegisters struct{ isar0, isar1, pfr0, mmfr1 uint64 }
+type idRegisters struct{ isar0, isar1, pfr0, mmfr1, dfr0 uint64 }
 
 func idField(register uint64, shift uint) uint64 { return register >> shift & 0xf }
 
-func initProcessor() {
+func initShared() {
+	var ids idRegisters
+	readIDs(&ids)
+	fourSlots = min(idField(ids.dfr0, dfr0BreakShift), idField(ids.dfr0, dfr0WatchShift)) >= 3
+	initDistributor()
+}
+
+// UnmapBoot has nothing to do: each processor leaves the boot program's root in Init.
+func (*Processor) UnmapBoot() {}
+
+func (p *Processor) initHardware(emergencyStack abi.Address) {
+	p.emergencyStack = emergencyStack
 	var ids idRegisters
 	readIDs(&ids)
 	control := readSCTLR() | sctlrSA | sctlrDZE | sctlrUCT | sctlrNTWE | sctlrUCI
 	if idField(ids.mmfr1, mmfr1PANShift) != 0 {
 		control &^= sctlrSPAN
 	}
-	takeOver(control, cpu.idleRoot)
-	cpu.root = cpu.idleRoot
+	takeOver(control, shared.idleRoot, p)
 }
 
 // Features returns AT_HWCAP and AT_HWCAP2. It leaves out what needs the kernel's
@@ -84,27 +98,24 @@ func Features() abi.Features {
 
 // NewSpace returns the word by which the hardware knows an address space.
 func NewSpace(root abi.Physical) uint64 {
-	cpu.lastASID = cpu.lastASID%(1<<asidBits-1) + 1 // 0 is the idle root's
-	return uint64(root) | cpu.lastASID<<asidShift
+	lastASID = lastASID%(1<<asidBits-1) + 1 // 0 is the idle root's
+	return uint64(root) | lastASID<<asidShift
 }
 
-// Invalidate stops using an address space, and has its translations flushed before
-// its next use. With that, no valid entry ever changes while it can be walked.
-func Invalidate(space uint64) {
-	if owner := &cpu.asidOwner[uint8(space>>asidShift)]; *owner == space {
+// Forget has p drop the translations of an address space before it next enters it, and
+// reports whether it is in it now. If it is, the caller makes it leave. With that, no
+// valid entry ever changes while it can be walked, as break-before-make demands.
+func (p *Processor) Forget(space uint64) (inUse bool) {
+	if owner := &p.asidOwner[uint8(space>>asidShift)]; *owner == space {
 		*owner = 0
 	}
-	if cpu.root == space {
-		cpu.root = cpu.idleRoot
-		writeTTBR0(cpu.idleRoot)
-	}
+	return p.root == space
 }
 
 //go:noescape
 func readIDs(ids *idRegisters)
 func readSCTLR() uint64
-func takeOver(sctlr, idleRoot uint64)
-func writeTTBR0(value uint64)
+func takeOver(sctlr, idleRoot uint64, p *Processor)
 
 // vectors is the table that VBAR_EL1 points to. It is never called.
 func vectors() //nolint:unused // assembly uses it

@@ -12,6 +12,8 @@ TEXT ·readIDs(SB), NOSPLIT, $0-8
 	MRS	ID_AA64PFR0_EL1, R1
 	MRS	ID_AA64MMFR1_EL1, R2
 	STP	(R1, R2), idRegisters_pfr0(R0)
+	MRS	ID_AA64DFR0_EL1, R1
+	MOVD	R1, idRegisters_dfr0(R0)
 	RET
 
 // func readSCTLR() uint64
@@ -20,8 +22,10 @@ TEXT ·readSCTLR(SB), NOSPLIT, $0-8
 	MOVD	R0, ret+0(FP)
 	RET
 
-// func takeOver(sctlr, idleRoot uint64)
-TEXT ·takeOver(SB), NOSPLIT, $0-16
+// func takeOver(sctlr, idleRoot uint64, p *Processor)
+TEXT ·takeOver(SB), NOSPLIT, $0-24
+	MOVD	p+16(FP), R0
+	MSR	R0, TPIDR_EL1
 	MOVD	$·vectors(SB), R0
 	MSR	R0, VBAR_EL1
 	MOVD	sctlr+0(FP), R0
@@ -33,6 +37,7 @@ TEXT ·takeOver(SB), NOSPLIT, $0-16
 	MOVD	ZR, R0
 	MSR	R0, TPIDRRO_EL0
 	MSR	R0, MDSCR_EL1
+	MSR	R0, OSLAR_EL1 // reset leaves debugging locked
 
 	MOVD	idleRoot+8(FP), R0
 	MSR	R0, TTBR0_EL1
@@ -42,9 +47,9 @@ TEXT ·takeOver(SB), NOSPLIT, $0-16
 	ISB	$15
 	RET
 
-// func writeTTBR0(value uint64)
-TEXT ·writeTTBR0(SB), NOSPLIT, $0-8
-	MOVD	value+0(FP), R0
+// func loadRoot(root uint64)
+TEXT ·loadRoot(SB), NOSPLIT, $0-8
+	MOVD	root+0(FP), R0
 	MSR	R0, TTBR0_EL1
 	ISB	$15
 	RET
@@ -95,4 +100,38 @@ TEXT ·setTimer(SB), NOSPLIT, $0-16
 	MOVD	control+8(FP), R0
 	MSR	R0, CNTV_CTL_EL0
 	ISB	$15
+	RET
+
+// func writeSGI(value uint64)
+TEXT ·writeSGI(SB), NOSPLIT, $0-8
+	MOVD	value+0(FP), R0
+	DSB	$10 // ISHST: the other processor sees what it is interrupted for
+	MSR	R0, ICC_SGI1R_EL1
+	ISB	$15
+	RET
+
+// func Relax()
+TEXT ·Relax(SB), NOSPLIT, $0-0
+	YIELD
+	RET
+
+#define SLOT(array, n, value, control) LDP (16*n)(array), (R2, R3); MSR R2, value; MSR R3, control
+
+// func writeDebug(breaks, watches *[4]abi.DebugSlot, four bool)
+TEXT ·writeDebug(SB), NOSPLIT, $0-17
+	MOVD	breaks+0(FP), R0
+	MOVD	watches+8(FP), R1
+	MOVBU	four+16(FP), R2
+	CBZ	R2, two
+	SLOT(R0, 3, DBGBVR3_EL1, DBGBCR3_EL1); SLOT(R1, 3, DBGWVR3_EL1, DBGWCR3_EL1)
+	SLOT(R0, 2, DBGBVR2_EL1, DBGBCR2_EL1); SLOT(R1, 2, DBGWVR2_EL1, DBGWCR2_EL1)
+two:
+	SLOT(R0, 1, DBGBVR1_EL1, DBGBCR1_EL1); SLOT(R1, 1, DBGWVR1_EL1, DBGWCR1_EL1)
+	SLOT(R0, 0, DBGBVR0_EL1, DBGBCR0_EL1); SLOT(R1, 0, DBGWVR0_EL1, DBGWCR0_EL1)
+	RET
+
+// func writeMDSCR(value uint64)
+TEXT ·writeMDSCR(SB), NOSPLIT, $0-8
+	MOVD	value+0(FP), R0
+	MSR	R0, MDSCR_EL1
 	RET

@@ -35,7 +35,8 @@ var (
 	apicPerTick  uint64 // times 2^32
 )
 
-func beginCalibration() {
+// BeginCalibration starts the measurement that Frequency ends.
+func BeginCalibration() {
 	localAPIC().Write(apicLVTTimer, masked)
 	localAPIC().Write(apicInitialCount, maxCount)
 	pitControl.Write(pitOneShot)
@@ -71,7 +72,7 @@ func Frequency() uint64 {
 			last = bestReading()
 		}
 		if last.expired { // the host paused us for longer than the 8254 can count
-			beginCalibration()
+			BeginCalibration()
 			continue
 		}
 		ticks := last.ticks - firstReading.ticks

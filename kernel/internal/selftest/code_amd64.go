@@ -3,8 +3,11 @@ package main
 import "github.com/manx-os/manx/abi"
 
 const (
-	returnsAnswer = "\xb8\x2a\x00\x00\x00\xc3" // mov $42, %eax; ret
-	singleStep    = 1 << 8
+	returnsAnswer        = "\xb8\x2a\x00\x00\x00\xc3" // mov $42, %eax; ret
+	firstInstructionSize = 5
+	delaysItsTrap        = "\x8e\x17\x0f\x05" // mov (%rdi), %ss; syscall
+	userStackSelector    = 0x2b
+	singleStep           = 1 << 8
 )
 
 var forbidden = [...]forbiddenCode{
@@ -26,4 +29,17 @@ func markVectors(v *abi.VectorState, mark uint64) {
 
 func vectorMarks(v *abi.VectorState) [4]uint64 {
 	return [...]uint64{v.XMM[9][1], v.YMMHigh[3][0], v.ST[2][0], uint64(v.MXCSR >> 13)}
+}
+
+func breakAt(d *abi.DebugState, address abi.Address) {
+	*d = abi.DebugState{Address: [4]abi.Address{1: address}, Control: 1 << 2}
+}
+
+func watch(d *abi.DebugState, address abi.Address) {
+	*d = abi.DebugState{Address: [4]abi.Address{3: address}, Control: 1<<6 | 0b1001<<28} // stores to 8 bytes
+}
+
+func watchReads(d *abi.DebugState, address abi.Address) {
+	watch(d, address)
+	d.Control |= 0b10 << 28
 }

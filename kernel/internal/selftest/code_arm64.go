@@ -3,9 +3,12 @@ package main
 import "github.com/manx-os/manx/abi"
 
 const (
-	returnsAnswer = "\x40\x05\x80\xd2" + ret // mov x0, #42
-	ret           = "\xc0\x03\x5f\xd6"
-	singleStep    = 1 << 21
+	returnsAnswer        = "\x40\x05\x80\xd2" + ret // mov x0, #42
+	ret                  = "\xc0\x03\x5f\xd6"
+	firstInstructionSize = 4
+	delaysItsTrap        = "\x00\x00\x40\xf9" + "\x01\x00\x00\xd4" // ldr x0, [x0]; svc. Nothing delays a trap here
+	userStackSelector    = 0
+	singleStep           = 1 << 21
 )
 
 var forbidden = [...]forbiddenCode{
@@ -26,4 +29,17 @@ func markVectors(v *abi.VectorState, mark uint64) {
 
 func vectorMarks(v *abi.VectorState) [4]uint64 {
 	return [...]uint64{v.V[9][1], v.V[31][0], uint64(v.FPSR), uint64(v.FPCR >> 22)}
+}
+
+func breakAt(d *abi.DebugState, address abi.Address) {
+	*d = abi.DebugState{Break: [4]abi.DebugSlot{1: {Address: address, Control: 0xf<<5 | 1}}}
+}
+
+func watch(d *abi.DebugState, address abi.Address) {
+	*d = abi.DebugState{Watch: [4]abi.DebugSlot{1: {Address: address, Control: 0xff<<5 | 2<<3 | 1}}} // stores to 8 bytes
+}
+
+func watchReads(d *abi.DebugState, address abi.Address) {
+	watch(d, address)
+	d.Watch[1].Control |= 1 << 3
 }

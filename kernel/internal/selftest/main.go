@@ -1,6 +1,6 @@
 // Selftest checks the kernel from inside the guest. It is freestanding, and boots in
-// the place of Moe. It prints "ok NAME" or "FAIL NAME: WHY" for each test. Given a
-// file, it ends with as many rounds of random calls as the file has bytes.
+// the place of Moe. It prints "ok NAME" or "FAIL NAME: WHY" for each test. The sizes
+// of two files say how many rounds of "races" and of random "calls" it ends with.
 //
 // The tests run code in further tasks, which share this program's image and get its
 // pages on demand; see task.go. Only the arena is theirs alone.
@@ -37,11 +37,26 @@ func main() {
 	run("priorities", testPriorities)
 	run("calls starve nobody", testCallsStarveNobody)
 	run("vector state", testVectorState)
-	if info.ModuleCount > 0 {
+	run("debugging", testDebugging)
+	run("affinity", testAffinity)
+	run("clocks", testClocks)
+	if moduleSize("races") > 0 {
+		run("races", testRaces)
+	}
+	if moduleSize("calls") > 0 {
 		run("random calls", testRandomCalls)
 	}
 	say("done\n")
 	_ = abi.PowerOff(info.Platform, 0)
+}
+
+func moduleSize(name string) uint64 {
+	for i := range info.ModuleCount {
+		if string(info.Modules[i].Name()) == name {
+			return info.Modules[i].Size
+		}
+	}
+	return 0
 }
 
 var (

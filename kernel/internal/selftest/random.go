@@ -27,7 +27,7 @@ func testRandomCalls() {
 	must(abi.Map(bystander, abi.Item{Flexpage: own, To: arena}), "mapping")
 	registers := freestanding.ThreadRegisters(watchOwnMemory, 0, raw.AddressOf(&bystanderStack[len(bystanderStack)-1]))
 	must(abi.StartThread(newThread(bystander, testPriority+1), &registers), "starting the bystander")
-	outer, rounds := factory, info.Modules[0].Size
+	outer, rounds := factory, moduleSize("calls")
 	for round := range rounds {
 		factory = made(abi.CreateFactory(outer, 4<<20, testPriority))
 		randomRound(round)
@@ -132,7 +132,7 @@ func (c *caller) call(m *abi.Message) abi.Status {
 	for i := range m.Words {
 		m.Words[i] = c.word()
 	}
-	number, target, timeout := abi.FirstCall+abi.CallNumber(c.Below(uint64(abi.CallFinish-abi.FirstCall)+2)), c.anyCap(), abi.Poll
+	number, target, timeout := abi.FirstCall+abi.CallNumber(c.Below(uint64(abi.CallWriteDebugState-abi.FirstCall)+2)), c.anyCap(), abi.Poll
 	switch number {
 	case abi.CallCall, abi.CallReplyWait, abi.CallReply:
 		m.Tag = abi.Tag(c.word()).WithParcel(int(c.Below(abi.MaxItems+2)/2), int(c.word()))

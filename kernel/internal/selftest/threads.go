@@ -31,7 +31,9 @@ func spinner(priority abi.Priority, counter uint64) abi.Cap {
 }
 
 func testPreemption() {
-	// At this thread's own priority, only the end of a turn brings it back.
+	onOneProcessor()
+	// At this thread's own priority, only the end of a turn brings it back, if it shares
+	// their processor.
 	first := spinner(abi.MoePriority, 0)
 	spinner(abi.MoePriority, 1)
 	for range 2 {
@@ -44,6 +46,7 @@ func testPreemption() {
 }
 
 func testPriorities() {
+	onOneProcessor()
 	low := spinner(testPriority, 0)
 	check(advances(0), "the low loop does not run alone")
 	spinner(testPriority+1, 1)
@@ -56,6 +59,7 @@ func testPriorities() {
 }
 
 func testCallsStarveNobody() {
+	onOneProcessor()
 	gate, server, client := made(abi.CreateGate(factory, abi.NoCap, 0)), newTask(), newTask()
 	start(server, testPriority+1, func(inbox uint64) {
 		var m abi.Message

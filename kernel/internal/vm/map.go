@@ -5,10 +5,22 @@ import (
 	"github.com/manx-os/manx/internal/bare/paging"
 )
 
+// Mapped is what a Map has done.
+type Mapped struct {
+	Pages  uint32     // fewer than asked, with abi.OK, if the steps ran out
+	Rights abi.Rights // that every one of them got
+}
+
+// mapper is the state of one Map.
+type mapper struct {
+	edit
+	offer   abi.Flexpage
+	arrived abi.Rights // see Mapped.Rights
+}
+
 // Map maps or grants the pages of item from one space to item.To in another, in
-// place of what was there. It returns how many it mapped: fewer than asked, with
-// abi.OK, if the budget ran out.
-func (m *Memory) Map(from, to *Space, item abi.Item) (uint32, abi.Status) {
+// place of what was there.
+func (m *Memory) Map(from, to *Space, item abi.Item, steps *Steps) (Mapped, abi.Status) {
 	source, sourceOK := RangeOf(item.Base, item.Pages)
 	target, targetOK := RangeOf(item.To, item.Pages)
 	switch {
@@ -16,128 +28,128 @@ func (m *Memory) Map(from, to *Space, item abi.Item) (uint32, abi.Status) {
 		item.Flags&^(abi.Grant|abi.PassOnly) != 0,
 		item.Flags&abi.Grant != 0 && from == &m.Physical,
 		item.Rights&abi.Read == 0: // no page table can express that
-		return 0, abi.InvalidArgument
+		return Mapped{}, abi.InvalidArgument
 	case !sourceOK || !targetOK || target.Start < abi.UserStart:
-		return 0, abi.OutOfRange
+		return Mapped{}, abi.OutOfRange
 	case from == to && source.Start < target.End && target.Start < source.End:
-		return 0, abi.InvalidArgument
+		return Mapped{}, abi.InvalidArgument
 	}
-	m.invalidated, m.Arrived = nil, item.Rights&abi.ReadWriteExecute
-	done := uint32(0)
-	for done < item.Pages && m.Budget > 0 {
+	e := mapper{edit{Memory: m, steps: *steps}, item.Flexpage, item.Rights & abi.ReadWriteExecute}
+	done, status := uint32(0), abi.OK
+	for done < item.Pages && e.steps > 0 && status == abi.OK {
+		var count uint32
 		offset := abi.Address(done) << abi.PageShift
-		count, status := m.mapRun(from, to, source.Start+offset, target.Start+offset, item.Pages-done, item.Flexpage)
-		if done += count; status != abi.OK {
-			return done, status
-		}
+		count, status = e.mapRun(from, to, source.Start+offset, target.Start+offset, item.Pages-done)
+		done += count
 	}
-	return done, abi.OK
+	*steps = e.steps
+	return Mapped{done, e.arrived}, status
 }
 
 // mapRun maps as many of some pages as lie within one leaf table on each side.
-func (m *Memory) mapRun(from, to *Space, source, target abi.Address, pages uint32, f abi.Flexpage) (uint32, abi.Status) {
+func (e *mapper) mapRun(from, to *Space, source, target abi.Address, pages uint32) (uint32, abi.Status) {
 	sourceSlot, targetSlot := paging.LeafLevel.Slot(source), paging.LeafLevel.Slot(target)
 	pages = min(pages, uint32(paging.Slots-max(sourceSlot, targetSlot)))
-	targetLeaf, status := m.makeLeaf(to, target)
+	targetLeaf, status := e.makeLeaf(to, target)
 	if status != abi.OK {
 		return 0, status
 	}
-	m.frames[targetLeaf].count++ // keeps it while old mappings go
+	e.frames[targetLeaf].count++ // or removing the old mappings could free the table
 	first := mappingAt(targetLeaf, targetSlot)
 	for at := first; at < first+mapping(pages); at++ {
-		if entry := *m.entry(at); entry != 0 {
-			m.visit(&walk{lost: abi.Read, scope: abi.OwnAndDerived}, at, entry)
+		if entry := *e.entry(at); entry != 0 {
+			e.visit(&walk{lost: abi.Read, scope: abi.OwnAndDerived}, at, entry)
 		}
 	}
 	// The source is looked up only now: it may have been derived from what went.
 	var done uint32
-	if from == &m.Physical {
-		done, status = m.mapPhysical(abi.Physical(source), first, pages, f)
-	} else if sourceLeaf := m.findLeaf(from, source); sourceLeaf != 0 {
-		done, status = m.mapDerived(mappingAt(sourceLeaf, sourceSlot), first, pages, f)
+	if from == &e.Physical {
+		done, status = e.mapPhysical(abi.Physical(source), first, pages)
+	} else if sourceLeaf := e.findLeaf(from, source); sourceLeaf != 0 {
+		done, status = e.mapDerived(mappingAt(sourceLeaf, sourceSlot), first, pages)
 	} else {
 		status = abi.NotMapped
 	}
-	m.Budget -= int(done)
-	m.frames[targetLeaf].count--
-	m.prune(targetLeaf)
+	e.steps -= Steps(done)
+	e.frames[targetLeaf].count--
+	e.prune(targetLeaf)
 	return done, status
 }
 
-func (m *Memory) mapPhysical(page abi.Physical, target mapping, pages uint32, f abi.Flexpage) (uint32, abi.Status) {
+func (e *mapper) mapPhysical(page abi.Physical, target mapping, pages uint32) (uint32, abi.Status) {
 	held := holdsWrite | holdsExecute
-	if f.Kind == abi.KindIO {
+	if e.offer.Kind == abi.KindIO {
 		held = holdsWrite
 	}
 	for i := range pages {
-		if !m.ownsRAM(page) && !m.ownsDevice(page) {
+		if !e.ownsRAM(page) && !e.ownsDevice(page) {
 			return i, abi.NotMapped
 		}
-		frame := m.frameAt(page)
+		frame := e.frameAt(page)
 		if frame.use == kernel {
 			return i, abi.NoMemory
 		}
-		note, status := m.passOn(held, frame, f)
+		note, status := e.passOn(held, frame)
 		if status != abi.OK {
 			return i, status
 		}
 		if frame.use == unclaimed {
-			m.claim(frame, data)
+			e.claim(frame, data)
 		}
-		m.insert(target+mapping(i), none, page, frame, note+depthStep)
+		e.insert(target+mapping(i), none, page, frame, note+depthStep)
 		page += abi.PageSize
 	}
 	return pages, abi.OK
 }
 
-func (m *Memory) mapDerived(source, target mapping, pages uint32, f abi.Flexpage) (uint32, abi.Status) {
+func (e *mapper) mapDerived(source, target mapping, pages uint32) (uint32, abi.Status) {
 	leaf := source.table()
-	m.frames[leaf].count++ // keeps it while a grant empties it
+	e.frames[leaf].count++ // or a grant that empties the table would free it
 	done, status := uint32(0), abi.OK
 	for ; done < pages; done++ {
-		if status = m.mapPage(source+mapping(done), target+mapping(done), f); status != abi.OK {
+		if status = e.mapPage(source+mapping(done), target+mapping(done)); status != abi.OK {
 			break
 		}
 	}
-	m.frames[leaf].count--
-	m.prune(leaf)
+	e.frames[leaf].count--
+	e.prune(leaf)
 	return done, status
 }
 
-func (m *Memory) mapPage(source, target mapping, f abi.Flexpage) abi.Status {
-	entry := *m.entry(source)
+func (e *mapper) mapPage(source, target mapping) abi.Status {
+	entry := *e.entry(source)
 	if entry == 0 {
 		return abi.NotMapped
 	}
-	frame := m.frameAt(entry.Address())
-	note, status := m.passOn(entry.Note(), frame, f)
+	frame := e.frameAt(entry.Address())
+	note, status := e.passOn(entry.Note(), frame)
 	switch {
 	case status != abi.OK:
 		return status
-	case f.Flags&abi.Grant != 0:
-		m.restrictDerived(source, frame, abi.ReadWriteExecute&^f.Rights)
-		m.insert(target, source, entry.Address(), frame, note)
-		m.remove(source, frame)
+	case e.offer.Flags&abi.Grant != 0:
+		e.restrictDerived(source, frame, abi.ReadWriteExecute&^e.offer.Rights)
+		e.insert(target, source, entry.Address(), frame, note)
+		e.remove(source, frame)
 	case depth(entry) == MaxDepth:
 		return abi.TooDeep
 	default:
-		m.insert(target, source, entry.Address(), frame, note+depthStep)
+		e.insert(target, source, entry.Address(), frame, note+depthStep)
 	}
 	return abi.OK
 }
 
 // passOn returns the note of a mapping made from one with the note held: the
 // rights that were both held and offered, at the same depth.
-func (m *Memory) passOn(held paging.Note, frame *frame, f abi.Flexpage) (paging.Note, abi.Status) {
-	if (frame.use == device) != (f.Kind == abi.KindIO) {
+func (e *mapper) passOn(held paging.Note, frame *frame) (paging.Note, abi.Status) {
+	if (frame.use == device) != (e.offer.Kind == abi.KindIO) {
 		return 0, abi.InvalidArgument
 	}
-	note := held&^rightsNote | held&paging.Note(f.Rights)&(holdsWrite|holdsExecute)
-	m.Arrived &= abi.Read | abi.Rights(note)
-	if note&holdsExecute == 0 || f.Flags&abi.PassOnly != 0 {
+	note := held&^rightsNote | held&paging.Note(e.offer.Rights)&(holdsWrite|holdsExecute)
+	e.arrived &= abi.Read | abi.Rights(note)
+	if note&holdsExecute == 0 || e.offer.Flags&abi.PassOnly != 0 {
 		return note, abi.OK
 	}
-	if note |= wantsExecute; m.access(note, frame)&abi.Execute == 0 {
+	if note |= wantsExecute; e.access(note, frame)&abi.Execute == 0 {
 		return 0, abi.NotSealed
 	}
 	return note, abi.OK

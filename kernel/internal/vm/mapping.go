@@ -9,7 +9,11 @@ import (
 
 // The mapping database is one list for each frame. Its members are the page-table
 // entries themselves, in an order where each is followed at once by all that were
-// derived from it: the ones deeper than it. Sigma0 is the unseen root.
+// derived from it. So the tree is stored in pre-order, with each member's depth.
+// Sigma0 is its root, and has no entry.
+//
+//	sigma0 -- Moe -+- A -- C        frame.link -> Moe:1 <-> A:2 <-> C:3 <-> B:2
+//	               +- B
 
 // mapping names a page-table entry by its table and slot.
 type mapping uint32
@@ -36,8 +40,11 @@ func (m *Memory) links(at mapping) *links {
 
 // A mapping's note holds the rights that it was given, and its depth. What it can
 // do with those rights at present depends on its frame.
+//
+//	 6     3       2              1            0
+//	| depth | holdsExecute | holdsWrite | wantsExecute |
 const (
-	wantsExecute paging.Note = 1 << 0 // holdsExecute, and not only to pass on
+	wantsExecute paging.Note = 1 << 0 // it was mapped with Execute, and without PassOnly
 	holdsWrite               = paging.Note(abi.Write)
 	holdsExecute             = paging.Note(abi.Execute)
 	rightsNote               = wantsExecute | holdsWrite | holdsExecute
@@ -86,50 +93,50 @@ func (m *Memory) successor(prev mapping, f *frame) *mapping {
 }
 
 // remove takes away one mapping, and its table if that was the last.
-func (m *Memory) remove(at mapping, f *frame) {
-	l := *m.links(at)
-	*m.successor(l.prev, f) = l.next
+func (e *edit) remove(at mapping, f *frame) {
+	l := *e.links(at)
+	*e.successor(l.prev, f) = l.next
 	if l.next != none {
-		m.links(l.next).prev = l.prev
+		e.links(l.next).prev = l.prev
 	}
-	table := &m.frames[at.table()]
-	m.changing(table)
-	*m.entry(at) = 0
+	table := &e.frames[at.table()]
+	e.beforeChange(table)
+	*e.entry(at) = 0
 	if table.count--; table.count == 0 {
-		m.prune(at.table())
+		e.prune(at.table())
 	}
 }
 
 // revise takes rights out of a mapping's note, and applies the rule to it anew.
-func (m *Memory) revise(at mapping, f *frame, lost paging.Note) {
-	entry := m.entry(at)
+func (e *edit) revise(at mapping, f *frame, lost paging.Note) {
+	entry := e.entry(at)
 	note := entry.Note() &^ lost
-	if revised := entry.WithNote(note).WithUserAccess(m.access(note, f)); revised != *entry {
-		m.changing(&m.frames[at.table()])
+	if revised := entry.WithNote(note).WithUserAccess(e.access(note, f)); revised != *entry {
+		e.beforeChange(&e.frames[at.table()])
 		*entry = revised
 	}
 }
 
 // restrictDerived takes rights away from all that was derived from source, or
 // from sigma0. Taking Read away removes a mapping.
-func (m *Memory) restrictDerived(source mapping, f *frame, lost abi.Rights) {
+func (e *edit) restrictDerived(source mapping, f *frame, lost abi.Rights) {
 	var sourceDepth paging.Note
 	if source != none {
-		sourceDepth = depth(*m.entry(source))
+		sourceDepth = depth(*e.entry(source))
 	}
-	for at := *m.successor(source, f); at != none && depth(*m.entry(at)) > sourceDepth; {
-		next := m.links(at).next
-		m.restrict(at, f, lost)
+	for at := *e.successor(source, f); at != none && depth(*e.entry(at)) > sourceDepth; {
+		next := e.links(at).next
+		e.restrict(at, f, lost)
 		at = next
 	}
 }
 
-func (m *Memory) restrict(at mapping, f *frame, lost abi.Rights) {
-	m.Budget--
+func (e *edit) restrict(at mapping, f *frame, lost abi.Rights) {
+	e.steps--
 	if lost&abi.Read != 0 {
-		m.remove(at, f)
+		e.remove(at, f)
 	} else {
-		m.revise(at, f, noteOf(lost))
+		e.revise(at, f, noteOf(lost))
 	}
 }
 

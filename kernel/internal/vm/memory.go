@@ -18,7 +18,11 @@ import (
 
 const maxDevicePages = abi.MaxDevices
 
-// Config describes the machine to Init.
+// Config describes RAM to Init. In ascending order it holds:
+//
+//	| image | root tasks | frame table | sigma0's frames ->   <- kernel | Reserve |
+//
+// Sigma0 hands its frames out from below, and the kernel grows from above.
 type Config struct {
 	// Span runs from the first byte of RAM to the last, with any holes. It is at
 	// most handover.MaxSpan long.
@@ -35,24 +39,20 @@ type Config struct {
 	// NoExecuteOff makes all readable RAM executable.
 	NoExecuteOff bool
 
-	// Invalidate makes the processor forget what it has cached of an address
-	// space, and stop walking it, until it next enters it.
+	// Invalidate is the TLB shoot-down. When it returns, no processor is using the
+	// address space or can use what it had cached of it, and none enters it again
+	// before the operation has ended.
 	Invalidate func(*Space)
 	// CleanCode writes a frame out to where instruction fetches see it.
 	CleanCode func(page unsafe.Pointer)
 }
 
-// Memory is all of the machine's memory. It must not be copied after Init.
+// Memory is all physical memory. It must not be copied after Init.
 type Memory struct {
 	Config
 	// Physical stands for sigma0's holdings as the source of a map, or the target
 	// of an unmap. Its addresses are physical ones, and it has no page tables.
 	Physical Space
-	// Budget counts the work that may still be done before the kernel looks at
-	// interrupts. An operation that uses it up stops, and says where.
-	Budget int
-	// Arrived is the rights that every page of the last Map got.
-	Arrived abi.Rights
 
 	frames []frame // those of Span, and then one for each device page
 
@@ -62,10 +62,9 @@ type Memory struct {
 	deviceUsed int
 	unclaimed  uint64
 
-	pool        pool
+	free        freeLists
 	shared      [4]sharedSlot // the entries of Template
 	sharedCount int
-	invalidated *Space // within this operation
 }
 
 type sharedSlot struct {
@@ -77,7 +76,14 @@ type sharedSlot struct {
 // kernel's, so zero can mean none.
 type frameID uint32
 
-// use is what a frame is for.
+// use is what a frame is for. A frame never goes back to being unclaimed.
+//
+//	            first map        Seal
+//	unclaimed ------------> data ----> code
+//	    |                   ^ |  <----  ^
+//	    | grow              | |  Unseal | Seal, Mix
+//	    v            Unseal | v Mix     |
+//	 kernel                 mixed <-----+
 type use uint8
 
 const (
@@ -91,8 +97,8 @@ const (
 
 // frame is what the kernel knows of a page of physical memory.
 type frame struct {
-	// link is the first mapping of a user frame, the frame of links that goes with
-	// a leaf table, or the next frame of a free list.
+	// link depends on the use. In a user frame it is the first mapping. In a leaf table
+	// it is the frame that holds the table's links. In a free frame it is the next one.
 	link uint32
 	// The rest describes a page table.
 	parent mapping  // the entry that points to it; none in a root
@@ -114,7 +120,7 @@ func (m *Memory) Init(config Config) {
 	m.Config = config
 	m.frames = unsafe.Slice((*frame)(m.Pointer(config.FrameTable)), frameCount(config.Span))
 	clear(m.frames)
-	m.pool.next = m.idOf(config.Reserve.End())
+	m.free.lowest = m.idOf(config.Reserve.End())
 	template := (*paging.Table)(m.Pointer(config.Template))
 	for slot := paging.RootLevel.Slot(paging.KernelStart); slot < paging.Slots; slot++ {
 		if template[slot] != 0 {

@@ -24,7 +24,7 @@ var (
 
 // pair is the real thing beside its model.
 type pair struct {
-	*machine
+	*fixture
 	model  model
 	spaces [spaceCount]*Space
 	states []abi.FrameState // those that the run may use
@@ -53,7 +53,7 @@ func (p *pair) mapOrGrant(t *rapid.T) {
 	pages := drawPages(t)
 	from, to := drawPlace(t, sigma0, pages), drawPlace(t, 0, pages)
 	f := abi.Memory(from.address, pages, anyRights.Draw(t, "rights")).With(anyFlags.Draw(t, "flags"))
-	_, got := p.Map(p.space(from), p.space(to), abi.Item{Flexpage: f, To: to.address})
+	_, got := p.Map(p.space(from), p.space(to), abi.Item{Flexpage: f, To: to.address}, plenty())
 	if want := p.model.mapPages(from, to, f); got != want {
 		t.Fatalf("Map: %v, want %v", got, want)
 	}
@@ -63,7 +63,7 @@ func (p *pair) unmap(t *rapid.T) {
 	pages := drawPages(t)
 	at, lost := drawPlace(t, sigma0, pages), anyLoss.Draw(t, "lost")
 	scope := rapid.SampledFrom([]abi.Scope{abi.Derived, abi.OwnAndDerived}).Draw(t, "scope")
-	p.Unmap(p.space(at), rangeAt(at, pages), lost, scope)
+	p.Unmap(p.space(at), rangeAt(at, pages), lost, scope, plenty())
 	for i := range pages {
 		p.model.unmap(at.plus(i), lost, scope)
 	}
@@ -72,7 +72,7 @@ func (p *pair) unmap(t *rapid.T) {
 func (p *pair) sealOrUnseal(t *rapid.T) {
 	pages := drawPages(t)
 	at, state := drawPlace(t, 0, pages), rapid.SampledFrom(p.states).Draw(t, "state")
-	_, got := p.SetState(p.space(at), rangeAt(at, pages), state)
+	_, got := p.SetState(p.space(at), rangeAt(at, pages), state, plenty())
 	if want := p.model.setState(at, pages, state); got != want {
 		t.Fatalf("SetState: %v, want %v", got, want)
 	}
@@ -100,7 +100,7 @@ func (p *pair) compare(t *rapid.T) (writableCode bool) {
 
 // drive runs random operations, and reports whether W^X was ever broken.
 func drive(t *rapid.T, states ...abi.FrameState) (broken bool) {
-	p := &pair{machine: newMachine(false), states: states}
+	p := &pair{fixture: newFixture(false), states: states}
 	p.model = model{map[place]*modelPage{}, map[abi.Physical]abi.FrameState{}}
 	for i := range p.spaces {
 		p.spaces[i] = p.newSpace(t, &p.quota)
@@ -115,7 +115,7 @@ func drive(t *rapid.T, states ...abi.FrameState) (broken bool) {
 		"":         func(t *rapid.T) { broken = p.compare(t) || broken },
 	})
 	for _, s := range p.spaces {
-		p.DestroySpace(s)
+		p.DestroySpace(s, plenty())
 	}
 	if p.quota.Used != 0 {
 		t.Fatalf("%d bytes of page tables leaked", p.quota.Used)

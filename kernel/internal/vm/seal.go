@@ -7,8 +7,8 @@ import (
 
 // SetState changes the state of the frames behind a range of s, which must hold
 // Write and Execute on each. It returns where it stopped, as Unmap does. The
-// caller synchronises the instruction cache afterwards.
-func (m *Memory) SetState(s *Space, r Range, state abi.FrameState) (abi.Address, abi.Status) {
+// caller empties the instruction caches afterwards, before any thread runs.
+func (m *Memory) SetState(s *Space, r Range, state abi.FrameState, steps *Steps) (abi.Address, abi.Status) {
 	w := walk{Range: r}
 	switch state {
 	case abi.Data:
@@ -20,7 +20,9 @@ func (m *Memory) SetState(s *Space, r Range, state abi.FrameState) (abi.Address,
 	default:
 		return r.Start, abi.InvalidArgument
 	}
-	stop := m.run(&w, s)
+	e := edit{Memory: m, steps: *steps}
+	stop := e.run(&w, s)
+	*steps = e.steps
 	return stop, w.status
 }
 
@@ -32,30 +34,34 @@ func (m *Memory) SealPhysical(ram abi.Extent) {
 	}
 }
 
-func (m *Memory) setState(holder paging.Entry, f *frame, state use) abi.Status {
+// setState changes the state of one frame, on behalf of the mapping holder.
+func (e *edit) setState(holder paging.Entry, f *frame, state use) abi.Status {
 	const needed = holdsWrite | holdsExecute // which no device page has
 	if holder.Note()&needed != needed {
 		return abi.Denied
 	}
-	m.Budget--
+	e.steps--
 	if f.use == state {
 		return abi.OK
 	}
 	if state == data {
 		// Execute goes first, and for good: a mapping that has seen its code turn to
 		// data never runs what is written next.
-		m.reviseAll(f, wantsExecute)
-	} else {
-		m.CleanCode(m.Pointer(holder.Address()))
+		e.reviseAll(f, wantsExecute)
 	}
 	f.use = state
-	m.reviseAll(f, 0)
+	e.reviseAll(f, 0)
+	if state != data {
+		// Only now has every processor lost Write, so that no store can follow the clean.
+		// Execute comes later still: a data frame has no mapping that wants it.
+		e.CleanCode(e.Pointer(holder.Address()))
+	}
 	return abi.OK
 }
 
-func (m *Memory) reviseAll(f *frame, lost paging.Note) {
-	for at := mapping(f.link); at != none; at = m.links(at).next {
-		m.Budget--
-		m.revise(at, f, lost)
+func (e *edit) reviseAll(f *frame, lost paging.Note) {
+	for at := mapping(f.link); at != none; at = e.links(at).next {
+		e.steps--
+		e.revise(at, f, lost)
 	}
 }

@@ -49,16 +49,16 @@ func (m *Memory) InitSpace(s *Space, q *Quota) (abi.Physical, abi.Status) {
 }
 
 // DestroySpace unmaps all of s, with all derived from it, and frees its root. It
-// returns false if the budget ran out first, and can then be called again.
-func (m *Memory) DestroySpace(s *Space) bool {
-	if m.Unmap(s, Range{0, abi.UserEnd}, abi.AllRights, abi.OwnAndDerived) < abi.UserEnd {
+// returns false if the steps ran out first, and can then be called again.
+func (m *Memory) DestroySpace(s *Space, steps *Steps) bool {
+	if m.Unmap(s, Range{0, abi.UserEnd}, abi.AllRights, abi.OwnAndDerived, steps) < abi.UserEnd {
 		return false
 	}
 	m.Invalidate(s)
 	for _, shared := range m.shared[:m.sharedCount] {
 		m.table(s.root)[shared.slot] = 0
 	}
-	m.freeFrame(s.quota, s.root, &m.pool.zeroed)
+	m.freeFrame(s.quota, s.root, &m.free.zeroed)
 	return true
 }
 
@@ -80,17 +80,17 @@ func (m *Memory) findLeaf(s *Space, address abi.Address) frameID {
 
 // makeLeaf is findLeaf, making the tables that are missing. The caller fills the
 // table or prunes it.
-func (m *Memory) makeLeaf(s *Space, address abi.Address) (frameID, abi.Status) {
+func (e *edit) makeLeaf(s *Space, address abi.Address) (frameID, abi.Status) {
 	id := s.root
 	for level := paging.RootLevel; level > paging.LeafLevel; level-- {
 		at := mappingAt(id, level.Slot(address))
-		if *m.entry(at) == 0 {
-			if status := m.addTable(s, at, level-1); status != abi.OK {
-				m.prune(id)
+		if *e.entry(at) == 0 {
+			if status := e.addTable(s, at, level-1); status != abi.OK {
+				e.prune(id)
 				return 0, status
 			}
 		}
-		id = m.idOf(m.entry(at).Address())
+		id = e.idOf(e.entry(at).Address())
 	}
 	return id, abi.OK
 }
@@ -104,12 +104,12 @@ func (m *Memory) addTable(s *Space, parent mapping, level paging.Level) abi.Stat
 	if level == paging.LeafLevel {
 		// Links mean nothing beside an empty entry, so they need no clearing.
 		if links, status = m.allocateFrame(s.quota, false); status != abi.OK {
-			m.freeFrame(s.quota, id, &m.pool.zeroed)
+			m.freeFrame(s.quota, id, &m.free.zeroed)
 			return status
 		}
 	}
 	m.frames[id] = frame{use: kernel, link: uint32(links), parent: parent, space: m.refOf(s), lowest: noneUsed}
-	// The processor may be walking s, and must not see the table before its zeroes.
+	// A processor may be walking s, and must not see the table before its zeroes.
 	atomic.StoreUint64((*uint64)(m.occupy(parent)), uint64(paging.UserTable(m.addressOf(id))))
 	return abi.OK
 }
@@ -123,24 +123,16 @@ func (m *Memory) occupy(at mapping) *paging.Entry {
 }
 
 // prune frees a table if it is empty, and so on upwards.
-func (m *Memory) prune(id frameID) {
-	for f := &m.frames[id]; f.count == 0 && f.parent != none; f = &m.frames[id] {
-		s, parent := m.spaceAt(f.space), f.parent
-		m.changing(f)
-		*m.entry(parent) = 0
+func (e *edit) prune(id frameID) {
+	for f := &e.frames[id]; f.count == 0 && f.parent != none; f = &e.frames[id] {
+		s, parent := e.spaceAt(f.space), f.parent
+		e.beforeChange(f)
+		*e.entry(parent) = 0
 		if f.link != 0 {
-			m.freeFrame(s.quota, frameID(f.link), &m.pool.dirty)
+			e.freeFrame(s.quota, frameID(f.link), &e.free.dirty)
 		}
-		m.freeFrame(s.quota, id, &m.pool.zeroed)
+		e.freeFrame(s.quota, id, &e.free.zeroed)
 		id = parent.table()
-		m.frames[id].count--
-	}
-}
-
-// changing comes before any change to a valid entry of a table.
-func (m *Memory) changing(table *frame) {
-	if s := m.spaceAt(table.space); s != m.invalidated {
-		m.invalidated = s
-		m.Invalidate(s)
+		e.frames[id].count--
 	}
 }

@@ -26,11 +26,10 @@ type walk struct {
 	status abi.Status
 }
 
-// run returns where the walk stopped: the end, unless the budget ran out or a
+// run returns where the walk stopped: the end, unless the steps ran out or a
 // visit failed.
-func (m *Memory) run(w *walk, s *Space) abi.Address {
-	m.invalidated = nil
-	if w.Start >= w.End || m.walkTable(w, s.root, paging.RootLevel, 0) {
+func (e *edit) run(w *walk, s *Space) abi.Address {
+	if w.Start >= w.End || e.walkTable(w, s.root, paging.RootLevel, 0) {
 		return w.End
 	}
 	return w.Start
@@ -38,8 +37,8 @@ func (m *Memory) run(w *walk, s *Space) abi.Address {
 
 // walkTable visits what the table at base maps, and reports whether to go on.
 // It calls itself once for each level, and no deeper.
-func (m *Memory) walkTable(w *walk, id frameID, level paging.Level, base abi.Address) bool {
-	f, table, shift := &m.frames[id], m.table(id), level.Shift()
+func (e *edit) walkTable(w *walk, id frameID, level paging.Level, base abi.Address) bool {
+	f, table, shift := &e.frames[id], e.table(id), level.Shift()
 	slot := uint(f.lowest) * 2
 	if w.Start > base {
 		slot = max(slot, level.Slot(w.Start))
@@ -55,56 +54,59 @@ func (m *Memory) walkTable(w *walk, id frameID, level paging.Level, base abi.Add
 		left--
 		address := base + abi.Address(slot)<<shift
 		if level > paging.LeafLevel {
-			goOn = m.walkTable(w, m.idOf(entry.Address()), level-1, address)
-		} else if goOn = m.Budget > 0 && m.visit(w, mappingAt(id, slot), entry); !goOn {
+			goOn = e.walkTable(w, e.idOf(entry.Address()), level-1, address)
+		} else if goOn = e.steps > 0 && e.visit(w, mappingAt(id, slot), entry); !goOn {
 			w.Start = address
 		}
 	}
 	if f.count--; f.count == 0 {
-		m.prune(id)
+		e.prune(id)
 	}
 	return goOn
 }
 
-func (m *Memory) visit(w *walk, at mapping, entry paging.Entry) bool {
-	f := m.frameAt(entry.Address())
+func (e *edit) visit(w *walk, at mapping, entry paging.Entry) bool {
+	f := e.frameAt(entry.Address())
 	if w.state != unclaimed {
-		w.status = m.setState(entry, f, w.state)
+		w.status = e.setState(entry, f, w.state)
 		return w.status == abi.OK
 	}
-	m.restrictDerived(at, f, w.lost)
+	e.restrictDerived(at, f, w.lost)
 	if w.scope == abi.OwnAndDerived {
-		m.restrict(at, f, w.lost)
+		e.restrict(at, f, w.lost)
 	} else {
-		m.Budget--
+		e.steps--
 	}
 	return true
 }
 
 // Unmap takes rights away from a range of s; taking Read away removes mappings.
-// It returns where it stopped, which is before the end if the budget ran out.
-func (m *Memory) Unmap(s *Space, r Range, lost abi.Rights, scope abi.Scope) abi.Address {
+// It returns where it stopped, which is before the end if the steps ran out.
+func (m *Memory) Unmap(s *Space, r Range, lost abi.Rights, scope abi.Scope, steps *Steps) (stop abi.Address) {
+	e := edit{Memory: m, steps: *steps}
 	if s == &m.Physical {
-		return m.unmapPhysical(r, lost)
+		stop = e.unmapPhysical(r, lost)
+	} else {
+		stop = e.run(&walk{Range: r, lost: lost, scope: scope}, s)
 	}
-	return m.run(&walk{Range: r, lost: lost, scope: scope}, s)
+	*steps = e.steps
+	return stop
 }
 
 // unmapPhysical is Unmap for sigma0, which cannot lose its own holdings.
-func (m *Memory) unmapPhysical(r Range, lost abi.Rights) abi.Address {
-	m.invalidated = nil
-	for _, page := range m.devices[:m.deviceUsed] {
+func (e *edit) unmapPhysical(r Range, lost abi.Rights) abi.Address {
+	for _, page := range e.devices[:e.deviceUsed] {
 		if r.Start <= abi.Address(page) && abi.Address(page) < r.End {
-			m.restrictDerived(none, m.frameAt(page), lost)
+			e.restrictDerived(none, e.frameAt(page), lost)
 		}
 	}
-	end := min(abi.Physical(r.End), m.Span.End())
-	for page := max(abi.Physical(r.Start), m.Span.Base); page < end; page += abi.PageSize {
-		if m.Budget--; m.Budget < 0 {
+	end := min(abi.Physical(r.End), e.Span.End())
+	for page := max(abi.Physical(r.Start), e.Span.Base); page < end; page += abi.PageSize {
+		if e.steps--; e.steps < 0 {
 			return abi.Address(page)
 		}
-		if f := m.frameAt(page); f.use != kernel && m.ownsRAM(page) {
-			m.restrictDerived(none, f, lost)
+		if f := e.frameAt(page); f.use != kernel && e.ownsRAM(page) {
+			e.restrictDerived(none, f, lost)
 		}
 	}
 	return r.End

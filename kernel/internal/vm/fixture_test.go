@@ -8,7 +8,7 @@ import (
 	"github.com/manx-os/manx/internal/bare/paging"
 )
 
-// The test machine: a template, the frame table, sigma0's frames, and the reserve.
+// The test fixture: a template, the frame table, sigma0's frames, and the reserve.
 const (
 	ramBase    abi.Physical = 0x4000_0000
 	ramPages                = 2048
@@ -22,16 +22,16 @@ type fataler interface {
 	Fatalf(format string, args ...any)
 }
 
-// machine is a Memory on a slice, with a TLB that forgets only when it is told to.
-type machine struct {
+// fixture is a Memory on a slice, with a TLB that forgets only when it is told to.
+type fixture struct {
 	Memory
 	quota Quota
 	tlb   map[*Space]map[abi.Address]paging.Entry
 }
 
-func newMachine(noExecuteOff bool) *machine {
+func newFixture(noExecuteOff bool) *fixture {
 	ram := make([]uint64, ramPages*abi.PageSize/8)
-	m := &machine{quota: Quota{Limit: math.MaxUint64}, tlb: map[*Space]map[abi.Address]paging.Entry{}}
+	m := &fixture{quota: Quota{Limit: math.MaxUint64}, tlb: map[*Space]map[abi.Address]paging.Entry{}}
 	free := abi.Extent{Base: freeBase, Size: freePages * abi.PageSize}
 	span := abi.Extent{Base: ramBase, Size: ramPages * abi.PageSize}
 	m.Init(Config{
@@ -46,12 +46,11 @@ func newMachine(noExecuteOff bool) *machine {
 	})
 	m.Own(free)
 	m.OwnDevice(devicePage)
-	m.Budget = math.MaxInt
 	return m
 }
 
 // newSpace returns a space that is charged to q.
-func (m *machine) newSpace(t fataler, q *Quota) *Space {
+func (m *fixture) newSpace(t fataler, q *Quota) *Space {
 	t.Helper()
 	s := m.newSpaceMemory(t)
 	if _, status := m.InitSpace(s, q); status != abi.OK {
@@ -60,7 +59,7 @@ func (m *machine) newSpace(t fataler, q *Quota) *Space {
 	return s
 }
 
-func (m *machine) newSpaceMemory(t fataler) *Space {
+func (m *fixture) newSpaceMemory(t fataler) *Space {
 	t.Helper()
 	p, status := m.Allocate(&Quota{Limit: math.MaxUint64}, Small)
 	if status != abi.OK {
@@ -70,7 +69,7 @@ func (m *machine) newSpaceMemory(t fataler) *Space {
 }
 
 // translate returns the entry that the processor would use for an address.
-func (m *machine) translate(s *Space, address abi.Address) paging.Entry {
+func (m *fixture) translate(s *Space, address abi.Address) paging.Entry {
 	if cached, ok := m.tlb[s][address]; ok {
 		return cached
 	}
@@ -89,17 +88,17 @@ func (m *machine) translate(s *Space, address abi.Address) paging.Entry {
 }
 
 // allowed returns what the processor would let s do at an address.
-func (m *machine) allowed(s *Space, address abi.Address) abi.Rights {
+func (m *fixture) allowed(s *Space, address abi.Address) abi.Rights {
 	if entry := m.translate(s, address); entry != 0 {
 		return entry.UserAccess()
 	}
 	return 0
 }
 
-func (m *machine) mustMap(t fataler, from, to *Space, f abi.Flexpage, at abi.Address) {
+func (m *fixture) mustMap(t fataler, from, to *Space, f abi.Flexpage, at abi.Address) {
 	t.Helper()
-	if done, status := m.Map(from, to, abi.Item{Flexpage: f, To: at}); status != abi.OK || done != f.Pages {
-		t.Fatalf("Map gave %d of %d pages: %v", done, f.Pages, status)
+	if done, status := m.Map(from, to, abi.Item{Flexpage: f, To: at}, plenty()); status != abi.OK || done.Pages != f.Pages {
+		t.Fatalf("Map gave %d of %d pages: %v", done.Pages, f.Pages, status)
 	}
 }
 
@@ -107,3 +106,5 @@ func (m *machine) mustMap(t fataler, from, to *Space, f abi.Flexpage, at abi.Add
 func fresh(pages uint32) abi.Flexpage {
 	return abi.Memory(abi.Address(freeBase), pages, abi.ReadWriteExecute).With(abi.PassOnly)
 }
+
+func plenty() *Steps { return new(Unlimited) }

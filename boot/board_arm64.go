@@ -19,22 +19,23 @@ const (
 	virtUART = 0x0900_0000
 )
 
-// openMachine describes the machine, opens the console and returns fresh entropy.
+// openBoard describes the machine, opens the console and returns fresh entropy.
 // Every AArch64 processor has no-execute bits.
-func openMachine(firmware abi.Physical) (seed abi.Seed) {
+func openBoard(firmware abi.Physical) (seed abi.Seed) {
 	var tree []byte
 	if firmware != 0 {
 		size := devicetree.Size(bytesAt(abi.Extent{Base: firmware, Size: devicetree.HeaderSize}))
 		tree = bytesAt(abi.Extent{Base: firmware, Size: size})
 	}
-	wiring, entropy := devicetree.Read(tree, &machine)
-	machine.Wiring = board.Wiring(wiring)
-	if out.Wiring = machine.Wiring; out.UART == 0 {
+	found.AddProcessor(readMPIDR() & board.AffinityMask)
+	wiring, entropy := devicetree.Read(tree, &found)
+	found.Wiring = board.Wiring(wiring)
+	if out.Wiring = found.Wiring; out.UART == 0 {
 		out.UART = virtUART
 	}
 	out.OpenSerial()
 	switch {
-	case wiring.UART == 0 || wiring.TimerLine == 0 || machine.RAMCount == 0:
+	case wiring.UART == 0 || wiring.TimerLine == 0 || found.RAMCount == 0:
 		refuse("the device tree is missing, or names no RAM, PL011 or timer")
 	case wiring.Distributor == 0 || wiring.Redistributor == 0:
 		refuse("the machine has no GICv3 (in QEMU: -M virt,gic-version=3)")
@@ -54,4 +55,7 @@ func hasRNDR() bool
 // rndr returns a random word, or 0 if there is none just now.
 func rndr() uint64
 
-func enterKernel(root pageTables, entry, stack, info abi.Address)
+func readMPIDR() uint64
+
+// prepareOthers returns where the other processors are to start.
+func prepareOthers() abi.Physical { return startOtherAddress() }

@@ -24,9 +24,9 @@ const (
 	maxCells              = 2
 )
 
-// Read adds a tree's RAM and virtio transports to d, and returns the kernel's own
-// devices and the firmware's random bytes, which lie within the tree. It looks at
-// the root's children only, which is where QEMU's virt board has them all.
+// Read adds a tree's RAM, processors and virtio transports to d, and returns the kernel's own
+// devices and the firmware's random bytes, which lie within the tree. It looks for
+// devices among the root's children only, which is where QEMU's virt board has them all.
 func Read(tree []byte, d *board.Description) (wiring Wiring, seed []byte) {
 	r := newReader(tree)
 	var n node
@@ -39,7 +39,10 @@ func Read(tree []byte, d *board.Description) (wiring Wiring, seed []byte) {
 	}
 	for r.next(&n) {
 		switch {
-		case n.depth != 2 || n.status != nil && !n.status.lists("okay"):
+		case n.status != nil && !n.status.lists("okay"):
+		case n.depth == 3 && n.deviceType.lists("cpu"):
+			d.AddProcessor(n.reg.cells(0, min(uint64(len(n.reg))/cellSize, maxCells)))
+		case n.depth != 2:
 		case string(n.name) == "chosen":
 			seed = n.seed
 		case n.deviceType.lists("memory"):

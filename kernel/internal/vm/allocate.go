@@ -40,10 +40,10 @@ const (
 	Page  Size = abi.PageSize
 )
 
-// pool is the kernel's unused memory. A frame that the kernel has taken stays its
+// freeLists hold the kernel's unused memory. A frame that the kernel has taken stays its
 // own, so no task ever sees what a kernel object left behind.
-type pool struct {
-	next frameID // the lowest frame taken so far
+type freeLists struct {
+	lowest frameID // of the frames taken so far
 	// An emptied page table is all zeroes, so keeping those apart saves clearing.
 	zeroed, dirty frameID
 	small, half   *freePiece
@@ -60,7 +60,7 @@ func (m *Memory) Allocate(q *Quota, size Size) (unsafe.Pointer, abi.Status) {
 	if status := q.charge(uint64(size)); status != abi.OK {
 		return nil, status
 	}
-	pieces := m.pool.pieces(size)
+	pieces := m.free.pieces(size)
 	if *pieces == nil {
 		id := m.takeFrame(false)
 		if id == 0 {
@@ -80,14 +80,14 @@ func (m *Memory) Allocate(q *Quota, size Size) (unsafe.Pointer, abi.Status) {
 // Free undoes Allocate.
 func (m *Memory) Free(q *Quota, p unsafe.Pointer, size Size) {
 	if size == Page {
-		m.freeFrame(q, frameID((uintptr(p)-uintptr(m.Direct))>>abi.PageShift), &m.pool.dirty)
+		m.freeFrame(q, frameID((uintptr(p)-uintptr(m.Direct))>>abi.PageShift), &m.free.dirty)
 		return
 	}
 	q.refund(uint64(size))
-	push(m.pool.pieces(size), p)
+	push(m.free.pieces(size), p)
 }
 
-func (p *pool) pieces(size Size) **freePiece {
+func (p *freeLists) pieces(size Size) **freePiece {
 	if size == Small {
 		return &p.small
 	}
@@ -118,7 +118,7 @@ func (m *Memory) freeFrame(q *Quota, id frameID, list *frameID) {
 
 // takeFrame returns a frame, or 0 if there is none.
 func (m *Memory) takeFrame(zeroed bool) frameID {
-	p := &m.pool
+	p := &m.free
 	if p.zeroed != 0 && (zeroed || p.dirty == 0) {
 		return m.pop(&p.zeroed)
 	}
@@ -142,7 +142,7 @@ func (m *Memory) pop(list *frameID) frameID {
 
 // grow takes the next frame down, unless sigma0 has reached it first.
 func (m *Memory) grow() frameID {
-	id := m.pool.next - 1
+	id := m.free.lowest - 1
 	f := &m.frames[id]
 	switch address := m.addressOf(id); {
 	case address >= m.Reserve.Base:
@@ -152,6 +152,6 @@ func (m *Memory) grow() frameID {
 	default:
 		return 0
 	}
-	m.pool.next = id
+	m.free.lowest = id
 	return id
 }

@@ -1,0 +1,38 @@
+package abi
+
+// MaxProcessors is the most processors that the kernel uses.
+const MaxProcessors = 64
+
+// Processor is the number of a processor, from 0 to SystemInfo.Processors-1.
+type Processor uint8
+
+// ProcessorSet has bit n set if it holds processor n.
+type ProcessorSet uint64
+
+// Set returns the set that holds p alone.
+func (p Processor) Set() ProcessorSet { return 1 << (p % MaxProcessors) }
+
+// Has reports whether s holds p.
+func (s ProcessorSet) Has(p Processor) bool { return s&p.Set() != 0 }
+
+// SetAffinity lets a thread run only on those of a set that its factory allows; it
+// gives InvalidArgument if that leaves none. On a factory, it narrows for good what
+// is allowed to the threads and factories made from then on. It needs Write.
+func SetAffinity(threadOrFactory Cap, set ProcessorSet) Status {
+	m := Message{Words: Words{uint64(set)}}
+	return invoke(CallSetAffinity, threadOrFactory, &m)
+}
+
+// Affinity returns where a thread may run, and where it runs or last ran.
+func Affinity(thread Cap) (allowed ProcessorSet, last Processor, status Status) {
+	var m Message
+	status = invoke(CallAffinity, thread, &m)
+	return ProcessorSet(m.Words[0]), Processor(m.Words[1]), status
+}
+
+// Barrier returns once every running thread of a task has passed through the kernel,
+// which orders its memory accesses and its instruction fetches. It needs Write.
+func Barrier(task Cap) Status {
+	var m Message
+	return invoke(CallBarrier, task, &m)
+}

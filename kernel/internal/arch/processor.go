@@ -1,0 +1,139 @@
+package arch
+
+import (
+	"sync/atomic"
+
+	"github.com/manx-os/manx/abi"
+)
+
+// Processor is one CPU. It lies at a multiple of 64 bytes, just above its kernel stack.
+// Assembly knows its layout.
+//
+//	      interrupt, call, fault          lock is free
+//	user ------------------------> waiting ------------> in the kernel --> user
+//	idle ------------------------>  |   ^                              --> idle
+//	      interrupt, Kick           +---+ if recalled: leave the address space
+//
+// The holder of the lock never waits for anything but a recall, and a processor that
+// waits for the lock answers those. So there is no deadlock.
+type Processor struct {
+	hardware
+	root  uint64 // the Hardware word of the address space in use, or the idle root
+	since uint64 // the tick up to which time has been charged
+
+	waiting, recalled atomic.Bool
+	polling           atomic.Uint32 // 1 while it is idle and needs no interrupt to wake
+	pollUntil         uint64
+	pending           Entry // for which it is waiting
+	abandoned         bool
+	debugged          *Context // whose debug registers are loaded
+}
+
+// Init takes this processor over from the boot program, and turns on every protection
+// of the kernel from user memory that it has.
+func (p *Processor) Init(emergencyStack abi.Address) {
+	p.initHardware(emergencyStack)
+	p.initInterrupts()
+	p.root, p.since = shared.idleRoot, abi.Ticks()
+}
+
+// Leave is how the first processor leaves the kernel for the first time.
+func (*Processor) Leave(exit Exit) { leave(exit.Next, exit.Words) }
+
+// Join is how each other one starts to wait for work. It does not return.
+func (p *Processor) Join() {
+	p.Idle(0)
+	rest()
+}
+
+// Idle leaves the kernel to wait for an interrupt or a Kick. Up to a tick, the
+// processor polls for them; then it halts.
+func (p *Processor) Idle(pollUntil uint64) Exit {
+	p.pollUntil = pollUntil
+	p.polling.Store(1)
+	return Exit{}
+}
+
+// Kick makes another processor enter the kernel soon, by Interrupt.
+func Kick(p *Processor) {
+	if !p.polling.CompareAndSwap(1, 0) {
+		p.interrupt()
+	}
+}
+
+// Recall asks another processor to stop its thread and leave its address space.
+func Recall(p *Processor) {
+	if p.root == shared.idleRoot { // no thread runs on that
+		return
+	}
+	if p.recalled.Store(true); !p.waiting.Load() {
+		p.interrupt()
+	}
+}
+
+// AwaitRecall waits until a recalled processor has done so. It is then waiting for
+// the lock, and can do nothing more until the caller has left the kernel.
+func AwaitRecall(p *Processor) {
+	for p.recalled.Load() {
+		Relax()
+	}
+}
+
+// Pending returns why a processor that has been recalled is entering the kernel.
+func (p *Processor) Pending() Entry { return p.pending }
+
+// Abandon tells a processor that has been recalled that its thread is gone.
+func (p *Processor) Abandon() {
+	if p.abandoned = true; p.debugged != nil {
+		p.debugged = &nobody
+	}
+}
+
+var nobody Context
+
+// enterContended is called in place of a handler when the lock is taken.
+func enterContended(p *Processor, entry Entry) Exit {
+	p.pending = entry
+	p.waiting.Store(true)
+	for shared.lock.Load() != 0 || !shared.lock.CompareAndSwap(0, 1) {
+		if p.recalled.Load() {
+			p.LeaveSpace()
+			p.recalled.Store(false)
+		}
+		Relax()
+	}
+	p.waiting.Store(false)
+	if p.abandoned { // the call or the fault is nobody's now
+		p.abandoned, entry = false, Interrupt
+	}
+	return shared.handlers[entry](p)
+}
+
+// LeaveSpace makes this processor stop walking the tables of its address space.
+func (p *Processor) LeaveSpace() {
+	if p.root != shared.idleRoot {
+		loadRoot(shared.idleRoot)
+		p.root = shared.idleRoot
+	}
+}
+
+// StartDebugging loads the debug registers of the context that p is about to resume.
+func (p *Processor) StartDebugging(c *Context) {
+	p.debugged = c
+	c.loadDebug()
+}
+
+// StopDebugging unloads them, if there are any, when p has entered the kernel.
+func (p *Processor) StopDebugging(entry Entry) {
+	if p.debugged != nil {
+		p.debugged.unloadDebug(entry)
+		p.debugged = nil
+	}
+}
+
+// Relax is the body of a loop that waits for another processor.
+func Relax()
+
+func leave(next, words *Context)
+func rest()
+func loadRoot(root uint64)
