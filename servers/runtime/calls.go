@@ -8,7 +8,7 @@ import (
 	"github.com/manx-os/manx/internal/guest/sigframe"
 )
 
-// arguments are those of a system call.
+// arguments are those of a system call. Only call and archCall see them undecoded.
 type arguments = [6]uint64
 
 // result is a call's value, or its negated errno.
@@ -26,7 +26,7 @@ const (
 
 func failure(errno syscall.Errno) result { return -result(errno) }
 
-// call serves one of t's system calls.
+// call decodes one of t's system calls, and serves it.
 func (t *thread) call(number uint64, a *arguments) result {
 	switch number {
 	case syscall.SYS_CLOCK_GETTIME:
@@ -34,22 +34,22 @@ func (t *thread) call(number uint64, a *arguments) result {
 	case syscall.SYS_NANOSLEEP:
 		return t.nanosleep(abi.Address(a[0]), abi.Address(a[1]))
 	case syscall.SYS_FUTEX:
-		return t.futex(a)
+		return t.futex(futexCall{address: abi.Address(a[0]), operation: uint32(a[1]), value: uint32(a[2]), timeout: abi.Address(a[3])})
 	case syscall.SYS_SCHED_YIELD:
 		abi.Yield()
 		return 0
 
 	case syscall.SYS_MMAP:
-		return mmap(a)
+		return mmap(mmapCall{address: abi.Address(a[0]), size: a[1], rights: rightsOf(a[2]), flags: a[3]})
 	case syscall.SYS_MUNMAP:
 		return munmap(abi.Address(a[0]), a[1])
 	case syscall.SYS_MPROTECT:
-		return mprotect(abi.Address(a[0]), a[1], a[2])
+		return mprotect(abi.Address(a[0]), a[1], rightsOf(a[2]))
 	case syscall.SYS_MADVISE:
 		return madvise(abi.Address(a[0]), a[1], a[2])
 
 	case syscall.SYS_CLONE:
-		return t.clone(a)
+		return t.clone(cloneCall{flags: a[0], stack: abi.Address(a[1]), tls: abi.Address(a[cloneTLSArgument])})
 	case syscall.SYS_EXIT:
 		return t.exit(a[0])
 	case syscall.SYS_EXIT_GROUP:
@@ -89,9 +89,9 @@ func (t *thread) call(number uint64, a *arguments) result {
 	case syscall.SYS_EPOLL_CREATE1:
 		return install(descriptor{kind: epollSet})
 	case syscall.SYS_EPOLL_CTL:
-		return epollControl(a)
+		return epollControl(epollChange{epoll: lookup(a[0]), operation: a[1], target: lookup(a[2]), event: abi.Address(a[3])})
 	case syscall.SYS_EPOLL_PWAIT:
-		return t.epollWait(a)
+		return t.epollWait(epollWaitCall{epoll: lookup(a[0]), events: abi.Address(a[1]), room: int32(a[2]), milliseconds: int32(a[3])})
 	case syscall.SYS_PRLIMIT64:
 		return descriptorLimit(a[1], abi.Address(a[2]), abi.Address(a[3]))
 	case syscall.SYS_OPENAT, syscall.SYS_FACCESSAT, syscall.SYS_READLINKAT, syscall.SYS_GETCWD:

@@ -12,21 +12,33 @@ const (
 	archSetFS        = 0x1002
 )
 
-// archCall serves the calls that only this architecture has.
+// archCall decodes and serves the calls that only this architecture has.
 func (t *thread) archCall(number uint64, a *arguments) result {
-	switch {
-	case number == syscall.SYS_ARCH_PRCTL && a[0] == archSetFS:
-		expect(abi.ReadRegisters(t.cap, &context.Registers))
-		context.Registers.TLS = abi.Address(a[1])
-		if abi.WriteRegisters(t.cap, &context.Registers) != abi.OK {
-			return failure(syscall.EPERM)
-		}
-		return 0
-	case number == syscall.SYS_GETTIMEOFDAY:
-		now := clock.Epoch + clock.Now()
-		return store(abi.Address(a[0]), syscall.Timeval{Sec: int64(now / second), Usec: int64(now % second / 1000)})
-	case number == syscall.SYS_NEWFSTATAT:
+	switch number {
+	case syscall.SYS_ARCH_PRCTL:
+		return t.archPrctl(a[0], abi.Address(a[1]))
+	case syscall.SYS_GETTIMEOFDAY:
+		return readTimeOfDay(abi.Address(a[0]))
+	case syscall.SYS_NEWFSTATAT:
 		return noSuchFile
 	}
 	return unimplemented(number)
+}
+
+// archPrctl serves the one operation that Go uses: setting the thread pointer.
+func (t *thread) archPrctl(operation uint64, base abi.Address) result {
+	if operation != archSetFS {
+		return unimplemented(syscall.SYS_ARCH_PRCTL)
+	}
+	expect(abi.ReadRegisters(t.cap, &context.Registers))
+	context.Registers.TLS = base
+	if abi.WriteRegisters(t.cap, &context.Registers) != abi.OK {
+		return failure(syscall.EPERM)
+	}
+	return 0
+}
+
+func readTimeOfDay(to abi.Address) result {
+	now := clock.Epoch + clock.Now()
+	return store(to, syscall.Timeval{Sec: int64(now / second), Usec: int64(now % second / 1000)})
 }

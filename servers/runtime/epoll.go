@@ -55,8 +55,15 @@ func (d *descriptor) addCount(from abi.Address, size uint64) result {
 	return counterSize
 }
 
-func epollControl(a *arguments) result {
-	epoll, target, event := lookup(a[0]), lookup(a[2]), pointer[syscall.EpollEvent](abi.Address(a[3]))
+// epollChange is the arguments of epoll_ctl. A descriptor that is not open is nil.
+type epollChange struct {
+	epoll, target *descriptor
+	operation     uint64
+	event         abi.Address
+}
+
+func epollControl(call epollChange) result {
+	epoll, target, event := call.epoll, call.target, pointer[syscall.EpollEvent](call.event)
 	switch {
 	case epoll == nil || target == nil:
 		return failure(syscall.EBADF)
@@ -64,24 +71,32 @@ func epollControl(a *arguments) result {
 		return failure(syscall.EINVAL)
 	case target.kind != eventCounter:
 		return failure(syscall.EPERM) // as for a regular file, which is always ready
-	case a[1] == syscall.EPOLL_CTL_DEL && target.watcher == epoll:
+	case call.operation == syscall.EPOLL_CTL_DEL && target.watcher == epoll:
 		target.watcher = nil
 		return 0
 	case event == nil:
 		return failure(syscall.EFAULT)
-	case a[1] == syscall.EPOLL_CTL_ADD && target.watcher == nil && event.Events == syscall.EPOLLIN:
+	case call.operation == syscall.EPOLL_CTL_ADD && target.watcher == nil && event.Events == syscall.EPOLLIN:
 		target.watcher, target.event = epoll, *event
 		return 0
 	}
 	return unimplemented(syscall.SYS_EPOLL_CTL)
 }
 
-func (t *thread) epollWait(a *arguments) result {
-	epoll, events, milliseconds := lookup(a[0]), abi.Address(a[1]), int32(a[3])
+// epollWaitCall is the arguments of epoll_pwait.
+type epollWaitCall struct {
+	epoll        *descriptor
+	events       abi.Address
+	room         int32 // for events
+	milliseconds int32 // negative for no limit
+}
+
+func (t *thread) epollWait(call epollWaitCall) result {
+	epoll, events, milliseconds := call.epoll, call.events, call.milliseconds
 	switch {
 	case epoll == nil:
 		return failure(syscall.EBADF)
-	case epoll.kind != epollSet || int32(a[2]) <= 0:
+	case epoll.kind != epollSet || call.room <= 0:
 		return failure(syscall.EINVAL)
 	case pointer[syscall.EpollEvent](events) == nil:
 		return failure(syscall.EFAULT)

@@ -22,6 +22,11 @@ const (
 
 // remoteFault is a fault in a dataspace that another program serves. The call
 // thread fills it in, and the fault thread owns it while its state is askServer.
+//
+//	         call thread             fault thread
+//	resolved -----------> askServer -------------> a verdict
+//	    ^                                              |
+//	    +--- call thread, when the fault comes again --+
 type remoteFault struct {
 	state     atomic.Uint32 // a verdict
 	token     abi.Token

@@ -89,7 +89,7 @@ func (t *thread) answer(m *abi.Message, r result) {
 		return
 	case r == keepRegisters:
 	case t.deliverable() == 0:
-		m.Tag, m.Words[0] = abi.TagReturn, uint64(r)
+		m.Tag, m.Words[abi.WordResult] = abi.TagReturn, uint64(r)
 		return
 	default:
 		expect(abi.ReadRegisters(t.cap, &context.Registers))

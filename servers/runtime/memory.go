@@ -39,14 +39,20 @@ func memoryResult(status abi.Status) result {
 
 func wholePages(size uint64) uint64 { return uint64(abi.Address(size).PageUp()) }
 
+// mmapCall is the arguments of mmap.
+type mmapCall struct {
+	address     abi.Address
+	size, flags uint64
+	rights      abi.Rights
+}
+
 // mmap maps anonymous memory. With one process, shared and private are the same.
-func mmap(a *arguments) result {
-	flags := a[3]
-	if flags&syscall.MAP_ANONYMOUS == 0 {
+func mmap(call mmapCall) result {
+	if call.flags&syscall.MAP_ANONYMOUS == 0 {
 		return failure(syscall.ENODEV)
 	}
-	where := proto.Placement{Address: abi.Address(a[0]), Size: a[1], Rights: rightsOf(a[2]), Flags: proto.Replace}
-	if flags&syscall.MAP_FIXED == 0 {
+	where := proto.Placement{Address: call.address, Size: call.size, Rights: call.rights, Flags: proto.Replace}
+	if call.flags&syscall.MAP_FIXED == 0 {
 		where.Address, where.Flags = where.Address.PageDown(), proto.SearchAddr
 	}
 	address, status := regions.AttachAnonymous(where)
@@ -60,8 +66,8 @@ func munmap(address abi.Address, size uint64) result {
 	return memoryResult(regions.Detach(address, wholePages(size)))
 }
 
-func mprotect(address abi.Address, size, protection uint64) result {
-	return memoryResult(regions.Protect(address, wholePages(size), rightsOf(protection)))
+func mprotect(address abi.Address, size uint64, rights abi.Rights) result {
+	return memoryResult(regions.Protect(address, wholePages(size), rights))
 }
 
 func madvise(address abi.Address, size, advice uint64) result {

@@ -81,18 +81,23 @@ func spawn(registers *abi.Registers, handler abi.Cap, name abi.ThreadName) abi.C
 const threadFlags = syscall.CLONE_VM | syscall.CLONE_FS | syscall.CLONE_FILES |
 	syscall.CLONE_SIGHAND | syscall.CLONE_THREAD
 
+// cloneCall is the arguments of clone.
+type cloneCall struct {
+	flags      uint64
+	stack, tls abi.Address
+}
+
 // clone serves the one form that Go uses for its threads.
-func (t *thread) clone(a *arguments) result {
-	flags, stack := a[0], abi.Address(a[1])
-	if flags&^(syscall.CLONE_SYSVSEM|syscall.CLONE_SETTLS) != threadFlags || stack == 0 {
+func (t *thread) clone(call cloneCall) result {
+	if call.flags&^(syscall.CLONE_SYSVSEM|syscall.CLONE_SETTLS) != threadFlags || call.stack == 0 {
 		return unimplemented(syscall.SYS_CLONE)
 	}
 	var registers abi.Registers
 	expect(abi.ReadRegisters(t.cap, &registers))
-	registers.SP = stack
+	registers.SP = call.stack
 	registers.SetResult(0)
-	if flags&syscall.CLONE_SETTLS != 0 {
-		registers.TLS = abi.Address(a[cloneTLSArgument])
+	if call.flags&syscall.CLONE_SETTLS != 0 {
+		registers.TLS = call.tls
 	}
 	child := startThread(&registers, t.mask)
 	if child == nil {

@@ -99,16 +99,22 @@ const (
 	futexPrivate = 128
 )
 
-func (t *thread) futex(a *arguments) result {
-	address := abi.Address(a[0])
-	if address%4 != 0 {
+// futexCall is the arguments of futex.
+type futexCall struct {
+	address, timeout abi.Address
+	operation        uint32
+	value            uint32 // the one expected, or how many to wake
+}
+
+func (t *thread) futex(call futexCall) result {
+	if call.address%4 != 0 {
 		return failure(syscall.EINVAL)
 	}
-	switch uint32(a[1]) &^ futexPrivate {
+	switch call.operation &^ futexPrivate {
 	case futexWait:
-		return t.waitOnFutex(address, uint32(a[2]), abi.Address(a[3]))
+		return t.waitOnFutex(call.address, call.value, call.timeout)
 	case futexWake:
-		return wakeFutex(address, result(int32(a[2])))
+		return wakeFutex(call.address, result(int32(call.value)))
 	}
 	return unimplemented(syscall.SYS_FUTEX)
 }

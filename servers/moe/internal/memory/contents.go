@@ -9,8 +9,8 @@ func (s *Store) Clear(offset, size uint64, power Power) abi.Status {
 		return status
 	}
 	first, last := PagesFor(offset), end/abi.PageSize
-	// A mixed page must stay so, and a pinned one must stay put.
-	if first >= last || s.kind == Pinned || power == MayMix && s.sealed {
+	// A mixed page must stay so, and a contiguous one must keep its frame.
+	if first >= last || s.kind == Contiguous || power == MayMix && s.sealed {
 		return s.zero(offset, end)
 	}
 	s.Release(first, last)

@@ -11,8 +11,8 @@ const (
 	Private Kind = iota
 	// Sealable pages are like those but never shared, since they may become code.
 	Sealable
-	// Pinned pages are contiguous, and stay in their frames until the store ends.
-	Pinned
+	// Contiguous pages are for devices: they lie in one run of frames, and stay there until the store ends.
+	Contiguous
 	// ROM pages are a file of the boot image, which nobody writes.
 	ROM
 	// Device pages are registers.
@@ -23,8 +23,8 @@ const (
 // Callers check bounds and rights.
 type Store struct {
 	kind  Kind
-	table pageTable  // of a Private, Sealable or Pinned store
-	fixed abi.Extent // of a Pinned, ROM or Device store, in whole pages
+	table pageTable  // of a Private, Sealable or Contiguous store
+	fixed abi.Extent // of a Contiguous, ROM or Device store, in whole pages
 
 	// taken says that sigma0 has mapped a ROM or Device store: Moe asks at first use.
 	taken bool
@@ -46,9 +46,9 @@ func (s *Store) InitFixed(account *Account, kind Kind, extent abi.Extent) {
 	s.fixed = abi.Extent{Base: base, Size: PagesFor(uint64(extent.End()-base)) * abi.PageSize}
 }
 
-// InitPinned makes s a Pinned store. After a failure it still has to be released.
-func (s *Store) InitPinned(account *Account, pages uint64) abi.Status {
-	s.Init(account, Pinned, pages)
+// InitContiguous makes s a Contiguous store. After a failure it still has to be released.
+func (s *Store) InitContiguous(account *Account, pages uint64) abi.Status {
+	s.Init(account, Contiguous, pages)
 	size := pages * abi.PageSize
 	status := account.Charge(size)
 	if status != abi.OK {
@@ -76,7 +76,7 @@ func (s *Store) InitPinned(account *Account, pages uint64) abi.Status {
 // Kind returns the kind of the store.
 func (s *Store) Kind() Kind { return s.kind }
 
-// Base returns where a Pinned store lies.
+// Base returns where a Contiguous store lies.
 func (s *Store) Base() abi.Physical { return s.fixed.Base }
 
 func (s *Store) frames() *Frames { return s.table.account.frames }

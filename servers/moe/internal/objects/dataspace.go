@@ -46,7 +46,7 @@ func (a *allocator) Allocate(r *proto.Request, size uint64, flags proto.AllocFla
 	d.flags = flags
 	switch {
 	case flags&proto.Contiguous != 0:
-		status = d.store.InitPinned(&a.account, d.pages())
+		status = d.store.InitContiguous(&a.account, d.pages())
 	case flags&proto.Executable != 0:
 		d.rights, d.power = abi.ReadWriteExecute, powerOf(allow)
 		d.store.Init(&a.account, memory.Sealable, d.pages())
@@ -61,14 +61,14 @@ func (a *allocator) Allocate(r *proto.Request, size uint64, flags proto.AllocFla
 }
 
 func checkAllocation(rights abi.Rights, allow proto.Allowances, size uint64, flags proto.AllocFlags) abi.Status {
-	executable, pinned := flags&proto.Executable != 0, flags&proto.Contiguous != 0
+	executable, contiguous := flags&proto.Executable != 0, flags&proto.Contiguous != 0
 	switch {
 	case size == 0, flags&^(proto.Executable|proto.Eager|proto.Contiguous) != 0:
 		return abi.InvalidArgument
 	case !rights.Has(abi.Write),
 		executable && !allow.Has(proto.AllowWritten),
-		pinned && !allow.Has(proto.AllowPinned),
-		executable && pinned: // A device could write the code.
+		contiguous && !allow.Has(proto.AllowPinned),
+		executable && contiguous: // A device could write the code.
 		return abi.Denied
 	}
 	return abi.OK
@@ -175,7 +175,7 @@ func (d *dataspace) Clear(r *proto.Request, offset, size uint64) abi.Status {
 }
 
 func (d *dataspace) PhysicalAddress(r *proto.Request) (abi.Physical, abi.Status) {
-	if !r.Rights.Has(abi.Write) || d.store.Kind() != memory.Pinned {
+	if !r.Rights.Has(abi.Write) || d.store.Kind() != memory.Contiguous {
 		return 0, abi.Denied
 	}
 	return d.store.Base(), abi.OK
