@@ -98,6 +98,13 @@ func TestCausesWithoutARemedyAreNamed(t *testing.T) {
 	a.Run(t, setback, "read", "/no/such/file").Expect(t, 1, "")
 }
 
+func TestAnInstructionThatLinuxEmulatesIsNamed(t *testing.T) {
+	harness.Each(t, func(t *testing.T, a harness.Arch) {
+		r := a.Run(t, a.C(t, "testdata/setback.c"), "emulated")
+		r.ExpectError(t, map[string]int{"amd64": 139, "arm64": 132}[a.Name], "rule not-emulated", "(main)")
+	})
+}
+
 func TestAuditOfARunThatFailedIsNotClean(t *testing.T) {
 	t.Parallel()
 	a := harness.Host()

@@ -31,6 +31,8 @@ const (
 	FixedLayout Rule = "fixed-layout"
 	// Vsyscall is a call into the page of code that old x86-64 kernels have at a fixed address.
 	Vsyscall Rule = "vsyscall"
+	// NotEmulated is an instruction that traps, and that Linux carries out for a program. A report's Target names it.
+	NotEmulated Rule = "not-emulated"
 	// OutOfMemory is the killing of a process to free the guest's memory.
 	OutOfMemory Rule = "out-of-memory"
 	// Network is a destination that no --net permits. A report's Target names it as --net would.
@@ -66,6 +68,8 @@ func (r Rule) Summary() string {
 		return "asked to switch off the randomisation of addresses"
 	case Vsyscall:
 		return "called the vsyscall page"
+	case NotEmulated:
+		return "used an instruction that Linux emulates and Manx does not"
 	case OutOfMemory:
 		return "used the most memory when none was left"
 	case Network:

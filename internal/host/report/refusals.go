@@ -162,6 +162,8 @@ func (run Circumstances) adviseWithoutAllowance(r *policy.Report) (string, Remed
 		return "no allowance permits that: a program that patches code has to ask with mprotect", Remedy{}
 	case policy.Vsyscall:
 		return "Manx has no code at a fixed address; link the program with glibc 2.14 or later, which uses the vDSO", Remedy{}
+	case policy.NotEmulated:
+		return "no allowance permits that: the program has to use this architecture's own system calls, and getauxval for its features", Remedy{}
 	case policy.FixedLayout:
 		return "for a fixed layout, run with --aslr=off", Remedy{Flags: []string{"--aslr=off"}}
 	case policy.OutOfMemory:

@@ -51,6 +51,8 @@ func details(r *policy.Report) string {
 	text := "rule " + string(r.Rule)
 	switch {
 	case r.Rule == policy.OutOfMemory:
+	case r.Target != "" && r.Call == "":
+		text += ", " + r.Target + " at " + hex(r.Address)
 	case r.Target != "":
 		text += ", in " + r.Call + " of " + r.Target
 	case r.Call == "":

@@ -53,8 +53,12 @@ func (p *plan) unsharedCause(f *policy.Failure, path string, write bool) (report
 	if p.leadsOutOfView(wanted) {
 		share = onHost
 	}
+	advice := "to share it, run with "
 	if !write && p.evidenceOfPath(path) != report.Strong {
-		share = p.installationOf(share)
+		if isEmptyFolder(onHost) {
+			return report.Cause{}, false
+		}
+		share, advice = p.installationOf(share), "if that is why it failed, run with "
 	}
 	flag, access, verb, which := "--rodir", uint32(unix.R_OK), "looked for", "which"
 	if write {
@@ -69,7 +73,7 @@ func (p *plan) unsharedCause(f *policy.Failure, path string, write bool) (report
 	}
 	return report.Cause{
 		Evidence: p.evidenceOfPath(path), What: what,
-		Advice: []string{"to share it, run with " + printable.Command([]string{flag, share})},
+		Advice: []string{advice + printable.Command([]string{flag, share})},
 		Remedy: report.Remedy{Flags: []string{flag, share}},
 	}, true
 }
@@ -78,6 +82,9 @@ func (p *plan) unsharedCause(f *policy.Failure, path string, write bool) (report
 // a program that misses one of its own files will miss the next too. If it knows
 // of none, it returns the file.
 func (p *plan) installationOf(file string) string {
+	if repository, _, found := strings.Cut(file+"/", "/.git/"); found && repository != "" && !isTooWide(repository) {
+		return repository
+	}
 	for folder := filepath.Dir(file); !isTooWide(folder); folder = filepath.Dir(folder) {
 		parent := filepath.Dir(folder)
 		if p.shownAlone && isWithin(p.config.Program, folder) || parent == "/opt" || parent == "/var/lib" {
@@ -91,6 +98,16 @@ func (p *plan) installationOf(file string) string {
 func isPlain(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && (info.IsDir() || info.Mode().IsRegular())
+}
+
+func isEmptyFolder(path string) bool {
+	f, err := os.OpenFile(path, os.O_RDONLY|unix.O_DIRECTORY, 0)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	_, err = f.Readdirnames(1)
+	return err != nil
 }
 
 // guestHas reports whether there is anything at a path of the guest's, as far as the host knows.

@@ -97,6 +97,11 @@ int main(int argc, char **argv)
 			raise(SIGSEGV);
 		return wait(0) < 0;
 	}
+#ifdef __x86_64__
+	WHEN("emulated") __asm__ volatile("int $0x80" : : "a"(20));
+#else
+	WHEN("emulated") __asm__ volatile("mrs x0, midr_el1" : : : "x0");
+#endif
 	WHEN("vsyscall") return ((long (*)(long *))0xffffffffff600400)(0) < 0;
 	return 2;
 }
