@@ -227,5 +227,8 @@ func (t *Thread) servePageFault(fault abi.PageFault) {
 
 func (t *Thread) serveTrap(trap abi.Trap) {
 	t.lastFault = sigframe.Fault{Address: trap.Address, Syndrome: trap.Syndrome, Cause: trap.Cause}
+	if trap.Cause == abi.TrapIllegal || trap.Cause == abi.TrapProtection {
+		t.Memory.ExplainTrap(t, trap.PC)
+	}
 	t.force(sigframe.TrapInfo(trap, t.readVector()))
 }
