@@ -112,11 +112,12 @@ func TestAuditOfARunThatFailedIsNotClean(t *testing.T) {
 	for want, args := range map[string][]string{
 		"incomplete, since " + setback + " was killed by SIGSEGV":         {setback, "child-crashes"},
 		"incomplete, since " + setback + " was killed for want of memory": {"--memory", "48M", setback, "hungry"},
-		"even so, " + setback + " asked to switch off the randomisation":  {setback, "fixed-layout"},
 	} {
 		r := a.Run(t, append([]string{"--audit"}, args...)...)
 		if !strings.Contains(r.Stderr, "manx: audit: "+want) || strings.Contains(r.Stderr, "nothing would") {
 			t.Errorf("want %q; got %v", want, r)
 		}
 	}
+	a.Run(t, "--audit", setback, "shrug").ExpectError(t, 0,
+		"audit: even so", "rule forced-write, in mprotect", "rule forced-write, in userfaultfd", "rule fixed-layout")
 }

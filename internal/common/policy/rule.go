@@ -25,7 +25,7 @@ const (
 
 // The rules that no allowance lifts, and that hold under --audit too.
 const (
-	// ForcedWrite is a write that ignores the rights of memory, as through /proc/PID/mem.
+	// ForcedWrite is a write that ignores the rights of memory, or a way to make one.
 	ForcedWrite Rule = "forced-write"
 	// FixedLayout is the personality ADDR_NO_RANDOMIZE.
 	FixedLayout Rule = "fixed-layout"
@@ -33,6 +33,8 @@ const (
 	Vsyscall Rule = "vsyscall"
 	// NotEmulated is an instruction that traps, and that Linux carries out for a program. A report's Target names it.
 	NotEmulated Rule = "not-emulated"
+	// HostClock is setting the time of day, which is the host's.
+	HostClock Rule = "host-clock"
 	// OutOfMemory is the killing of a process to free the guest's memory.
 	OutOfMemory Rule = "out-of-memory"
 	// Network is a destination that no --net permits. A report's Target names it as --net would.
@@ -70,6 +72,8 @@ func (r Rule) Summary() string {
 		return "called the vsyscall page"
 	case NotEmulated:
 		return "used an instruction that Linux emulates and Manx does not"
+	case HostClock:
+		return "asked to set the clock"
 	case OutOfMemory:
 		return "used the most memory when none was left"
 	case Network:

@@ -158,8 +158,6 @@ func (run Circumstances) adviseWithoutAllowance(r *policy.Report) (string, Remed
 	switch r.Rule {
 	case policy.ExecData:
 		return "no allowance permits that: the program never asked for the memory to be executable", Remedy{}
-	case policy.ForcedWrite:
-		return "no allowance permits that: a program that patches code has to ask with mprotect", Remedy{}
 	case policy.Vsyscall:
 		return "Manx has no code at a fixed address; link the program with glibc 2.14 or later, which uses the vDSO", Remedy{}
 	case policy.NotEmulated:

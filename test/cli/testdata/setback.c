@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/personality.h>
 #include <sys/syscall.h>
@@ -78,6 +79,12 @@ int main(int argc, char **argv)
 	}
 	WHEN("read-implies-exec") return personality(READ_IMPLIES_EXEC) < 0;
 	WHEN("fixed-layout") return personality(ADDR_NO_RANDOMIZE) < 0;
+	WHEN("shrug") {
+		mprotect((void *)getauxval(AT_SYSINFO_EHDR), 4096, PROT_READ | PROT_WRITE);
+		syscall(SYS_userfaultfd, 0);
+		personality(ADDR_NO_RANDOMIZE);
+		return 0;
+	}
 	WHEN("hungry") return !memset(kept = malloc(48 << 20), 1, 48 << 20);
 	WHEN("fill-tmp") return posix_fallocate(creat("/tmp/full", 0600), 0, 40 << 20) != 0;
 	WHEN("deep") return run_deep();

@@ -54,6 +54,14 @@ func (s *Space) authorise(c call, a *area, start, end Address, before *area) err
 	return nil
 }
 
+// explainBeyondMaximum reports a request for rights that an area can never have,
+// unless Linux would refuse it too.
+func (s *Space) explainBeyondMaximum(c call, a *area, start Address) {
+	if a.role == vdsoPage {
+		s.report(c, policy.Report{Rule: policy.ForcedWrite, Action: policy.Refused}, incident{address: start, area: a})
+	}
+}
+
 // foresee returns what a program will need next, if it maps a at start. Shared
 // code with nothing in it yet is of use only with a second, writable view.
 func (a *area) foresee(start Address) policy.Allowance {
