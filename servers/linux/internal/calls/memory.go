@@ -4,6 +4,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 )
@@ -24,6 +25,8 @@ var memoryCalls = []Call{
 		Number: unix.SYS_PKEY_MPROTECT, Name: "pkey_mprotect", Args: "p l x n", Handler: sysPkeyMprotect,
 		Limits: "Only the key -1.",
 	},
+	{Number: unix.SYS_USERFAULTFD, Name: "userfaultfd", Args: "x", Handler: refuseUnder(policy.ForcedWrite, "userfaultfd", unix.ENOSYS),
+		Limits: "`ENOSYS`: it could fill code with data."},
 	{Number: unix.SYS_PKEY_ALLOC, Name: "pkey_alloc", Args: "x x", Handler: refuseWith(unix.ENOSPC), Limits: "`ENOSPC`: there are no keys."},
 	{Number: unix.SYS_MREMAP, Name: "mremap", Args: "p l l x p", ReturnsAddress: true, Handler: sysMremap},
 	{Number: unix.SYS_MADVISE, Name: "madvise", Args: "p l n", Handler: sysMadvise, Limits: "`MADV_FREE` frees at once."},

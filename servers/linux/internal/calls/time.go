@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 )
@@ -19,8 +20,10 @@ var timeCalls = []Call{
 	{Number: unix.SYS_CLOCK_GETTIME, Name: "clock_gettime", Args: "n p", Handler: sysClockGettime, Limits: "No alarm clocks."},
 	{Number: unix.SYS_CLOCK_GETRES, Name: "clock_getres", Args: "n p", Handler: sysClockGetres},
 	{Number: unix.SYS_GETTIMEOFDAY, Name: "gettimeofday", Args: "p p", Handler: sysGettimeofday},
-	{Number: unix.SYS_CLOCK_SETTIME, Name: "clock_settime", Args: "n p", Handler: refuseWith(unix.EPERM), Limits: timeIsTheHosts},
-	{Number: unix.SYS_SETTIMEOFDAY, Name: "settimeofday", Args: "p p", Handler: refuseWith(unix.EPERM), Limits: timeIsTheHosts},
+	{Number: unix.SYS_CLOCK_SETTIME, Name: "clock_settime", Args: "n p", Handler: refuseUnder(policy.HostClock, "clock_settime", unix.EPERM),
+		Limits: timeIsTheHosts},
+	{Number: unix.SYS_SETTIMEOFDAY, Name: "settimeofday", Args: "p p", Handler: refuseUnder(policy.HostClock, "settimeofday", unix.EPERM),
+		Limits: timeIsTheHosts},
 	{Number: unix.SYS_NANOSLEEP, Name: "nanosleep", Args: "p p", Handler: sysNanosleep, Restart: RestartUnlessHandled},
 	{Number: unix.SYS_CLOCK_NANOSLEEP, Name: "clock_nanosleep", Args: "n x p p", Handler: sysClockNanosleep, Restart: RestartUnlessHandled},
 	{Number: unix.SYS_GETITIMER, Name: "getitimer", Args: "n p", Handler: sysGetitimer},

@@ -230,6 +230,7 @@ func (s *Space) Protect(caller Caller, name string, start Address, length uint64
 		}
 		switch {
 		case !a.maxRights.Has(a.rights):
+			s.explainBeyondMaximum(call{caller, name}, &a, from)
 			return unix.EACCES
 		case newData > 0 && uint64(s.dataPages+newData) > s.limits.Data/PageSize:
 			return unix.ENOMEM
