@@ -16,6 +16,8 @@ func enter(p *arch.Processor) *Thread {
 }
 
 // onKernelCall serves a call of package abi that tryFastPath has left.
+//
+//go:nosplit
 func onKernelCall(p *arch.Processor) arch.Exit {
 	switch t := enter(p); t.context.Selector().Number() {
 	case abi.CallCall:
@@ -30,6 +32,8 @@ func onKernelCall(p *arch.Processor) arch.Exit {
 }
 
 // onSyscall reflects a call that is not the kernel's to the thread's handler.
+//
+//go:nosplit
 func onSyscall(p *arch.Processor) arch.Exit {
 	t := enter(p)
 	p.StopDebugging(arch.Syscall)

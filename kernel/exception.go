@@ -12,6 +12,8 @@ import (
 //	any other  ----------^
 
 // raise calls t's pager or handler on its behalf, with the words in t.report.
+//
+//go:nosplit
 func (t *Thread) raise(tag abi.Tag) *Thread {
 	t.exception, t.report[abi.WordName] = tag, uint64(t.name)
 	t.mark(excepted, true)

@@ -65,6 +65,8 @@ func (q *runQueue) endTurn(priority abi.Priority) {
 // runNext chooses what this processor runs when it leaves the kernel. The candidate
 // is a runnable thread in no queue, or nil. It runs at once unless another has a better
 // claim. So IPC touches no queue, and an idle server runs where its caller is.
+//
+//go:nosplit
 func runNext(candidate *Thread) arch.Exit {
 	p := cpu
 	if candidate == nil || p.outranked.has(candidate.priority) || candidate.notes != 0 {

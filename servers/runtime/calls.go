@@ -59,7 +59,7 @@ func (t *thread) call(number uint64, a *arguments) result {
 	case syscall.SYS_GETTID:
 		return result(t.id)
 	case syscall.SYS_SCHED_GETAFFINITY:
-		return affinity(a[1], abi.Address(a[2]))
+		return t.affinity(a[1], abi.Address(a[2]))
 
 	case syscall.SYS_RT_SIGACTION:
 		return sigaction(sigframe.Signal(a[0]), abi.Address(a[1]), abi.Address(a[2]))
@@ -105,13 +105,14 @@ func (t *thread) call(number uint64, a *arguments) result {
 	return t.archCall(number, a)
 }
 
-// affinity tells of the one processor.
-func affinity(size uint64, to abi.Address) result {
+// affinity tells where the program may run, from which Go takes its number of processors.
+func (t *thread) affinity(size uint64, to abi.Address) result {
 	const maskSize = 8
 	if size < maskSize {
 		return failure(syscall.EINVAL)
 	}
-	if r := store(to, uint64(1)); r != 0 {
+	allowed, _, _ := abi.Affinity(t.cap)
+	if r := store(to, allowed); r != 0 {
 		return r
 	}
 	return maskSize

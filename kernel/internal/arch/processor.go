@@ -126,9 +126,14 @@ func (p *Processor) StartDebugging(c *Context) {
 // StopDebugging unloads them, if there are any, when p has entered the kernel.
 func (p *Processor) StopDebugging(entry Entry) {
 	if p.debugged != nil {
-		p.debugged.unloadDebug(entry)
-		p.debugged = nil
+		p.stopDebugging(entry)
 	}
+}
+
+//go:noinline
+func (p *Processor) stopDebugging(entry Entry) {
+	p.debugged.unloadDebug(entry)
+	p.debugged = nil
 }
 
 // Relax is the body of a loop that waits for another processor.
