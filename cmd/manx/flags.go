@@ -67,6 +67,11 @@ func addImageFlags(cmd *cobra.Command, m *runner.Machine) {
 		m.Memory, err = parseMemory(text)
 		return err
 	})
+	addFlag(cmd, "cpus", "N", "the guest's processors, from 1 to 64 (default: 1)", func(text string) (err error) {
+		m.Processors, err = qemu.ParseProcessors(text)
+		return err
+	})
+	cmd.PreRunE = func(*cobra.Command, []string) error { return (&runner.System{Machine: *m}).QEMU().CheckProcessors() }
 	addChoice(cmd, "accel", "with kvm, fail where auto would emulate", qemu.AcceleratorNames, &m.Accelerator)
 	addSwitch(cmd, "nx", "with off, whatever is readable is executable", &m.NXOff)
 	addSwitch(cmd, "aslr", "with off, every address is fixed", &m.ASLROff)

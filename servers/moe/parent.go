@@ -24,6 +24,7 @@ var (
 	parentRequest proto.Request
 	nedParent     parent
 	nedArgs       = [...]string{"rom/ned"}
+	nedEnv        = [...]string{launch.OneProcessor}
 	nedCaps       [4]launch.NamedCap
 	ned           launch.Program
 )
@@ -70,7 +71,7 @@ func startNed(parentGate abi.Cap) {
 	must("rom/ned", status)
 	// A freestanding program in Ned's place, as in tests, needs no runtime.
 	ned.Runtime, _ = romFile("runtime")
-	ned.Args, ned.Caps = nedArgs[:], nedCaps[:]
+	ned.Args, ned.Env, ned.Caps = nedArgs[:], nedEnv[:], nedCaps[:]
 	ned.Allocator, ned.Log, ned.Errors = roots.Allocator, roots.Log, abi.ChannelError
 	ned.Parent, ned.Priority, ned.Seed = parentGate, nedPriority, nedSeed(boot.LayoutSeed)
 	if failure := launch.Start(roots.Regions, &ned); failure.Failed() {

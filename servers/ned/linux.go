@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
 )
@@ -72,6 +73,7 @@ func (s *supervisor) runLinux(mix bool) error {
 	}
 
 	server := newSystemProgram(linuxFile, proto.Unlimited, linuxPriority)
+	server.env = []string{launch.OneProcessor}
 	server.give("link", link.gate, abi.ReadWrite)
 	if err := s.equipLinux(server, mix); err != nil {
 		return err

@@ -20,6 +20,7 @@ func (in *interpreter) applyOptions(state *lua.LState, p *program, options lua.L
 		"log":          func(v lua.LValue) { setLog(state, p, v) },
 		"mem":          func(v lua.LValue) { setMemory(state, p, v) },
 		"scheduler":    func(v lua.LValue) { setSchedule(state, p, v) },
+		"cpus":         func(v lua.LValue) { p.affinity = toProcessors(state, v) },
 		"allow":        func(v lua.LValue) { p.allow = toAllowances(state, v) },
 		"freestanding": func(v lua.LValue) { p.freestanding = toBool(state, "freestanding", v) },
 		"quiet":        func(v lua.LValue) { p.quiet = toBool(state, "quiet", v) },

@@ -36,6 +36,7 @@ type program struct {
 	quota    uint64
 	allow    proto.Allowances
 	schedule schedule
+	affinity abi.ProcessorSet // empty for any
 
 	log    proto.LogClient // or else a new one, with this tag
 	tag    string
@@ -92,7 +93,7 @@ func (p *program) give(name string, c abi.Cap, rights abi.Rights) {
 	p.caps = append(p.caps, launch.NamedCap{Name: name, Ref: proto.Ref{Cap: c}.WithRights(rights)})
 }
 
-// start runs p. It is at a lower priority, and so waits until the script does.
+// start runs p. It is at a lower priority, so on one processor it waits until the script does.
 func (s *supervisor) start(p *program) (*task, error) {
 	image, err := s.files.open(p.args[0])
 	if err != nil {
@@ -124,7 +125,7 @@ func (s *supervisor) launch(t *task, image proto.DataspaceClient) (err error) {
 	l := launch.Program{
 		Image: image, Args: p.args, Env: p.env, Caps: p.caps,
 		Allocator: t.allocator.WithRights(abi.ReadWrite), Log: p.log, Errors: p.errors,
-		Priority: p.schedule.priority, Seed: layouts.Seed(),
+		Priority: p.schedule.priority, Affinity: p.affinity, Seed: layouts.Seed(),
 	}
 	if p.allow&executeAllowances != 0 {
 		l.Allocator = t.allocator.WithRights(abi.ReadWriteExecute)

@@ -28,6 +28,8 @@ type Program struct {
 	// Parent is a gate whose server speaks proto.Parent.
 	Parent   abi.Cap
 	Priority abi.Priority
+	// Affinity, unless empty, confines all the threads of the program to these processors.
+	Affinity abi.ProcessorSet
 	// Seed is the key for what the program itself places at random.
 	Seed abi.Seed
 
@@ -90,7 +92,10 @@ func Start(own proto.RegionMapClient, p *Program) Failure {
 
 func (b *builder) createTask() Failure {
 	factory, status := b.program.Allocator.Factory()
-	if b.factory = factory.Cap; status == abi.OK {
+	if b.factory = factory.Cap; status == abi.OK && b.program.Affinity != 0 {
+		status = abi.SetAffinity(b.factory, b.program.Affinity)
+	}
+	if status == abi.OK {
 		b.task, status = abi.CreateTask(b.factory, 0)
 	}
 	if status == abi.OK {

@@ -26,6 +26,7 @@ const (
 type Options struct {
 	Arch        *target.Arch
 	Memory      uint64 // in bytes; zero means DefaultMemory
+	Processors  int    // zero means one
 	Accelerator Accelerator
 	// ICount makes the guest's clock count instructions, one a nanosecond.
 	ICount bool
@@ -79,6 +80,7 @@ func (o *Options) Hardware(kvm bool) []string {
 		"-nodefaults", "-no-user-config", "-display", "none", "-nic", "none", "-no-reboot",
 		"-global", "virtio-mmio.force-legacy=false",
 	}
+	args = append(args, o.processorArgs()...)
 	if o.ICount {
 		args = append(args, "-icount", "shift=0,sleep=off")
 	}

@@ -28,6 +28,7 @@ const (
 type Machine struct {
 	Memory      uint64        // in bytes; zero means qemu.DefaultMemory
 	Timeout     time.Duration // from QEMU's start; zero means none
+	Processors  int           // zero means one
 	Accelerator qemu.Accelerator
 	NXOff       bool
 	ASLROff     bool
@@ -92,7 +93,7 @@ func Start(ctx context.Context, s System) (*qemu.VM, error) {
 // QEMU returns the options of the QEMU that runs s.
 func (s *System) QEMU() *qemu.Options {
 	return &qemu.Options{
-		Arch: s.Arch, Memory: s.Memory, Accelerator: s.Accelerator,
+		Arch: s.Arch, Memory: s.Memory, Processors: s.Processors, Accelerator: s.Accelerator,
 		ICount: s.ICount, GDBPort: s.GDBPort, Link: s.Link, Extra: s.QEMUArgs,
 	}
 }
