@@ -2,6 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/common/netwire"
 	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/l4"
@@ -15,15 +16,15 @@ import (
 func (h *host) attachNetwork() {
 	netif.Networked = h.run.Networked
 	notice := new(hostlink.Network)
-	socket.Attach(socket.Outside{Refused: reportRefusal, Send: func(message []byte) {
+	socket.Attach(socket.Outside{Refused: reportRefusal, Reserve: netwire.HostReserve, Send: func(message []byte) {
 		h.link.Notify(notice, message)
 		h.link.Flush()
 	}})
-	uplink.On(h.link, func(n *hostlink.Network) { hearNetwork(n.Messages) })
+	uplink.On(h.link, func(n *hostlink.Network) { checkNetwork(socket.Hear(n.Messages)) })
 }
 
-func hearNetwork(messages []byte) {
-	if err := socket.Hear(messages); err != nil {
+func checkNetwork(err error) {
+	if err != nil {
 		l4.Fail("the network has failed: " + err.Error())
 	}
 }

@@ -149,3 +149,15 @@ func (g *guest) finish() harness.Result {
 	_ = g.input.Close()
 	return harness.Finish(g.t, g.cmd)
 }
+
+// eventually is expectAnswer for a TCP server that may not listen yet.
+func eventually(t *testing.T, port, want string) {
+	t.Helper()
+	for deadline := time.Now().Add(harness.Limit); ; time.Sleep(50 * time.Millisecond) {
+		if got, err := ask("tcp", port, "x"); got == want {
+			return
+		} else if err == nil || time.Now().After(deadline) {
+			t.Fatalf("port %s answered %q, %v; want %q", port, got, err, want)
+		}
+	}
+}

@@ -1,9 +1,14 @@
 package runner
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
+	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/downlink"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/qemu"
 	"github.com/manx-os/manx/internal/host/relay"
 )
 
@@ -24,5 +29,38 @@ func (s *System) closeNetwork(network *relay.Relay, failure error) {
 	}
 	if err := network.Close(patience); err != nil {
 		fmt.Fprintln(s.messages(), "manx:", err)
+	}
+}
+
+// addNetwork adds what a script's programs need for --net and --publish, if given.
+func (s *System) addNetwork() {
+	if s.Network.Any() {
+		s.Link, s.Programs = true, append(s.Programs, image.Virtio, image.Network)
+	}
+}
+
+// serveNetwork relays for the network server of a script's system, and stops the
+// machine if that breaks the protocol. Once the machine has stopped, the function
+// that it returns waits for the last of what it sent.
+func (s *System) serveNetwork(network *relay.Relay, vm *qemu.VM) (wait func() error) {
+	if !s.Network.Any() {
+		return func() error { return nil }
+	}
+	link, ended := downlink.New(vm.Link), make(chan error, 1)
+	link.Send(hostlink.KindConfig, 0, nil, new(hostlink.Config).Encode)
+	network.Attach(link, s.memorySize())
+	go func() {
+		err := link.Serve(func(hostlink.Header, []byte) error { return hostlink.ErrMalformed })
+		if errors.Is(err, downlink.ErrClosed) {
+			ended <- nil
+			return
+		}
+		vm.Stop()
+		ended <- fmt.Errorf("the link to the guest failed: %w", err)
+	}()
+	return func() error {
+		vm.Stop()
+		defer link.Close(0)
+		return <-ended
 	}
 }

@@ -29,7 +29,7 @@ type flow struct {
 const maxFlowsOfPort = 256
 
 func newFlow(id netwire.ID) *flow {
-	f := &flow{id: id, sent: netwire.NewWindow(&host.reserve)}
+	f := &flow{id: id, sent: netwire.NewWindow(&host.Reserve)}
 	put(&host.flows, id, f)
 	return f
 }

@@ -19,6 +19,8 @@ type Outside struct {
 	// Send queues a message for the host. It neither waits nor keeps the bytes.
 	// While it is nil, nothing outside can be reached.
 	Send func(message []byte)
+	// Reserve is what the windows of what it sends may share.
+	Reserve netwire.Reserve
 	// Refused reports that what c asked for in a call was not allowed. destination
 	// is the narrowest --net that permits it.
 	Refused func(c vfs.Caller, call, destination string)
@@ -30,7 +32,6 @@ var host struct {
 	parser  netwire.Parser
 	message []byte // the last that was sent
 	lastID  netwire.ID
-	reserve netwire.Reserve
 
 	flows    map[netwire.ID]*flow
 	verdicts map[netwire.ID]*verdict
@@ -38,7 +39,7 @@ var host struct {
 }
 
 // Attach names the way to the host. The caller hands what the host sends to [Hear].
-func Attach(o Outside) { host.Outside, host.reserve = o, netwire.HostReserve }
+func Attach(o Outside) { host.Outside = o }
 
 func send(m *netwire.Message) {
 	host.message = m.Append(host.message[:0])

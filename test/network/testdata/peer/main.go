@@ -1,5 +1,5 @@
 // Peer is the guest's end of the network tests. It does what each line of its input
-// says, and answers with a line.
+// says, or else each argument, and answers with a line.
 package main
 
 import (
@@ -18,11 +18,15 @@ import (
 
 // commands take a network, an address, and one more word.
 var commands = map[string]func(network, address, word string) (string, error){
-	"ask": ask, "echo": echo, "serve": serve, "leave": leave,
+	"ask": ask, "echo": echo, "serve": serve, "leave": leave, "once": once,
 }
 
 func main() {
-	for input := bufio.NewScanner(os.Stdin); input.Scan(); {
+	var lines io.Reader = os.Stdin
+	if len(os.Args) > 1 {
+		lines = strings.NewReader(strings.Join(os.Args[1:], "\n"))
+	}
+	for input := bufio.NewScanner(lines); input.Scan(); {
 		words := strings.Fields(input.Text())
 		answer, err := commands[words[0]](words[1], words[2], words[3])
 		if errno, ok := errors.AsType[syscall.Errno](err); ok {
@@ -82,6 +86,23 @@ func leave(network, address, size string) (string, error) {
 		os.Exit(0)
 	}
 	return "", err
+}
+
+// once answers one client with a word.
+func once(network, address, word string) (string, error) {
+	listener, err := net.Listen(network, address)
+	if err != nil {
+		return "", err
+	}
+	defer listener.Close()
+	conn, err := listener.Accept()
+	if err != nil {
+		return "", err
+	}
+	defer conn.Close()
+	_, _ = conn.Read(make([]byte, 100))
+	_, err = io.WriteString(conn, word)
+	return "served", err
 }
 
 // serve answers each message with its own name, the client's address and the message.
