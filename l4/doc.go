@@ -2,8 +2,8 @@
 //
 // A native program is ordinary Go, built with CGO_ENABLED=0 go build. It has
 // goroutines, timers, arguments, an environment, and a log behind os.Stdout and
-// os.Stderr. It has no files and no network: all else that it can reach, it
-// reaches through the capabilities that its script gave it.
+// os.Stderr. It has no files: all else that it can reach, the network included
+// (see package network), it reaches through the capabilities that its script gave it.
 //
 //   - [Get] finds a capability by the name that the script chose.
 //   - [Allocate], [Attach], [Protect] and [Detach] manage memory.

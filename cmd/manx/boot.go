@@ -39,6 +39,7 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 		},
 	}
 	addArchFlag(cmd, &system.Arch, archOfFiles)
+	addNetworkFlags(cmd, &system.Network)
 	addMachineFlags(cmd, &system.Machine, &dryRun)
 	return cmd
 }

@@ -37,6 +37,8 @@ func (l *loop) turn() bool {
 	case l.message.Tag != abi.TagIRQ: // The link's IRQ only ends the wait.
 		l.idle = false
 		process.Handle(&l.message)
+	case l.message.Label == hubLabel:
+		hub.hasNews = true
 	}
 	return true
 }

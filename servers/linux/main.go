@@ -87,6 +87,9 @@ func connect(inbox abi.Cap) (outside, error) {
 	if gate, err := l4.Cap("link"); err == nil {
 		return connectToHost(gate, inbox)
 	}
+	if err := hub.attach(inbox); err != nil {
+		return nil, err
+	}
 	return newScript(os.Args[1:], os.Environ())
 }
 

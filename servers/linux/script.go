@@ -14,6 +14,7 @@ import (
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
+	"github.com/manx-os/manx/servers/linux/internal/netif"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/rootfs"
 )
@@ -43,8 +44,8 @@ func newScript(args, env []string) (*script, error) {
 
 func (s *script) config() *hostlink.Config { return &s.run }
 func (s *script) timeOfDay() time.Duration { return time.Duration(time.Now().UnixNano()) }
-func (s *script) hasNews() bool            { return false }
-func (s *script) poll()                    {}
+func (s *script) hasNews() bool            { return hub.hasNews }
+func (s *script) poll()                    { hub.poll() }
 func (s *script) failure(*policy.Failure)  {}
 func (s *script) stopped()                 {}
 
@@ -99,6 +100,12 @@ func (s *script) report(r *policy.Report) {
 	line := fmt.Sprintf("%s %s (%v)", r.Program, r.Rule.Summary(), r.Action)
 	if r.Allow != 0 {
 		line += fmt.Sprintf("; allow=%q permits that", r.Allow)
+	}
+	if r.Rule == policy.Network {
+		line += "; --net " + r.Target + " permits that"
+		if !netif.Networked {
+			line += ", unless the script says network = false"
+		}
 	}
 	s.log(hostlink.TopicNotice, line)
 }

@@ -44,6 +44,9 @@ func (s *supervisor) startLinux(p *program) (*task, error) {
 	if _, err := s.files.open(p.args[0]); err != nil {
 		return nil, err
 	}
+	if p.network == networkByDefault {
+		p.network = networkIfAny
+	}
 	allow := p.allow
 	p.args = slices.Concat([]string{linuxFile, "--allow=" + strings.Join(allowanceNames(allow), ","), "--", "/" + p.args[0]}, p.args[1:])
 	if err := s.equipLinux(p, allow.Has(proto.AllowWX)); err != nil {
@@ -55,23 +58,10 @@ func (s *supervisor) startLinux(p *program) (*task, error) {
 // runLinux is the system of `manx run`: a driver for the link to the host, and a
 // linux server that the host tells what to run. It returns when either ends.
 func (s *supervisor) runLinux(mix bool) error {
-	link, err := newChannel()
+	link, driverTask, err := s.startDriver()
 	if err != nil {
 		return err
 	}
-	bus, err := l4.Cap("vbus")
-	if err != nil {
-		return err
-	}
-	driver := newSystemProgram(driverFile, driverQuota, driverPriority)
-	driver.freestanding, driver.allow = true, proto.AllowPinned
-	driver.give("vbus", bus, abi.ReadWrite)
-	driver.give("link", link.gate, abi.ReadWrite|abi.Serve)
-	driverTask, err := s.start(driver)
-	if err != nil {
-		return err
-	}
-
 	server := newSystemProgram(linuxFile, proto.Unlimited, linuxPriority)
 	server.env = []string{launch.OneProcessor}
 	server.give("link", link.gate, abi.ReadWrite)
@@ -93,6 +83,24 @@ func (s *supervisor) runLinux(mix bool) error {
 		return errors.New("the server " + serverTask.obituary())
 	}
 	return nil
+}
+
+// startDriver starts the driver of the link to the host, which serves the channel.
+func (s *supervisor) startDriver() (*channel, *task, error) {
+	link, err := newChannel()
+	if err != nil {
+		return nil, nil, err
+	}
+	bus, err := l4.Cap("vbus")
+	if err != nil {
+		return nil, nil, err
+	}
+	driver := newSystemProgram(driverFile, driverQuota, driverPriority)
+	driver.freestanding, driver.allow = true, proto.AllowPinned
+	driver.give("vbus", bus, abi.ReadWrite)
+	driver.give("link", link.gate, abi.ReadWrite|abi.Serve)
+	t, err := s.start(driver)
+	return link, t, err
 }
 
 func newSystemProgram(path string, quota uint64, priority abi.Priority) *program {

@@ -67,7 +67,7 @@ func (in *interpreter) run(name string) error {
 	in.state.Push(in.state.NewFunction(func(state *lua.LState) int {
 		state.Push(main)
 		state.Call(0, 0)
-		in.waitUntil(state, never, func() bool { return len(in.tasks.running) == 0 })
+		in.waitUntil(state, never, func() bool { return len(in.tasks.running) == in.tasks.helpers })
 		return 0
 	}))
 	err = in.state.PCall(0, 0, in.state.NewFunction(locateError))

@@ -23,6 +23,7 @@ func (in *interpreter) applyOptions(state *lua.LState, p *program, options lua.L
 		"cpus":         func(v lua.LValue) { p.affinity = toProcessors(state, v) },
 		"allow":        func(v lua.LValue) { p.allow = toAllowances(state, v) },
 		"freestanding": func(v lua.LValue) { p.freestanding = toBool(state, "freestanding", v) },
+		"network":      func(v lua.LValue) { p.network = wishFor(toBool(state, "network", v)) },
 		"quiet":        func(v lua.LValue) { p.quiet = toBool(state, "quiet", v) },
 	}
 	eachField(state, "the options", options, func(name string, value lua.LValue) {

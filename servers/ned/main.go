@@ -47,6 +47,7 @@ func fail(cause string) {
 }
 
 func powerOff(status uint8) {
+	drainNetwork()
 	platform, err := l4.Cap("platform")
 	if err == nil {
 		err = abi.PowerOff(platform, status)

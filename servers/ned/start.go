@@ -43,6 +43,7 @@ type program struct {
 	colour proto.Colour
 	errors abi.Channel
 
+	network      networkWish
 	freestanding bool
 	quiet        bool // Ned does not report its crash
 }
@@ -121,6 +122,9 @@ func (s *supervisor) start(p *program) (*task, error) {
 }
 
 func (s *supervisor) launch(t *task, image proto.DataspaceClient) (err error) {
+	if err := s.joinNetwork(t); err != nil {
+		return err
+	}
 	p := t.program
 	l := launch.Program{
 		Image: image, Args: p.args, Env: p.env, Caps: p.caps,

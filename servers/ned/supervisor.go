@@ -5,6 +5,7 @@ import (
 	"os"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/guest/nethub"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
 )
@@ -18,6 +19,8 @@ type supervisor struct {
 
 	running   map[abi.Label]*task
 	lastLabel abi.Label
+	// helpers counts those of running that Ned has started unasked.
+	helpers int
 }
 
 // task is a program that Ned has started.
@@ -29,6 +32,9 @@ type task struct {
 	regions   proto.RegionMapClient
 	// gates are Ned's own, and last as long as the task.
 	gates []abi.Cap
+	// session and sessionGate are its share of the network, if it has one.
+	session     nethub.SessionID
+	sessionGate abi.Cap
 
 	ending *proto.Ending // nil while it runs
 	onEnd  func()
@@ -127,6 +133,7 @@ func (s *supervisor) end(t *task, ending proto.Ending) {
 
 func (t *task) free() {
 	_ = t.allocator.Free()
+	t.leaveNetwork()
 	_ = abi.Release(t.allocator.Cap)
 	_ = abi.Release(t.regions.Cap)
 	for _, gate := range t.gates {

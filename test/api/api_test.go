@@ -24,7 +24,7 @@ const (
 )
 
 var (
-	public = []string{"abi", "l4", "proto"}
+	public = []string{"abi", "l4", "l4/network", "proto"}
 	update = flag.Bool("update", false, "add new declarations to "+promised)
 )
 

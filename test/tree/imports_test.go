@@ -45,6 +45,7 @@ var rooms = []room{
 	{"servers/runtime", inGuest},
 	{"servers/ned", inGuest},
 	{"servers/virtio", inGuest},
+	{"servers/network", inGuest},
 	{"servers/linux/internal/memory/memorytest", append([]string{"servers/linux"}, onHost...)}, // for unit tests
 	{"servers/linux", inGuest},
 

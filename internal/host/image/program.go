@@ -41,13 +41,14 @@ var (
 	Ned     = Program{"ned", "servers/ned", Ordinary}
 	Virtio  = Program{"virtio", "servers/virtio", Freestanding}
 	Linux   = Program{"linux", "servers/linux", Ordinary}
+	Network = Program{"manx-network", "servers/network", Ordinary}
 
 	// Core is what every image holds.
 	Core = []Program{Boot, Kernel, Sigma0, Moe}
 	// Native is what an image with a script holds besides.
 	Native = []Program{Runtime, Ned}
 	// System is all of them.
-	System = []Program{Boot, Kernel, Sigma0, Moe, Runtime, Ned, Virtio, Linux}
+	System = []Program{Boot, Kernel, Sigma0, Moe, Runtime, Ned, Virtio, Linux, Network}
 )
 
 // A File is a built program, or any other file for a boot image. Data is

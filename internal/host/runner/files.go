@@ -44,6 +44,7 @@ func (s *System) Load(scriptPath string, paths []string) (script image.File, err
 	if !slices.ContainsFunc(s.Files, func(f image.File) bool { return f.Name == image.Linux.Name }) {
 		s.Programs = append(s.Programs, image.Linux)
 	}
+	s.addNetwork()
 	// A program for another architecture may be meant as data; Ned names the
 	// fault if the script starts it.
 	s.Arch = cmp.Or(s.Arch, cmp.Or(archs...), target.Host())

@@ -65,7 +65,12 @@ type System struct {
 }
 
 // Boot runs a system until it powers off, and returns its status.
-func Boot(ctx context.Context, s System) (int, error) {
+func Boot(ctx context.Context, s System) (status int, err error) {
+	network, err := relay.New(s.Network)
+	if err != nil {
+		return 0, err
+	}
+	defer func() { s.closeNetwork(network, err) }()
 	file, err := s.prepare(ctx)
 	if err != nil {
 		return 0, err
@@ -77,7 +82,9 @@ func Boot(ctx context.Context, s System) (int, error) {
 		return 0, err
 	}
 	defer vm.Link.Close()
-	return vm.Wait(ctx)
+	awaitNetwork := s.serveNetwork(network, vm)
+	status, err = vm.Wait(ctx)
+	return status, cmp.Or(awaitNetwork(), err)
 }
 
 // Start boots a system and leaves it running, whatever its Timeout. The caller

@@ -1,5 +1,5 @@
 """runsuite.py MODULE [NAME...] runs one of Python's own test modules, less the
-named tests, and prints a line for each test that passes."""
+named tests and classes, and prints a line for each test that passes."""
 import os
 import sys
 import tempfile
@@ -29,5 +29,5 @@ with tempfile.TemporaryDirectory() as folder:
 
     test.support.use_resources, test.support.verbose = [], 0
     tests = each_test(unittest.defaultTestLoader.loadTestsFromName("test." + module))
-    suite = unittest.TestSuite(t for t in tests if short_name(t) not in left_out)
+    suite = unittest.TestSuite(t for t in tests if not left_out & {short_name(t), type(t).__name__})
     unittest.TextTestRunner(resultclass=Result, verbosity=2).run(suite)
