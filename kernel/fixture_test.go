@@ -34,13 +34,16 @@ type fixture struct {
 func newFixture(t tester, processorCount int) *fixture {
 	f := &fixture{tester: t, now: 1, alarms: map[*processor]uint64{}, kicks: map[*processor]bool{}, recalls: map[*processor]int{}}
 	hardware.ticks = func() uint64 { return f.now }
-	hardware.setAlarm = func(deadline uint64) { f.alarms[cpu] = deadline }
+	hardware.setAlarm = func(p *arch.Processor, deadline uint64) {
+		if f.alarms[cpu] = deadline; p != &cpu.Processor {
+			t.Fatalf("one processor sets another's timer")
+		}
+	}
 	hardware.kick = func(p *arch.Processor) { f.kicks[processorOf(p)] = true }
 	hardware.recall = func(p *arch.Processor) {
 		f.recalls[processorOf(p)]++
 		f.kicks[processorOf(p)] = true // it enters the kernel next
 	}
-	hardware.await = func(*arch.Processor) {}
 	hardware.acknowledge = f.acknowledge
 	ticksPerNanosecond = 1 << 32
 

@@ -31,11 +31,11 @@ var (
 
 // hardware is all that IPC and scheduling ask of the processors. Tests replace it.
 var hardware = struct {
-	ticks               func() uint64
-	setAlarm            func(deadline uint64)
-	acknowledge         func(*arch.Processor) (arch.Source, abi.Line)
-	kick, recall, await func(*arch.Processor)
-}{abi.Ticks, arch.SetAlarm, arch.Acknowledge, arch.Kick, arch.Recall, arch.AwaitRecall}
+	ticks        func() uint64
+	setAlarm     func(p *arch.Processor, deadline uint64)
+	acknowledge  func(*arch.Processor) (arch.Source, abi.Line)
+	kick, recall func(*arch.Processor)
+}{abi.Ticks, (*arch.Processor).SetAlarm, arch.Acknowledge, arch.Kick, arch.Recall}
 
 func (p *processor) init(number abi.Processor) {
 	p.number, p.alarm, p.turnEnd = number, never, never
@@ -54,8 +54,8 @@ var arrivals [abi.MaxProcessors]atomic.Uint64
 func awaitProcessors(started uint64) {
 	count := boot.Board.ProcessorCount
 	for number := 1; number < count; number++ {
-		for arrivals[number].Load() == 0 && abi.Ticks() < after(started, 60*abi.Second) {
-			arch.Relax()
+		for round := 0; arrivals[number].Load() == 0 && abi.Ticks() < after(started, 60*abi.Second); round++ {
+			cpu.BackOff(round)
 		}
 		if arrival := arrivals[number].Load(); arrival < started || arrival > abi.Ticks() {
 			out.Text("refusing to boot: processor ").Decimal(uint64(number)).
@@ -93,7 +93,7 @@ func (t *Thread) halt() *processor {
 		if p.current == t {
 			if t.home = p; p != cpu {
 				hardware.recall(&p.Processor)
-				hardware.await(&p.Processor)
+				cpu.AwaitRecall(&p.Processor)
 			}
 			return p
 		}
@@ -122,7 +122,7 @@ func shootDown(s *vm.Space) {
 		}
 	}
 	for _, p := range processors {
-		hardware.await(&p.Processor)
+		cpu.AwaitRecall(&p.Processor)
 	}
 }
 

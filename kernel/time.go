@@ -10,7 +10,7 @@ import (
 // The kernel counts time in the processor's ticks, and has no periodic interrupt:
 // it sets an alarm for the next deadline, or for the end of a turn that others await.
 
-const never = 1<<64 - 1
+const never = arch.Never
 
 var (
 	clock              abi.Clock
@@ -42,7 +42,7 @@ func after(now uint64, timeout abi.Timeout) uint64 {
 func (p *processor) alarmBy(deadline uint64) {
 	if deadline < p.alarm {
 		p.alarm = deadline
-		hardware.setAlarm(deadline)
+		hardware.setAlarm(&p.Processor, deadline)
 	}
 }
 

@@ -181,6 +181,7 @@ ROUTINE(stubs)
 	PLAIN4(24)
 	PLAIN(28); WITH_CODE(29); WITH_CODE(30); PLAIN(31)
 	PLAIN16(32); PLAIN16(48)
+	PCALIGN $16; IRETQ
 
 // debug takes a debug exception on the emergency stack. MOV SS delays one past the next
 // instruction, which may enter the kernel; it is then dropped. One from user mode has its

@@ -8,11 +8,13 @@ import (
 // Lines is the number of interrupt lines.
 const Lines = 24
 
-// The vectors of interrupts.
+// The vectors of interrupts. Each sixteen are a class of priority. Those from vectorNap
+// on have a handler that only returns.
 const (
 	vectorAlarm    = 32
 	vectorLine0    = vectorAlarm + 1
 	vectorKick     = vectorLine0 + Lines
+	vectorNap      = 64
 	vectorSpurious = vectorCount - 1 // older processors force its low four bits on
 )
 
@@ -25,6 +27,7 @@ const (
 	apicTPR          = 0x080
 	apicEOI          = 0x0b0
 	apicSVR          = 0x0f0
+	apicISR          = 0x100 // the interrupts in service: 32 bits in each 16 bytes
 	apicICRLow       = 0x300
 	apicICRHigh      = 0x310
 	apicLVTTimer     = 0x320
@@ -91,7 +94,7 @@ func Acknowledge(p *Processor) (source Source, line abi.Line) {
 	p.polling.Store(0)
 	switch line = abi.Line(vector - vectorLine0); {
 	case vector == vectorAlarm:
-		source = Alarm
+		source, p.alarm = Alarm, Never
 	case line < Lines:
 		source = Device
 		Mask(line)

@@ -40,6 +40,7 @@ const (
 	kickLine       = 0
 	firstShared    = 32
 	firstSpecial   = 1020
+	highPriority   = 0x40
 	middlePriority = 0x80
 
 	timerEnable = 1
@@ -65,10 +66,10 @@ func (p *Processor) initInterrupts() {
 	}
 	openCPUInterface()
 	setTimer(0, 0)
-	for _, line := range [...]abi.Line{kickLine, devices.TimerLine} {
-		configure(own+gicrSGIBase, line)
-		(own + gicrSGIBase).Write(gicISENABLE, 1<<line)
-	}
+	own += gicrSGIBase
+	configure(own, kickLine, middlePriority)
+	configure(own, devices.TimerLine, highPriority)
+	own.Write(gicISENABLE, 1<<kickLine|1<<devices.TimerLine)
 }
 
 // Start starts the processor with an affinity at an entry, with its number in R0.
@@ -94,7 +95,7 @@ func Acknowledge(p *Processor) (source Source, line abi.Line) {
 	case line >= firstSpecial:
 		return Other, 0
 	case line == devices.TimerLine:
-		source = Alarm
+		source, p.alarm = Alarm, Never
 		setTimer(0, 0) // or it would hold its line high
 	case line >= firstShared:
 		source = Device
@@ -106,15 +107,15 @@ func Acknowledge(p *Processor) (source Source, line abi.Line) {
 
 // Route sends a device's line to p.
 func (p *Processor) Route(line abi.Line) {
-	configure(distributor(), line)
+	configure(distributor(), line, middlePriority)
 	distributor().Write(gicdIROUTER+8*uintptr(line), uint32(p.affinity))
 	distributor().Write(gicdIROUTER+8*uintptr(line)+4, uint32(p.affinity>>32))
 }
 
 // configure makes a line an ordinary interrupt, and level-triggered where there is a
 // choice: a virtio device holds its line high until it has been served.
-func configure(controller board.Registers, line abi.Line) {
-	for _, field := range [...]struct{ array, width, value uint32 }{{gicIGROUPR, 1, 1}, {gicIPRIO, 8, middlePriority}, {gicICFGR, 2, 0}} {
+func configure(controller board.Registers, line abi.Line, priority uint32) {
+	for _, field := range [...]struct{ array, width, value uint32 }{{gicIGROUPR, 1, 1}, {gicIPRIO, 8, priority}, {gicICFGR, 2, 0}} {
 		bit := uint32(line) * field.width
 		offset := uintptr(field.array + bit/32*4)
 		controller.Write(offset, controller.Read(offset)&^((1<<field.width-1)<<(bit%32))|field.value<<(bit%32))
@@ -130,16 +131,25 @@ func Mask(line abi.Line) {
 // Unmask lets it in.
 func Unmask(line abi.Line) { distributor().Write(gicISENABLE+uintptr(line/32*4), 1<<(line%32)) }
 
-// SetAlarm asks for one interrupt when abi.Ticks reaches deadline, in place of any
-// asked for before.
-func SetAlarm(deadline uint64) { setTimer(deadline, timerEnable) }
+func setAlarm(deadline uint64) { setTimer(deadline, timerEnable) }
+
+// nap halts until a tick, whatever else is pending. The timer's priority lets it through.
+func nap(until uint64) {
+	setAlarm(until)
+	halt(middlePriority)
+}
 
 // BeginCalibration has nothing to do: the firmware gives the rate.
 func BeginCalibration() {}
 
 // Frequency returns the ticks in a second, or 0 if the firmware has not said.
-func Frequency() uint64
+func Frequency() uint64 {
+	napTicks = readCNTFRQ() / napsPerSecond
+	return readCNTFRQ()
+}
 
+func halt(below uint64)
+func readCNTFRQ() uint64
 func openCPUInterface()
 func readIAR() abi.Line
 func writeEOIR(line abi.Line)

@@ -20,6 +20,7 @@ type Processor struct {
 	hardware
 	root  uint64 // the Hardware word of the address space in use, or the idle root
 	since uint64 // the tick up to which time has been charged
+	alarm uint64 // the tick at which it wants an interrupt
 
 	waiting, recalled atomic.Bool
 	polling           atomic.Uint32 // 1 while it is idle and needs no interrupt to wake
@@ -34,7 +35,17 @@ type Processor struct {
 func (p *Processor) Init(emergencyStack abi.Address) {
 	p.initHardware(emergencyStack)
 	p.initInterrupts()
-	p.root, p.since = shared.idleRoot, abi.Ticks()
+	p.root, p.since, p.alarm = shared.idleRoot, abi.Ticks(), Never
+}
+
+// Never is a tick that does not come.
+const Never = 1<<64 - 1
+
+// SetAlarm asks for one interrupt on this processor when abi.Ticks reaches deadline, in
+// place of any asked for before. It may come early.
+func (p *Processor) SetAlarm(deadline uint64) {
+	p.alarm = deadline
+	setAlarm(deadline)
 }
 
 // Leave is how the first processor leaves the kernel for the first time.
@@ -63,19 +74,20 @@ func Kick(p *Processor) {
 
 // Recall asks another processor to stop its thread and leave its address space.
 func Recall(p *Processor) {
+	waiting := p.waiting.Load()
 	if p.root == shared.idleRoot { // no thread runs on that
 		return
 	}
-	if p.recalled.Store(true); !p.waiting.Load() {
+	if p.recalled.Store(true); !waiting {
 		p.interrupt()
 	}
 }
 
 // AwaitRecall waits until a recalled processor has done so. It is then waiting for
 // the lock, and can do nothing more until the caller has left the kernel.
-func AwaitRecall(p *Processor) {
-	for p.recalled.Load() {
-		Relax()
+func (p *Processor) AwaitRecall(other *Processor) {
+	for round := 0; other.recalled.Load(); round++ {
+		p.BackOff(round)
 	}
 }
 
@@ -95,12 +107,15 @@ var nobody Context
 func enterContended(p *Processor, entry Entry) Exit {
 	p.pending = entry
 	p.waiting.Store(true)
-	for shared.lock.Load() != 0 || !shared.lock.CompareAndSwap(0, 1) {
+	for round := 0; shared.lock.Load() != 0 || !shared.lock.CompareAndSwap(0, 1); round++ {
+		if round == spinRounds { // so that no recall has to wait for the end of a nap
+			p.LeaveSpace()
+		}
 		if p.recalled.Load() {
 			p.LeaveSpace()
 			p.recalled.Store(false)
 		}
-		Relax()
+		p.BackOff(round)
 	}
 	p.waiting.Store(false)
 	if p.abandoned { // the call or the fault is nobody's now
@@ -136,8 +151,24 @@ func (p *Processor) stopDebugging(entry Entry) {
 	p.debugged = nil
 }
 
-// Relax is the body of a loop that waits for another processor.
-func Relax()
+const spinRounds, napsPerSecond = 128, 20_000
+
+// napTicks is set by Frequency.
+var napTicks uint64
+
+// BackOff is the body of a loop in which p waits for another processor. A long wait means
+// that the host is not running the other, so p then halts for a moment to make room.
+func (p *Processor) BackOff(round int) {
+	if round < spinRounds {
+		relax()
+		return
+	}
+	nap(abi.Ticks() + napTicks)
+	setAlarm(p.alarm)
+}
+
+// relax passes up to a microsecond.
+func relax()
 
 func leave(next, words *Context)
 func rest()

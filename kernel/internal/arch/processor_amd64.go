@@ -69,7 +69,7 @@ const (
 	gateUsesIST1      = 1 << 32
 
 	// vectorCount leaves vector 0x80 outside the table: INT 0x80 only faults.
-	vectorCount = 64
+	vectorCount = 80
 	stubSize    = 16
 )
 
@@ -102,7 +102,7 @@ func initShared() {
 	control4 = cr4PAE | cr4MCE | cr4PGE | cr4OSFXSR | cr4OSXMMEXCPT | cr4FSGSBASE | cr4OSXSAVE |
 		ifPresent(cpuid.UMIP, cr4UMIP) | ifPresent(cpuid.SMEP, cr4SMEP) | ifPresent(cpuid.SMAP, cr4SMAP)
 	for vector := range idt {
-		stub := uint64(stubsAddress()) + uint64(vector)*stubSize
+		stub := uint64(stubsAddress()) + uint64(min(vector, vectorNap))*stubSize
 		gate := descriptorGate | stub&0xffff | kernelCode<<16 | stub>>16<<48
 		switch vector {
 		case vectorBreakpoint:
@@ -172,6 +172,7 @@ func (p *Processor) Forget(space uint64) (inUse bool) { return p.root == space }
 func loadTables(gdt abi.Address, gdtLimit uintptr, idt abi.Address, idtLimit uintptr)
 func readMSR(register uint32) uint64
 func writeMSR(register uint32, value uint64)
+func halt()
 func writeCR4(value uint64)
 func writeXCR0(value uint64)
 func syscallAddress() abi.Address

@@ -68,8 +68,8 @@ TEXT ·writeXCR0(SB), NOSPLIT, $0-8
 	XSETBV
 	RET
 
-// func Relax()
-TEXT ·Relax(SB), NOSPLIT, $0-0
+// func relax()
+TEXT ·relax(SB), NOSPLIT, $0-0
 	MOVL	$256, CX // under emulation, PAUSE takes a lock that the other processors need
 delay:
 	LOOP	delay
@@ -94,4 +94,11 @@ TEXT ·stopDebug(SB), NOSPLIT, $0-8
 	XORL	AX, AX; SET_DR(7)
 	MOVQ	DR6, AX
 	MOVQ	AX, status+0(FP)
+	RET
+
+// func halt()
+TEXT ·halt(SB), NOSPLIT, $0-0
+	STI
+	HLT
+	CLI
 	RET

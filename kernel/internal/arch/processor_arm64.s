@@ -87,8 +87,8 @@ TEXT ·readMPIDR(SB), NOSPLIT, $0-8
 	MOVD	R0, ret+0(FP)
 	RET
 
-// func Frequency() uint64
-TEXT ·Frequency(SB), NOSPLIT, $0-8
+// func readCNTFRQ() uint64
+TEXT ·readCNTFRQ(SB), NOSPLIT, $0-8
 	MRS	CNTFRQ_EL0, R0
 	MOVD	R0, ret+0(FP)
 	RET
@@ -110,9 +110,23 @@ TEXT ·writeSGI(SB), NOSPLIT, $0-8
 	ISB	$15
 	RET
 
-// func Relax()
-TEXT ·Relax(SB), NOSPLIT, $0-0
+// func relax()
+TEXT ·relax(SB), NOSPLIT, $0-0
+	MOVD	$512, R0
+delay:
+	SUB	$1, R0
+	CBNZ	R0, delay
 	YIELD
+	RET
+
+// func halt(below uint64)
+TEXT ·halt(SB), NOSPLIT, $0-8
+	MOVD	below+0(FP), R0
+	MSR	R0, ICC_PMR_EL1
+	DSB	$15
+	WFI
+	MOVD	$0xff, R0
+	MSR	R0, ICC_PMR_EL1
 	RET
 
 #define SLOT(array, n, value, control) LDP (16*n)(array), (R2, R3); MSR R2, value; MSR R3, control

@@ -79,14 +79,28 @@ func Frequency() uint64 {
 		apicPerTick = uint64(firstReading.apic-last.apic) << 32 / ticks
 		localAPIC().Write(apicInitialCount, 0)
 		localAPIC().Write(apicLVTTimer, vectorAlarm)
-		return ticks * pitHertz / uint64(firstReading.pit-last.pit)
+		frequency := ticks * pitHertz / uint64(firstReading.pit-last.pit)
+		napTicks = frequency / napsPerSecond
+		return frequency
 	}
 	return 0
 }
 
-// SetAlarm asks for one interrupt when abi.Ticks reaches deadline, in place of any
-// asked for before. It may come early.
-func SetAlarm(deadline uint64) {
+// nap halts until a tick, and leaves every other interrupt pending.
+func nap(until uint64) {
+	apic := localAPIC()
+	apic.Write(apicInitialCount, 0) // or the alarm could ring as a second nap
+	apic.Write(apicLVTTimer, vectorNap)
+	apic.Write(apicTPR, vectorNap-1)
+	for setAlarm(until); apic.Read(apicISR+vectorNap/32*16)&1 == 0; {
+		halt()
+	}
+	apic.Write(apicEOI, 0)
+	apic.Write(apicTPR, 0)
+	apic.Write(apicLVTTimer, vectorAlarm)
+}
+
+func setAlarm(deadline uint64) {
 	const longest = 1 << 40
 	now := abi.Ticks()
 	high, low := bits.Mul64(min(max(deadline, now)-now, longest), apicPerTick)
