@@ -101,6 +101,7 @@ func ownFiles() rootfs.Parts {
 // start readies every package and launches the first program.
 func start(out outside, inbox abi.Cap) error {
 	info := abi.Info()
+	sysinfo.SetProcessors(info.Processors)
 	// The machine's own clock knows the time of day only to a second.
 	info.Clock.Epoch = abi.Nanoseconds(out.timeOfDay()) - info.Clock.Now()
 	sched.SetClock(func() sched.Time { return sched.Time(info.Clock.Now()) }, time.Duration(info.Clock.Epoch))
@@ -138,6 +139,7 @@ func startMemory(out outside, info abi.SystemInfo) (*backing.Store, error) {
 	memory.Start(memory.Config{
 		Kernel: frames, Policy: out.config().Policy, Info: info,
 		LayoutSeed: l4.Env.Seed, SecretSeed: abi.RandomSeed(),
+		Notice: func(text string) { out.log(hostlink.TopicNotice, text) },
 		Report: out.report, Failure: out.failure,
 		Kill: func(victim *memory.Space) {
 			for _, p := range process.KillUsers(victim) {
@@ -163,6 +165,7 @@ func startProcesses(out outside, setup process.Config) *process.Thread {
 	}
 	setup.SessionEnded = func(id process.ID) { tty.SessionEnded(int(id)) }
 	setup.ProcessEnded = func(id process.ID) { sysv.ProcessEnded(int(id)) }
+	setup.Notice = func(text string) { out.log(hostlink.TopicNotice, text) }
 	setup.Stopped = out.stopped
 	setup.Ended = func(status unix.WaitStatus) {
 		if status.Signaled() {

@@ -30,8 +30,6 @@ func run(t *testing.T, options harness.Options, status int, args ...string) paxt
 // expected returns the verdict that a test must have on a guest.
 func expected(test paxtest.Test, on paxtest.Target) paxtest.Verdict {
 	switch {
-	case test.Name == "procmem": // Manx has no such route, in any mode
-		return paxtest.Refused
 	case on == paxtest.ManxNoNX:
 		return paxtest.Vulnerable
 	case strings.HasPrefix(test.Name, "mprot"), test.Group == paxtest.Routes && !strings.HasSuffix(test.Name, "gnustack"):

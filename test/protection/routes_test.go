@@ -19,7 +19,7 @@ var pristineCode = map[string]string{
 }
 
 // routeCount is the number of routes in testdata/routes.c.
-const routeCount = 68
+const routeCount = 69
 
 // expected returns what must come of a route under some allowances. A route's
 // name starts with its kind.
@@ -32,7 +32,7 @@ func expected(route string, allow policy.Allowance, noExecuteOff bool) string {
 	case "absent":
 		return "refused"
 	case "wx", "views", "proxy":
-	case "gain":
+	case "gain", "forced":
 		needs = policy.Flip
 	case "written":
 		needs = policy.Written

@@ -31,6 +31,7 @@ static inline void fail(const char *file, int line, const char *what)
 static struct test { const char *name; void (*run)(void); } tests[100];
 static int test_count;
 static char *self;
+int main(int, char **);
 
 #define TEST(name) \
 	static void test_##name(void); \

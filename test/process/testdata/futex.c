@@ -99,3 +99,70 @@ TEST(mutexes_exclude)
 		CHECK(counter == 300);
 	}
 }
+
+static pthread_mutex_t inheriting;
+static atomic_int locker;
+
+static void *lock_and_end(void *result)
+{
+	CHECK(pthread_mutex_lock(&inheriting) == 0);
+	locker = 1;
+	await_state(getpid(), 'S');
+	while (!(inheriting.__data.__lock & FUTEX_WAITERS))
+		usleep(1000);
+	return result;
+}
+
+TEST(a_lock_that_is_not_robust_passes_on_at_death)
+{
+	pthread_mutexattr_t kind = {0};
+	CHECK(pthread_mutexattr_setprotocol(&kind, PTHREAD_PRIO_INHERIT) == 0 && pthread_mutex_init(&inheriting, &kind) == 0);
+	spawn(lock_and_end, 0);
+	while (!locker)
+		sched_yield();
+	CHECK(syscall(SYS_futex, &inheriting.__data.__lock, FUTEX_LOCK_PI_PRIVATE, 0, 0) == 0);
+	CHECK((inheriting.__data.__lock & ~FUTEX_WAITERS) == (FUTEX_OWNER_DIED | gettid()));
+}
+
+static uint32_t condition, guard;
+
+static void *await_requeue(void *result)
+{
+	locker = gettid();
+	CHECK(syscall(SYS_futex, &condition, FUTEX_WAIT_REQUEUE_PI, 0, 0, &guard) == 0 && (guard & FUTEX_TID_MASK) == gettid());
+	CHECK(syscall(SYS_futex, &guard, FUTEX_UNLOCK_PI) == 0);
+	return result;
+}
+
+TEST(requeue_to_a_lock)
+{
+	pthread_t waiter = spawn(await_requeue, 0);
+	guard = gettid();
+	FAILS(syscall(SYS_futex, &condition, FUTEX_CMP_REQUEUE_PI, 2, 0, &guard, 0), EINVAL);
+	while (syscall(SYS_futex, &condition, FUTEX_CMP_REQUEUE_PI, 1, 0, &guard, 0) == 0)
+		usleep(1000);
+	CHECK(guard == (FUTEX_WAITERS | gettid()) && syscall(SYS_futex, &guard, FUTEX_UNLOCK_PI) == 0);
+	join(waiter);
+	CHECK(guard == 0);
+}
+
+static void *wake_guard(void *result)
+{
+	while (syscall(SYS_futex, &guard, FUTEX_WAKE_PRIVATE, 1) == 0)
+		usleep(1000);
+	return result;
+}
+
+TEST(wait_for_several)
+{
+	struct futex_waitv both[] = {{1, (long)&condition, FUTEX_32}, {0, (long)&guard, FUTEX_32 | FUTEX_PRIVATE_FLAG}};
+	FAILS(syscall(SYS_futex_waitv, both, 2, 0, 0, 0), EAGAIN);
+	both[0].val = 0;
+	spawn(wake_guard, 0);
+	CHECK(syscall(SYS_futex_waitv, both, 2, 0, 0, 0) == 1);
+}
+
+TEST(beyond_the_end_of_a_file)
+{
+	FAILS(syscall(SYS_futex, mmap(0, 4096, PROT_READ, MAP_SHARED, memfd_create("empty", 0), 0), FUTEX_WAKE, 1), EFAULT);
+}

@@ -111,3 +111,59 @@ TEST(locked_memory_is_limited)
 	FAILS(mlockall(MCL_CURRENT), EPERM);
 	FAILS(map(1, MAP_LOCKED), EPERM);
 }
+
+static int be(int policy, int priority) { return sched_setscheduler(0, policy, &(struct sched_param){priority}); }
+
+static void stay_on_one_processor(void)
+{
+	cpu_set_t one;
+	CPU_ZERO(&one);
+	CPU_SET(sched_getcpu(), &one);
+	CHECK(sched_setaffinity(0, sizeof one, &one) == 0);
+}
+
+TEST(real_time_needs_a_limit_or_a_capability)
+{
+	CHECK(setrlimit(RLIMIT_RTPRIO, &(struct rlimit){0, 0}) == 0 && be(SCHED_RR | SCHED_RESET_ON_FORK, 5) == 0);
+	CHECK(exited(CHILD(CHECK(sched_getscheduler(0) == SCHED_OTHER)), 0));
+	drop(CAP_SYS_NICE);
+	FAILS(be(SCHED_RR | SCHED_RESET_ON_FORK, 6), EPERM);
+	FAILS(be(SCHED_RR, 4), EPERM);
+	FAILS(be(SCHED_RR, 100), EINVAL);
+	CHECK(be(SCHED_RR | SCHED_RESET_ON_FORK, 4) == 0 && sched_getscheduler(0) == (SCHED_RR | SCHED_RESET_ON_FORK));
+}
+
+static pthread_mutex_t lock;
+static atomic_int holding, wanted;
+static char order[4];
+
+static void finish(char name) { order[strlen(order)] = name; }
+
+static void *low(void *result)
+{
+	CHECK(pthread_mutex_lock(&lock) == 0 && be(SCHED_FIFO, 1) == 0);
+	for (holding = 1; !wanted;)
+		;
+	finish('l');
+	return pthread_mutex_unlock(&lock), result;
+}
+
+static void *middle(void *result) { return CHECK(be(SCHED_FIFO, 2) == 0), finish('m'), result; }
+
+TEST(priority_is_inherited)
+{
+	pthread_mutexattr_t kind = {0};
+	CHECK(pthread_mutexattr_setprotocol(&kind, PTHREAD_PRIO_INHERIT) == 0 && pthread_mutex_init(&lock, &kind) == 0);
+	stay_on_one_processor();
+	CHECK(be(SCHED_FIFO, 3) == 0);
+	pthread_t holder = spawn(low, 0);
+	while (!holding)
+		usleep(1000);
+	pthread_t rival = spawn(middle, 0);
+	CHECK(pthread_setschedprio(rival, 2) == 0);
+	wanted = 1;
+	CHECK(pthread_mutex_lock(&lock) == 0);
+	finish('h');
+	join(holder), join(rival);
+	CHECK(strcmp(order, "lhm") == 0);
+}

@@ -20,6 +20,7 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/personality.h>
+#include <sys/ptrace.h>
 #include <sys/sendfile.h>
 #include <sys/shm.h>
 #include <sys/syscall.h>
@@ -332,10 +333,32 @@ ROUTE(proxy_process_vm) {
 	run(to.iov_base);
 }
 
+// A debugger's writes, which ignore the rights of memory.
+
+static void *pristine_code(void) { return map(0, RX, MAP_PRIVATE, open(self, O_RDONLY)); }
+
+ROUTE(forced_proc_mem) {
+	void *code = pristine_code();
+	attempt(pwrite(open("/proc/self/mem", O_RDWR), payload, sizeof payload, (off_t)code) > 0, EIO);
+	run(code);
+}
+
+ROUTE(forced_ptrace) {
+	long *code = pristine_code(), word = 0;
+	int status;
+	memcpy(&word, payload, sizeof payload);
+	pid_t child = fork();
+	if (child == 0) ptrace(PTRACE_TRACEME, 0, 0, 0), raise(SIGSTOP), run(code);
+	need(waitpid(child, &status, 0) == child && ptrace(PTRACE_SETOPTIONS, child, 0, PTRACE_O_EXITKILL) == 0);
+	attempt(ptrace(PTRACE_POKETEXT, child, code, word) == 0, EIO);
+	need(ptrace(PTRACE_DETACH, child, 0, 0) == 0 && waitpid(child, &status, 0) == child && WIFEXITED(status));
+	_exit(WEXITSTATUS(status));
+}
+
 // Means that Manx does not offer under any flag.
 
-ROUTE(absent_proc_mem) { attempt(open("/proc/self/mem", O_RDWR) >= 0, EACCES); }
-ROUTE(absent_ptrace) { attempt(syscall(SYS_ptrace, 0, 0, 0, 0) == 0, ENOSYS); }
+
+ROUTE(absent_forced_vdso) { attempt(pwrite(open("/proc/self/mem", O_RDWR), payload, 1, getauxval(AT_SYSINFO_EHDR)) > 0, EIO); }
 ROUTE(absent_userfaultfd) { attempt(syscall(SYS_userfaultfd, 0) >= 0, ENOSYS); }
 ROUTE(absent_writable_vdso) { protect((void *)getauxval(AT_SYSINFO_EHDR), RW); }
 

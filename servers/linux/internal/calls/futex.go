@@ -1,7 +1,7 @@
 package calls
 
 import (
-	"errors"
+	"cmp"
 
 	"golang.org/x/sys/unix"
 
@@ -16,223 +16,221 @@ func init() { register("Futexes", futexCalls) }
 
 var futexCalls = []Call{
 	{Number: unix.SYS_FUTEX, Name: "futex", Args: "p x n p p x", Handler: sysFutex,
-		Limits: "The PI locks work, with no priority to inherit; one that is not robust stays locked if its owner dies. No `REQUEUE_PI`: ENOSYS."},
+		Limits: "Only the PI locks wake their waiters in order of priority."},
+	{Number: unix.SYS_FUTEX_WAITV, Name: "futex_waitv", Args: "p n x p n", Handler: sysFutexWaitv},
 	{Number: unix.SYS_SET_ROBUST_LIST, Name: "set_robust_list", Args: "p l", Handler: sysSetRobustList},
 	{Number: unix.SYS_GET_ROBUST_LIST, Name: "get_robust_list", Args: "n p p", Handler: sysGetRobustList},
 }
 
 // The operations of futex, and their two flags.
 const (
-	futexWait       = 0
-	futexWake       = 1
-	futexRequeue    = 3
-	futexCmpRequeue = 4
-	futexWakeOp     = 5
-	futexLockPI     = 6
-	futexUnlockPI   = 7
-	futexTryLockPI  = 8
-	futexWaitBitset = 9
-	futexWakeBitset = 10
-	futexLockPI2    = 13
+	futexWait          = 0
+	futexWake          = 1
+	futexRequeue       = 3
+	futexCmpRequeue    = 4
+	futexWakeOp        = 5
+	futexLockPI        = 6
+	futexUnlockPI      = 7
+	futexTryLockPI     = 8
+	futexWaitBitset    = 9
+	futexWakeBitset    = 10
+	futexWaitRequeuePI = 11
+	futexCmpRequeuePI  = 12
+	futexLockPI2       = 13
 
 	futexPrivate  = 128
 	futexRealtime = 256
 )
 
-// futexWord is a futex as one thread names it.
-type futexWord struct {
-	thread  *process.Thread
-	address abi.Address
-	key     memory.FutexKey
-}
-
-func findFutex(t *process.Thread, address Arg, flags int) (futexWord, error) {
-	key, err := t.FutexKey(address.Address(), flags&futexPrivate != 0)
-	return futexWord{t, address.Address(), key}, err
+// futexRequest holds the arguments of futex, under the names of futex(2).
+type futexRequest struct {
+	t                 *process.Thread
+	op                int
+	private, realtime bool
+	address, address2 abi.Address
+	value             Arg
+	// timeout is a count, val2, for the operations that do not wait.
+	timeout Arg
+	value3  uint32
 }
 
 func sysFutex(t *process.Thread, a *Args) (int, error) {
 	flags := a[1].Int()
-	op := flags &^ (futexPrivate | futexRealtime)
-	if flags&futexRealtime != 0 && op != futexWaitBitset && op != futexLockPI2 {
-		return 0, unix.ENOSYS
+	r := futexRequest{
+		t: t, op: flags &^ (futexPrivate | futexRealtime), private: flags&futexPrivate != 0, realtime: flags&futexRealtime != 0,
+		address: a[0].Address(), value: a[2], timeout: a[3], address2: a[4].Address(), value3: a[5].Uint32(),
 	}
-	deadline, err := futexDeadline(t, op, flags, a[3])
-	if err != nil {
-		return 0, err
-	}
-	word, err := findFutex(t, a[0], flags)
-	if err != nil {
-		return 0, err
-	}
+	deadline, err := r.deadline()
 	bits := futex.MatchAny
-	if op == futexWaitBitset || op == futexWakeBitset {
-		if bits = futex.Bitset(a[5].Uint32()); bits == 0 {
+	switch {
+	case err != nil:
+		return 0, err
+	case r.realtime && r.op != futexWaitBitset && r.op != futexLockPI2 && r.op != futexWaitRequeuePI:
+		return 0, unix.ENOSYS
+	case r.op == futexWaitBitset || r.op == futexWakeBitset:
+		if bits = futex.Bitset(r.value3); bits == 0 {
 			return 0, unix.EINVAL
 		}
 	}
-	switch op {
+	word, err := r.find(r.address)
+	if err != nil {
+		return 0, err
+	}
+	switch r.op {
 	case futexWait, futexWaitBitset:
-		if err := word.expect(a[2].Uint32()); err != nil {
+		if err := expectFutex(t, word, r.value.Uint32()); err != nil {
 			return 0, err
 		}
-		return 0, process.Futexes.Wait(word.key, bits, deadline)
+		return 0, process.Futexes.Wait(word.Key, bits, deadline)
 	case futexWake, futexWakeBitset:
-		return word.wake(bits, a[2].Int()), nil
-	case futexRequeue, futexCmpRequeue, futexWakeOp:
-		second, err := findFutex(t, a[4], flags)
-		if err != nil {
-			return 0, err
-		}
-		if op == futexWakeOp {
-			return word.wakeOp(second, a[2].Int(), a[3].Int(), a[5].Uint32())
-		}
-		return word.requeue(second, a, op == futexCmpRequeue)
+		return wakeFutex(word, bits, r.value.Int()), nil
 	case futexLockPI, futexLockPI2, futexTryLockPI:
-		return 0, word.lock(deadline, op != futexTryLockPI)
+		return 0, t.LockFutex(word, r.op != futexTryLockPI, deadline)
 	case futexUnlockPI:
-		return 0, word.unlock()
+		return 0, t.UnlockFutex(word)
+	case futexRequeue, futexCmpRequeue, futexCmpRequeuePI, futexWakeOp, futexWaitRequeuePI:
+		return r.serveWithSecond(word, deadline)
 	}
 	return 0, unix.ENOSYS
 }
 
-// futexDeadline reads the time-out of an operation that has one.
-func futexDeadline(t *process.Thread, op, flags int, pointer Arg) (sched.Time, error) {
-	if pointer.Address() == null || op != futexWait && op != futexWaitBitset && op != futexLockPI && op != futexLockPI2 {
+func (r *futexRequest) find(address abi.Address) (process.Futex, error) {
+	key, err := r.t.FutexKey(address, r.private)
+	return process.Futex{Address: address, Key: key}, err
+}
+
+// deadline reads the time-out of an operation that has one.
+func (r *futexRequest) deadline() (sched.Time, error) {
+	const waiting = 1<<futexWait | 1<<futexWaitBitset | 1<<futexLockPI | 1<<futexLockPI2 | 1<<futexWaitRequeuePI
+	if r.timeout.Address() == null || uint64(waiting)>>uint(r.op)&1 == 0 {
 		return sched.Never, nil
 	}
-	timeout, err := fetchDuration(t, pointer)
+	timeout, err := fetchDuration(r.t, r.timeout)
 	switch {
 	case err != nil:
 		return 0, err
-	case op == futexWait:
-		return t.Deadline(t.WithSlack(timeout)), nil
-	case op == futexLockPI:
-		return sched.AtWall(timeout), nil
-	case flags&futexRealtime != 0:
-		return t.DeadlineAt(sched.AtWall(timeout)), nil
+	case r.op == futexWait:
+		return r.t.Deadline(r.t.WithSlack(timeout)), nil
+	case r.realtime || r.op == futexLockPI:
+		return r.t.DeadlineAt(sched.AtWall(timeout)), nil
 	}
-	return t.DeadlineAt(sched.Time(timeout)), nil
+	return r.t.DeadlineAt(sched.Time(timeout)), nil
 }
 
-func (w futexWord) expect(value uint32) error {
-	found, err := w.thread.Memory.Load32(w.address)
+// expectFutex returns EAGAIN unless a word has a value.
+func expectFutex(t *process.Thread, word process.Futex, value uint32) error {
+	found, err := t.Memory.Load32(word.Address)
 	if err == nil && found != value {
 		return unix.EAGAIN
 	}
 	return err
 }
 
-// wake wakes up to limit waiters, and like Linux at least one.
-func (w futexWord) wake(bits futex.Bitset, limit int) int {
-	return process.Futexes.Wake(w.key, bits, max(limit, 1))
+// wakeFutex wakes up to limit waiters, and like Linux at least one.
+func wakeFutex(word process.Futex, bits futex.Bitset, limit int) int {
+	return process.Futexes.Wake(word.Key, bits, max(limit, 1))
 }
 
-func (w futexWord) requeue(to futexWord, a *Args, compare bool) (int, error) {
-	toWake, toMove := a[2].Int(), a[3].Int()
-	if toWake < 0 || toMove < 0 {
+// serveWithSecond serves the operations on two futexes.
+func (r *futexRequest) serveWithSecond(first process.Futex, deadline sched.Time) (int, error) {
+	second, err := r.find(r.address2)
+	toWake, toMove := r.value.Int(), r.timeout.Int()
+	switch {
+	case err != nil:
+		return 0, err
+	case r.op == futexWakeOp:
+		return r.wakeOp(first, second)
+	case (r.op == futexWaitRequeuePI || r.op == futexCmpRequeuePI) && first.Key == second.Key:
 		return 0, unix.EINVAL
-	}
-	if compare {
-		if err := w.expect(a[5].Uint32()); err != nil {
+	case r.op == futexWaitRequeuePI:
+		if err := expectFutex(r.t, first, r.value.Uint32()); err != nil {
+			return 0, err
+		}
+		return 0, r.t.AwaitRequeue(first, second, deadline)
+	case toWake < 0 || toMove < 0 || r.op == futexCmpRequeuePI && toWake != 1:
+		return 0, unix.EINVAL
+	case r.op != futexRequeue:
+		if err := expectFutex(r.t, first, r.value3); err != nil {
 			return 0, err
 		}
 	}
-	woken := process.Futexes.Wake(w.key, futex.MatchAny, toWake)
-	return woken + process.Futexes.Requeue(w.key, to.key, toMove), nil
+	if r.op == futexCmpRequeuePI {
+		return process.Requeue(first, second, toWake+toMove)
+	}
+	woken := process.Futexes.Wake(first.Key, futex.MatchAny, toWake)
+	return woken + process.Futexes.Requeue(first.Key, second.Key, toMove), nil
 }
 
-func (w futexWord) wakeOp(second futexWord, limit, secondLimit int, encoded uint32) (int, error) {
-	operation, ok := futex.DecodeOperation(encoded)
+func (r *futexRequest) wakeOp(first, second process.Futex) (int, error) {
+	operation, ok := futex.DecodeOperation(r.value3)
 	if !ok {
 		return 0, unix.ENOSYS
 	}
-	old, err := w.thread.UpdateFutex(second.address, operation.Apply)
+	old, err := r.t.UpdateFutex(second.Address, operation.Apply)
 	if err != nil {
 		return 0, err
 	}
-	woken := w.wake(futex.MatchAny, limit)
+	woken := wakeFutex(first, futex.MatchAny, r.value.Int())
 	if operation.Holds(old) {
-		woken += second.wake(futex.MatchAny, secondLimit)
+		woken += wakeFutex(second, futex.MatchAny, r.timeout.Int())
 	}
 	return woken, nil
 }
 
-// lock takes a futex that holds the ID of its owner.
-func (w futexWord) lock(deadline sched.Time, wait bool) error {
-	t := w.thread
-	for {
-		mine := uint32(t.ID)
-		if process.Futexes.Waiting(w.key) {
-			mine |= process.FutexWaiters
-		}
-		old, err := t.UpdateFutex(w.address, func(word uint32) uint32 {
-			if word&process.FutexOwnerMask == 0 {
-				return word&process.FutexOwnerDied | mine
-			}
-			return word | process.FutexWaiters
-		})
-		switch owner := process.ID(old & process.FutexOwnerMask); {
-		case err != nil || owner == 0:
-			return err
-		case owner == t.ID:
-			return unix.EDEADLK
-		case process.FindThread(owner) == nil:
-			return unix.ESRCH
-		case !wait:
-			return unix.EAGAIN
-		}
-		if err := process.Futexes.Wait(w.key, futex.MatchAny, deadline); err != nil {
-			if errors.Is(err, sched.ErrInterrupted) {
-				t.AlwaysRestart()
-			}
-			return err
-		}
-	}
+// awaitedFutex is struct futex_waitv.
+type awaitedFutex struct {
+	Value           uint64
+	Address         abi.Address
+	Flags, Reserved uint32
 }
 
-// unlock frees a futex that holds the ID of its owner. While others wait, the
-// word is never zero, so that whoever takes it next has to come here.
-func (w futexWord) unlock() error {
-	var free uint32
-	if process.Futexes.Waiting(w.key) {
-		free = process.FutexWaiters
+func sysFutexWaitv(t *process.Thread, a *Args) (int, error) {
+	const maxCount, size32 = 128, 2 // FUTEX_WAITV_MAX, FUTEX_32
+	list, count, flags, timeout, clock := a[0].Address(), a[1].Uint32(), a[2].Uint32(), a[3], a[4].Int()
+	if flags != 0 || count == 0 || count > maxCount || list == null ||
+		timeout.Address() != null && clock != unix.CLOCK_MONOTONIC && clock != unix.CLOCK_REALTIME {
+		return 0, unix.EINVAL
 	}
-	owned := func(word uint32) bool { return process.ID(word&process.FutexOwnerMask) == w.thread.ID }
-	old, err := w.thread.UpdateFutex(w.address, func(word uint32) uint32 {
-		if owned(word) {
-			return free
+	r := futexRequest{t: t, op: futexWaitBitset, timeout: timeout, realtime: clock == unix.CLOCK_REALTIME}
+	deadline, err := r.deadline()
+	awaited, keys := make([]awaitedFutex, count), make([]memory.FutexKey, count)
+	err = cmp.Or(err, memory.GetSlice(t.Memory, list, awaited))
+	for i := 0; i < len(awaited) && err == nil; i++ {
+		if w := &awaited[i]; w.Flags&^futexPrivate != size32 || w.Reserved != 0 {
+			err = unix.EINVAL
+		} else {
+			keys[i], err = t.FutexKey(w.Address, w.Flags&futexPrivate != 0)
 		}
-		return word
-	})
-	switch {
-	case err != nil:
-		return err
-	case !owned(old):
-		return unix.EPERM
 	}
-	w.wake(futex.MatchAny, 1)
-	return nil
+	for i := 0; i < len(awaited) && err == nil; i++ {
+		err = expectFutex(t, process.Futex{Address: awaited[i].Address}, uint32(awaited[i].Value))
+	}
+	if err != nil {
+		return 0, err
+	}
+	return process.Futexes.WaitAny(keys, deadline)
 }
 
 func sysSetRobustList(t *process.Thread, a *Args) (int, error) {
-	if a[1] != process.RobustHeadSize {
+	head, size := a[0].Address(), a[1].Uint64()
+	if size != process.RobustHeadSize {
 		return 0, unix.EINVAL
 	}
-	t.RobustList = a[0].Address()
+	t.RobustList = head
 	return 0, nil
 }
 
 func sysGetRobustList(t *process.Thread, a *Args) (int, error) {
-	owner, err := threadOrSelf(t, a[0].ID())
+	id, head, size := a[0].ID(), a[1], a[2]
+	owner, err := threadOrSelf(t, id)
 	switch {
 	case err != nil:
 		return 0, err
 	case !t.MayInspect(owner):
 		return 0, unix.EPERM
 	}
-	if err := store(t, a[2], uint64(process.RobustHeadSize)); err != nil {
+	if err := store(t, size, uint64(process.RobustHeadSize)); err != nil {
 		return 0, err
 	}
-	return 0, store(t, a[1], owner.RobustList)
+	return 0, store(t, head, owner.RobustList)
 }

@@ -45,8 +45,6 @@ const (
 	barrierCommands        = 1<<7 - 1
 )
 
-// sysMembarrier only has to check: with one processor, every switch between
-// threads is a full barrier.
 func sysMembarrier(t *process.Thread, a *Args) (int, error) {
 	switch command, flags := a[0].Int(), a[1].Int(); {
 	case flags != 0, command&^barrierCommands != 0, command&(command-1) != 0:
@@ -55,8 +53,14 @@ func sysMembarrier(t *process.Thread, a *Args) (int, error) {
 		return barrierCommands, nil
 	case command&barrierRegistrations != 0:
 		t.Memory.Barriers |= command
-	case command&(barrierPrivate|barrierPrivateSyncCore) != 0 && t.Memory.Barriers&(command<<1) == 0:
+	case command&(barrierPrivate|barrierPrivateSyncCore) == 0:
+		for _, p := range process.All() {
+			p.Barrier()
+		}
+	case t.Memory.Barriers&(command<<1) == 0:
 		return 0, unix.EPERM
+	default:
+		t.Process.Barrier()
 	}
 	return 0, nil
 }

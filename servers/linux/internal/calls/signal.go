@@ -19,7 +19,7 @@ const signalSubject = "Signals"
 func init() { register(signalSubject, signalCalls) }
 
 var signalCalls = []Call{
-	{Number: unix.SYS_RT_SIGACTION, Name: "rt_sigaction", Args: "sig p p l", Handler: sysSigaction, Limits: "No signal dumps core."},
+	{Number: unix.SYS_RT_SIGACTION, Name: "rt_sigaction", Args: "sig p p l", Handler: sysSigaction},
 	{Number: unix.SYS_RT_SIGPROCMASK, Name: "rt_sigprocmask", Args: "n p p l", Handler: sysSigprocmask},
 	{Number: unix.SYS_RT_SIGRETURN, Name: "rt_sigreturn", Handler: sysSigreturn},
 	{Number: unix.SYS_RT_SIGPENDING, Name: "rt_sigpending", Args: "p l", Handler: sysSigpending},
@@ -250,6 +250,9 @@ func sysPidfdSendSignal(t *process.Thread, a *Args) (int, error) {
 	}
 	info := t.SignalFrom(asSignal(a[1]), sigframe.FromUser)
 	if a[2].Address() != null {
+		if given, err := fetch[signals.Signal](t, a[2]); err == nil && given != info.Signal {
+			return 0, unix.EINVAL
+		}
 		if info, err = fetchInfo(t, p.ID, a[1], a[2]); err != nil {
 			return 0, err
 		}

@@ -5,7 +5,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
@@ -62,28 +61,10 @@ func (f *signalFile) Read(io *vfs.IO) (int, error) {
 	var records []byte
 	var info signals.Info
 	for len(records)+signalRecordSize <= io.Len() && t.TakeSignal(f.wanted, &info) {
-		records, _ = binary.Append(records, binary.NativeEndian, signalRecord(&info)) // Its size is fixed.
+		records, _ = binary.Append(records, binary.NativeEndian, signals.Record(&info)) // Its size is fixed.
 	}
 	if records == nil {
 		return 0, unix.EAGAIN
 	}
 	return io.Put(records)
-}
-
-// signalRecord spreads the union of a siginfo_t over separate fields.
-func signalRecord(info *signals.Info) *unix.SignalfdSiginfo {
-	r := &unix.SignalfdSiginfo{Signo: uint32(info.Signal), Errno: info.Errno, Code: int32(info.Code)}
-	first, second, value := uint32(info.Fields[0]), uint32(info.Fields[0]>>32), info.Fields[1]
-	fromSystem := info.Code > sigframe.FromUser && info.Code < sigframe.FromKernel
-	switch {
-	case info.Code == sigframe.FromTimer:
-		r.Tid, r.Overrun, r.Ptr, r.Int = first, second, value, int32(value)
-	case fromSystem && signals.Synchronous.Has(info.Signal):
-		r.Addr = info.Fields[0]
-	case fromSystem && info.Signal == signals.Child:
-		r.Pid, r.Uid, r.Status, r.Utime, r.Stime = first, second, int32(value), info.Fields[2], info.Fields[3]
-	default:
-		r.Pid, r.Uid, r.Ptr, r.Int = first, second, value, int32(value)
-	}
-	return r
 }

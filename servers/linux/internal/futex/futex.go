@@ -25,6 +25,31 @@ type waiter[Key comparable] struct {
 
 // Wait is [sched.Sleep] until a wake-up on key, which wins over other causes.
 func (t *Table[Key]) Wait(key Key, bits Bitset, deadline sched.Time) error {
+	w := t.enter(key, bits)
+	err := sched.Sleep(deadline)
+	if t.leave(w) {
+		return nil
+	}
+	return err
+}
+
+// WaitAny is Wait for several keys. It returns the index of one that was woken.
+func (t *Table[Key]) WaitAny(keys []Key, deadline sched.Time) (index int, err error) {
+	waiters := make([]*waiter[Key], len(keys))
+	for i, key := range keys {
+		waiters[i] = t.enter(key, MatchAny)
+	}
+	err = sched.Sleep(deadline)
+	for i, w := range waiters {
+		if t.leave(w) {
+			index, err = i, nil
+		}
+	}
+	return index, err
+}
+
+// enter makes the running fiber a waiter.
+func (t *Table[Key]) enter(key Key, bits Bitset) *waiter[Key] {
 	w := t.free
 	if w == nil {
 		w = new(waiter[Key])
@@ -32,15 +57,17 @@ func (t *Table[Key]) Wait(key Key, bits Bitset, deadline sched.Time) error {
 	t.free = w.next
 	w.bits, w.fiber = bits, sched.Current()
 	t.add(w, key)
-	err := sched.Sleep(deadline)
-	if w.prev == nil {
-		err = nil
-	} else {
+	return w
+}
+
+// leave ends the use of w, and reports whether it was woken.
+func (t *Table[Key]) leave(w *waiter[Key]) (woken bool) {
+	if woken = w.prev == nil; !woken {
 		t.remove(w)
 	}
 	*w = waiter[Key]{next: t.free}
 	t.free = w
-	return err
+	return woken
 }
 
 // Waiting reports whether anybody waits on key.

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/servers/linux/internal/cstruct"
 )
 
 // maxRun bounds the pages that one call of Access's function is given.
@@ -156,10 +157,10 @@ func (s *Space) ReadString(a Address, limit int) (string, error) {
 }
 
 // Get reads a value that has Linux's layout. T must hold no Go pointers.
-func Get[T any](s *Space, a Address, value *T) error { return s.Read(a, bytesOf(value)) }
+func Get[T any](s *Space, a Address, value *T) error { return s.Read(a, cstruct.Of(value)) }
 
 // Put writes a value that has Linux's layout. T must hold no Go pointers.
-func Put[T any](s *Space, a Address, value *T) error { return s.Write(a, bytesOf(value)) }
+func Put[T any](s *Space, a Address, value *T) error { return s.Write(a, cstruct.Of(value)) }
 
 // GetSlice is Get for an array.
 func GetSlice[T any](s *Space, a Address, values []T) error { return s.Read(a, bytesOfSlice(values)) }
@@ -169,10 +170,6 @@ func PutSlice[T any](s *Space, a Address, values []T) error { return s.Write(a, 
 
 func bytesOfSlice[T any](values []T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(values[0])))
-}
-
-func bytesOf[T any](value *T) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(value)), unsafe.Sizeof(*value))
 }
 
 // Load32 reads a 32-bit word, such as a futex.

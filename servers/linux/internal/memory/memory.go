@@ -67,6 +67,8 @@ type Config struct {
 	Report func(*policy.Report)
 	// Failure, unless nil, hears of each process that ends badly. It must not keep the failure.
 	Failure func(*policy.Failure)
+	// Notice tells the user of something at once.
+	Notice func(string)
 	// Kill ends the processes of a space whose memory is being taken away
 	// because none is left. It must not wait.
 	Kill func(victim *Space)
@@ -82,15 +84,16 @@ type Caller interface {
 // state is everything that the package keeps.
 type state struct {
 	Config
-	pool           pool
-	cache          cache
-	batch          batch
-	layout, secret random.Stream
-	spaces         map[*Space]struct{}
-	lastSerial     uint64
-	moment         policy.Moment
-	vdso           *File
-	segments       map[*File]*Segment
+	pool            pool
+	cache           cache
+	batch           batch
+	layout, secret  random.Stream
+	spaces          map[*Space]struct{}
+	lastSerial      uint64
+	debuggerAdvised bool
+	moment          policy.Moment
+	vdso            *File
+	segments        map[*File]*Segment
 
 	// records counts the mappings and groups of all spaces. They live in the
 	// server's heap, which a program must not be able to exhaust.

@@ -87,6 +87,9 @@ func newSpace() (*Space, error) {
 // Task returns the kernel's task, in which the space's threads are to be made.
 func (s *Space) Task() abi.Cap { return s.task }
 
+// Gone reports whether the space's memory has been freed.
+func (s *Space) Gone() bool { return s.killed }
+
 // SetLimits sets the limits on what the space may grow to.
 func (s *Space) SetLimits(g Limits) { s.limits = g }
 

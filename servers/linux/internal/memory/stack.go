@@ -8,6 +8,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/common/loader"
 	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/servers/linux/internal/cstruct"
 )
 
 // Linux's limits on arguments and variables: each, and all with their pointers.
@@ -205,5 +206,5 @@ func (s *Space) auxiliaryVector(e *Exec, at placed, blobAt Address) []byte {
 		{atPlatform, uint64(blobAt) + randomBytes},
 		{atNull, 0},
 	}
-	return bytesOf(&entries)
+	return cstruct.Of(&entries)
 }

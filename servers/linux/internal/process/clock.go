@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/servers/linux/internal/sched"
+	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
 )
 
 // A Clock is one of the times that a program can read, sleep on or set a timer by.
@@ -98,8 +99,8 @@ func (c Clock) Now() time.Duration {
 // workClockStep is the least time between two looks at a processor-time clock.
 const workClockStep = 2 * time.Millisecond
 
-// Earliest returns when to look whether c has reached a reading. With one
-// processor, no clock runs faster than the monotonic one.
+// Earliest returns when to look whether c has reached a reading. The clock of a
+// process gains at most the monotonic one's time on each processor.
 func (c Clock) Earliest(reading time.Duration) sched.Time {
 	switch c.kind {
 	case monotonicTime:
@@ -107,7 +108,11 @@ func (c Clock) Earliest(reading time.Duration) sched.Time {
 	case wallTime:
 		return sched.AtWall(reading)
 	}
-	return sched.After(max(reading-c.Now(), workClockStep))
+	left := reading - c.Now()
+	if c.process != nil {
+		left /= time.Duration(sysinfo.Processors())
+	}
+	return sched.After(max(left, workClockStep))
 }
 
 // SleepUntil suspends the running fiber until c has reached a reading, or

@@ -54,7 +54,7 @@ func (t *Thread) Clone(r *CloneRequest) (ID, error) {
 		return 0, unix.EAGAIN
 	}
 	child := newThread(t.Settings)
-	child.Process, child.mask = t.Process, t.mask
+	child.Process, child.mask, child.Scheduling = t.Process, t.mask, t.Scheduling.forChild()
 	if !r.Flags.Has(unix.CLONE_THREAD) {
 		child.Process = t.Process.fork(child, r)
 	}
@@ -81,13 +81,18 @@ func (t *Thread) Clone(r *CloneRequest) (ID, error) {
 		child.Process.Program.Hold()
 		child.Process.publish(child.Process.parent, t.Process.group)
 	}
+	event := t.passTracerOn(child, r)
 	child.publish()
 	if t.killed && child.Process == t.Process { // Making it used up the memory.
 		child.kill()
 	}
 	if r.Flags.Has(unix.CLONE_VFORK) {
 		child.vforkParent = t
+	}
+	t.stopAtEvent(event, uint64(id))
+	if r.Flags.Has(unix.CLONE_VFORK) {
 		t.park(func() bool { return child.vforkParent == nil })
+		t.stopAtEvent(unix.PTRACE_EVENT_VFORK_DONE, uint64(id))
 		t.Memory.SetLimits(t.memoryLimits()) // The child may have set its own.
 	}
 	return id, nil
@@ -142,7 +147,7 @@ func (t *Thread) equip(child *Thread, r *CloneRequest) (err error) {
 	if child.kernel, err = child.newKernelThread(child.Memory, &registers); err != nil {
 		return err
 	}
-	if abi.WriteVectorState(child.kernel.cap, t.readVector()) != abi.OK || t.killed {
+	if Kernel.WriteVectorState(child.kernel.cap, t.readVector()) != abi.OK || t.killed {
 		return unix.ENOMEM
 	}
 
@@ -163,10 +168,11 @@ func (p *Process) publish(parent *Process, g *Group) {
 // publish makes t known and lets it run.
 func (t *Thread) publish() {
 	threads[t.ID] = t
-	t.Process.threads = append(t.Process.threads, t)
+	t.Process.threads.add(t, &t.inProcess)
+	t.updateScheduling()
 	taskCount++
 	created++
-	t.review()
+	t.updateInterrupted()
 	t.fiber.Start(t.job)
 }
 

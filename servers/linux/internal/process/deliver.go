@@ -27,7 +27,7 @@ func (t *Thread) SetMask(mask signals.Set) {
 	newlyBlocked := mask &^ t.mask
 	t.mask = mask &^ signals.Unblockable
 	t.Process.reassign(newlyBlocked)
-	t.review()
+	t.updateInterrupted()
 }
 
 // WithSignalMask blocks the set at an address, if there is one, until the
@@ -63,10 +63,19 @@ func (t *Thread) restoreMask() {
 	}
 }
 
-// review marks the running thread t as interrupted just if it has cause.
-func (t *Thread) review() {
-	p := t.Process
-	t.fiber.SetInterrupted(t.killed || p.stopped || (t.pending.Set()|p.pending.Set())&^t.mask != 0)
+// updateInterrupted makes the blocking calls of the running thread t return early
+// if t is killed, has to stop, or has a signal that it does not block.
+func (t *Thread) updateInterrupted() {
+	unblocked := (t.pending.Set() | t.Process.pending.Set()) &^ t.mask
+	t.fiber.SetInterrupted(t.killed || t.mustStop() || unblocked != 0)
+}
+
+// mustStop reports whether job control, or t's tracer, wants it stopped.
+func (t *Thread) mustStop() bool {
+	if t.trace != nil {
+		return t.trace.owesStop
+	}
+	return t.Process.stopped
 }
 
 // TakeSignal removes a pending signal among wanted, blocked or not.
@@ -86,7 +95,7 @@ func (t *Thread) AwaitSignal(wanted signals.Set, info *signals.Info, deadline sc
 	}
 	t.awaited = 0
 	t.Process.reassign(wanted)
-	t.review()
+	t.updateInterrupted()
 	return nil
 }
 
@@ -108,10 +117,19 @@ func (t *Thread) deliverSignals() {
 func (t *Thread) nextHandler(info *signals.Info) (action sigframe.Action, found bool) {
 	p := t.Process
 	for {
-		t.park(func() bool { return !p.stopped })
+		for t.mustStop() && !t.killed {
+			if t.trace != nil {
+				t.reportStop()
+			} else {
+				t.park(func() bool { return !p.stopped || t.trace != nil })
+			}
+		}
 		if t.killed || !t.TakeSignal(^t.mask, info) {
-			t.review()
+			t.updateInterrupted()
 			return action, false
+		}
+		if t.trace != nil && !t.offerSignal(info) {
+			continue
 		}
 		if config.Delivered != nil {
 			config.Delivered(t, info)
@@ -119,7 +137,7 @@ func (t *Thread) nextHandler(info *signals.Info) (action sigframe.Action, found 
 		switch signal := info.Signal; {
 		case p.actions.Ignores(signal):
 		case p.actions.Terminates(signal):
-			p.Terminate(KilledBy(signal))
+			t.dieOf(info)
 		case p.actions.For(signal).Handler != sigframe.Default:
 			return *p.actions.For(signal), true
 		case signal == signals.Stop || !p.group.Orphaned():
@@ -159,12 +177,16 @@ func (t *Thread) enterHandler(info *signals.Info, action sigframe.Action) {
 	t.SetRegisters(&c.Registers)
 	t.next, t.alternateStack, t.maskSaved = resume, c.Stack, false
 	if sigframe.ResetsVector {
-		t.insist(abi.WriteVectorState(t.kernel.cap, nil))
+		t.insist(Kernel.WriteVectorState(t.kernel.cap, nil))
 	}
 	if action.Flags&sigframe.NoDefer == 0 {
 		action.Mask |= signal.Set()
 	}
 	t.SetMask(t.mask | action.Mask)
+	t.interrupted = false
+	if t.isStepping() {
+		t.notifyTracer(sigframe.SIGTRAP, 0)
+	}
 }
 
 // ReturnFromHandler is rt_sigreturn. It returns the restored result register.
@@ -178,7 +200,7 @@ func (t *Thread) ReturnFromHandler() int {
 	}
 	t.SetRegisters(&c.Registers)
 	t.next = resume
-	t.insist(abi.WriteVectorState(t.kernel.cap, &c.Vector))
+	t.insist(Kernel.WriteVectorState(t.kernel.cap, &c.Vector))
 	t.alternateStack.Change(c.Stack, c.Registers.SP) // Linux, too, ignores a failure.
 	t.SetMask(c.Mask)
 	return int(c.Registers.Result())
@@ -196,8 +218,8 @@ func (t *Thread) AlternateStack(to *sigframe.Stack) (old sigframe.Stack, err err
 	return old, nil
 }
 
-// force raises a signal in the running thread t that cannot be put off: where
-// it is blocked or ignored, it is fatal.
+// force raises the signal of a fault in the running thread t. The fault would only
+// come again, so if the signal is blocked or ignored, it gets its default action.
 func (t *Thread) force(info signals.Info) {
 	action := t.Process.actions.For(info.Signal)
 	if t.mask.Has(info.Signal) || action.Handler == sigframe.Ignore {
@@ -205,7 +227,7 @@ func (t *Thread) force(info signals.Info) {
 		t.mask &^= info.Signal.Set()
 	}
 	t.pending.Add(&info, nil)
-	t.review()
+	t.updateInterrupted()
 }
 
 func (t *Thread) forceSegv() { t.force(sigframe.FaultInfo(sigframe.SIGSEGV, sigframe.FromKernel, 0)) }

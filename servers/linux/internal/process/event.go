@@ -6,6 +6,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
+	"github.com/manx-os/manx/servers/linux/internal/regset"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 )
@@ -87,7 +88,7 @@ func Release(m *abi.Message) {
 	m.Token = abi.NoToken
 	for i, t := range released {
 		if m.Token != abi.NoToken {
-			released[i-1].insist(abi.Reply(m))
+			released[i-1].insist(Kernel.Reply(m))
 		}
 		t.release(m)
 	}
@@ -105,17 +106,17 @@ func (t *Thread) release(m *abi.Message) {
 		return
 	case !k.started:
 		k.started = true
-		t.insist(abi.StartThread(k.cap, &k.registers))
+		t.insist(Kernel.StartThread(k.cap, &k.registers))
 	default:
 		if k.changed {
-			t.insist(abi.WriteRegisters(k.cap, &k.registers))
+			t.insist(Kernel.WriteRegisters(k.cap, &k.registers))
 		}
-		m.Tag, m.Token, m.Words[0] = abi.TagReturn, t.event.Token, t.result
+		m.Tag, m.Token, m.Words[abi.WordResult] = abi.TagReturn, t.event.Token, t.result
 		switch t.next {
 		case resume:
 			m.Tag = abi.TagResume
 		case yield:
-			t.insist(abi.Reply(m)) // A reply on its own puts the thread behind its equals.
+			t.insist(Kernel.Reply(m)) // A reply on its own puts the thread behind its equals.
 			m.Token = abi.NoToken
 		}
 	}
@@ -152,33 +153,71 @@ func (t *Thread) serveCall() {
 	}
 	t.deadline, t.alwaysRestart = sched.Never, false
 	for t.restarted = false; ; t.restarted = true {
-		t.next = returnResult
-		result, restart := config.Serve(t, &t.call)
-		t.result = uint64(result)
+		var restart Restart
+		if t.trace == nil {
+			restart = t.makeCall()
+		} else {
+			restart = t.makeTracedCall()
+		}
 		if restart == Completed || !t.resolveInterruption(restart) {
 			return
 		}
 	}
 }
 
+func (t *Thread) makeCall() Restart {
+	t.next = returnResult
+	result, restart := config.Serve(t, &t.call)
+	t.result = uint64(result)
+	return restart
+}
+
 // resolveInterruption acts on the signal that interrupted t's call. It reports
 // true if nothing has run in user mode, so that the call can simply go on.
 func (t *Thread) resolveInterruption(restart Restart) bool {
 	var info sigframe.Info
+	atReturn := t.Registers()
+	t.interrupted = true
 	action, found := t.nextHandler(&info)
+	t.interrupted = false
+	// A tracer has been shown t as about to make the call again, and may have sent it elsewhere.
+	inCall := t.next != resume || t.Registers().PC == atReturn.PC-abi.SyscallLength
 	if !found {
 		t.restoreMask()
-		return !t.killed
+	}
+	if inCall && t.next == resume {
+		registers := t.Registers()
+		registers.PC = atReturn.PC
+		t.SetRegisters(&registers)
+		t.next = returnResult
+	}
+	if !found {
+		return inCall && !t.killed
 	}
 	asked := restart == RestartIfAsked && action.Flags&sigframe.Restart != 0 && t.deadline == sched.Never
-	if asked || t.alwaysRestart {
-		registers := t.Registers()
-		registers.PC -= abi.SyscallLength
-		t.SetRegisters(&registers)
-		t.next = resume
+	if inCall && (asked || t.alwaysRestart) {
+		t.rewindCall()
 	}
 	t.enterHandler(&info, action)
 	return false
+}
+
+// rewindCall sets t's registers so that it makes its call again.
+func (t *Thread) rewindCall() {
+	registers := t.Registers()
+	regset.Rewind(&registers, t.call.Number, t.call.Args[0].Uint64())
+	t.SetRegisters(&registers)
+	t.next = resume
+}
+
+// storeResult moves the result of t's call, if it has one, into its registers.
+func (t *Thread) storeResult() {
+	if t.next != resume {
+		registers := t.Registers()
+		registers.SetResult(t.result)
+		t.SetRegisters(&registers)
+		t.next = resume
+	}
 }
 
 // Deadline returns when a call that may take so long has to end. A call that
@@ -229,6 +268,12 @@ func (t *Thread) serveTrap(trap abi.Trap) {
 	t.lastFault = sigframe.Fault{Address: trap.Address, Syndrome: trap.Syndrome, Cause: trap.Cause}
 	if trap.Cause == abi.TrapIllegal || trap.Cause == abi.TrapProtection {
 		t.Memory.ExplainTrap(t, trap.PC)
+	}
+	if t.trace != nil {
+		if info, isDebugTrap := t.noteDebugTrap(trap); isDebugTrap {
+			t.force(info)
+			return
+		}
 	}
 	t.force(sigframe.TrapInfo(trap, t.readVector()))
 }

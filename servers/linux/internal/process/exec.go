@@ -44,6 +44,7 @@ func (e *InterpreterError) Unwrap() error { return e.Err }
 // Exec replaces the program of t's process. If it fails, t goes on as it was or
 // has been killed. An error that wraps no errno stands for ENOEXEC.
 func (t *Thread) Exec(r ExecRequest) error {
+	formerID := t.ID
 	if len(r.Args) == 0 {
 		r.Args = []string{""} // Programs count on argument zero.
 	}
@@ -73,6 +74,7 @@ func (t *Thread) Exec(r ExecRequest) error {
 	}
 	t.replaceProgram(file, space, &kernel)
 	t.SetName(path.Base(r.Name))
+	t.stopAfterExec(formerID)
 	return nil
 }
 
@@ -167,15 +169,16 @@ func (t *Thread) becomeSoleThread() error {
 	if t.killed {
 		return unix.EAGAIN
 	}
-	for _, other := range p.threads {
+	for _, other := range p.Threads() {
 		if other != t {
 			other.kill()
 		}
 	}
-	if t.park(func() bool { return len(p.threads) <= 1 }); t.killed {
+	if t.park(func() bool { return len(p.Threads()) <= 1 }); t.killed {
 		return unix.EAGAIN
 	}
 	if t != p.Leader {
+		p.Leader.forgetTracer()
 		delete(threads, t.ID)
 		t.ID, p.Leader, threads[p.ID] = p.ID, t, t
 		taskCount--
@@ -196,6 +199,7 @@ func (t *Thread) replaceProgram(file *vfs.File, space *memory.Space, kernel *ker
 	t.releaseVforkParent()
 	t.Memory, t.kernel, t.next = space, *kernel, resume
 	t.setIdentity(t.Identity.afterExec(t.NoNewPrivileges))
+	t.updateScheduling()
 	t.Personality &^= readImpliesExec
 	t.alternateStack.Base, t.alternateStack.Size = 0, 0
 	t.Files.CloseOnExec()
@@ -204,5 +208,5 @@ func (t *Thread) replaceProgram(file *vfs.File, space *memory.Space, kernel *ker
 	p.executed = true
 	p.Dumpable = t.Identity.User.Real == t.Identity.User.Effective && t.Identity.Group.Real == t.Identity.Group.Effective
 	p.deleteTimers(false)
-	t.review()
+	t.updateInterrupted()
 }

@@ -1,6 +1,8 @@
 package process
 
 import (
+	"slices"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/guest/sigframe"
@@ -11,21 +13,33 @@ import (
 // Exit makes the running thread t end after its call. The status is that of its
 // process, if it is the last thread.
 func (t *Thread) Exit(status unix.WaitStatus) {
-	if len(t.Process.threads) == 1 {
+	if len(t.Process.Threads()) == 1 {
 		t.Process.Terminate(status)
 	}
+	t.exitStatus = status
 	t.kill()
 }
 
 // Terminate makes every thread of p end. The first cause decides the status.
 func (p *Process) Terminate(status unix.WaitStatus) {
-	if p.terminating || len(p.threads) == 0 {
+	if p.terminating || len(p.Threads()) == 0 {
 		return
 	}
 	p.terminating, p.stopped = true, false
 	p.status, p.unreported = status, false
-	for _, t := range p.threads {
+	for _, t := range p.Threads() {
 		t.kill()
+	}
+}
+
+// killAtOnce is SIGKILL, which not even a tracer can put off.
+func (p *Process) killAtOnce() {
+	p.Terminate(KilledBy(signals.Kill))
+	for _, t := range p.Threads() {
+		if t.trace != nil {
+			t.trace.options &^= unix.PTRACE_O_TRACEEXIT
+			t.unpark()
+		}
 	}
 }
 
@@ -33,7 +47,7 @@ func (p *Process) Terminate(status unix.WaitStatus) {
 func KillUsers(space *memory.Space) (victims []*Process) {
 	for _, t := range threads {
 		if t.Memory == space && !t.Process.terminating {
-			t.Process.Terminate(KilledBy(signals.Kill))
+			t.Process.killAtOnce()
 			victims = append(victims, t.Process)
 		}
 	}
@@ -51,7 +65,10 @@ func (t *Thread) kill() {
 		t.unpark()
 		return
 	}
-	// It is in user mode, or on its way here or there.
+	// No fiber is serving it, so stop it by destroying it.
+	if t.trace != nil {
+		t.Registers() // Its tracer may ask for them at PTRACE_EVENT_EXIT.
+	}
 	t.usage.User += t.kernel.destroy()
 	t.fiber.Start(t.job)
 }
@@ -59,10 +76,15 @@ func (t *Thread) kill() {
 // end is the last thing that t's fiber does.
 func (t *Thread) end() {
 	p := t.Process
-	t.noteResident()
+	if p.terminating {
+		t.exitStatus = p.status
+	}
+	t.stopAtEvent(unix.PTRACE_EVENT_EXIT, uint64(t.exitStatus))
 	t.leaveMemory()
 	t.releaseVforkParent()
-	if len(p.threads) == 1 {
+	t.setUrgency(0)
+	if len(p.Threads()) == 1 {
+		t.noteResident()
 		p.Terminate(0) // Its last threads may have exited together.
 		t.Memory.Ended(t.PID(), p.status)
 	}
@@ -71,16 +93,17 @@ func (t *Thread) end() {
 
 	p.usage.add(t.Usage())
 	endedUsage.add(t.Usage())
-	p.threads = without(p.threads, t)
+	p.threads.remove(t.inProcess)
 	delete(threads, t.ID)
 	if t != p.Leader {
 		taskCount--
+		t.reportEndToTracer()
 	}
-	switch len(p.threads) {
+	switch len(p.Threads()) {
 	case 0:
 		p.end()
 	case 1:
-		p.threads[0].unpark() // It may wait to exec.
+		p.Representative().unpark() // It may wait to exec.
 		fallthrough
 	default:
 		p.reassign(^t.mask)
@@ -90,6 +113,7 @@ func (t *Thread) end() {
 // leaveMemory tells those who share t's memory that t has gone from it.
 func (t *Thread) leaveMemory() {
 	t.abandonFutexes()
+	t.handOverLocks()
 	if t.ClearOnExit != 0 && t.storeInt(t.ClearOnExit, 0) == nil {
 		t.wakeOne(t.ClearOnExit)
 	}
@@ -125,12 +149,21 @@ func (p *Process) end() {
 	if p.LeadsSession() {
 		config.SessionEnded(p.ID)
 	}
+	p.releaseTracees()
 	p.handOverChildren()
-	if p.parent.anchors(p) {
+	if p.parent.couldContinue(p) {
 		p.group.hangUpIfAbandoned()
 	}
 	p.Ended.WakeAll()
-	p.report(p.status)
+	if p.Leader.tracedBy(p.parent) {
+		p.Leader.forgetTracer()
+	}
+	if p.Leader.trace == nil {
+		p.report(p.status)
+	} else { // The parent hears of it after the tracer.
+		p.Leader.exitStatus = p.status
+		p.Leader.reportEndToTracer()
+	}
 	if p == firstProcess {
 		config.Ended(p.status)
 	}
@@ -141,24 +174,26 @@ func (p *Process) handOverChildren() {
 	for reaper != initProcess && !reaper.Subreaper {
 		reaper = reaper.parent
 	}
-	children := p.children
-	p.children = nil
+	children := slices.Collect(p.Children())
+	p.children.Init()
 	for _, child := range children {
 		reaper.adopt(child)
 		child.exitSignal = signals.Child
 	}
 	for _, child := range children {
 		if child.Zombie() {
-			child.report(child.status)
+			if child.Leader.trace == nil {
+				child.report(child.status)
+			}
 			continue
 		}
-		for _, t := range child.threads {
+		for _, t := range child.Threads() {
 			if t.ParentDeathSignal != 0 {
 				info := p.Leader.SignalFrom(t.ParentDeathSignal, sigframe.FromUser)
 				child.Signal(&info)
 			}
 		}
-		if p.anchors(child) {
+		if p.couldContinue(child) {
 			child.group.hangUpIfAbandoned()
 		}
 	}
@@ -189,7 +224,7 @@ func (p *Process) report(status unix.WaitStatus) {
 }
 
 func (p *Process) reap() {
-	p.parent.children = without(p.parent.children, p)
+	p.parent.children.Remove(p.asChild)
 	p.join(nil)
 	delete(processes, p.ID)
 	taskCount--

@@ -54,7 +54,7 @@ func (t *Thread) FileOwner(id ID) vfs.Owner {
 		if id > 0 {
 			send(FindOwner(id))
 		} else if g := groups[-id]; g != nil {
-			for _, p := range g.members {
+			for _, p := range g.Members() {
 				send(p)
 			}
 		}
@@ -94,7 +94,7 @@ func (t *Thread) Unshare(flags CloneFlags) error {
 	const ownIfAlone = unix.CLONE_THREAD | unix.CLONE_SIGHAND | unix.CLONE_VM
 	switch {
 	case flags&^(ownIfAlone|namespaceFlags|unix.CLONE_FS|unix.CLONE_FILES|unix.CLONE_SYSVSEM) != 0,
-		flags.Has(ownIfAlone) && len(t.Process.threads) > 1:
+		flags.Has(ownIfAlone) && len(t.Process.Threads()) > 1:
 		return unix.EINVAL
 	case flags.Has(namespaceFlags):
 		return unix.EPERM

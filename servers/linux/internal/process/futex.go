@@ -15,9 +15,9 @@ var Futexes futex.Table[memory.FutexKey]
 
 // The parts of a futex that has an owner.
 const (
-	FutexWaiters   = 1 << 31
-	FutexOwnerDied = 1 << 30
-	FutexOwnerMask = FutexOwnerDied - 1
+	futexWaiters   = 1 << 31
+	futexOwnerDied = 1 << 30
+	futexOwnerMask = futexOwnerDied - 1
 )
 
 const futexSize = 4
@@ -90,10 +90,10 @@ func (t *Thread) abandonFutexes() {
 }
 
 func (t *Thread) abandonFutex(address abi.Address) {
-	owned := func(word uint32) bool { return ID(word&FutexOwnerMask) == t.ID }
+	owned := func(word uint32) bool { return ID(word&futexOwnerMask) == t.ID }
 	old, err := t.UpdateFutex(address, func(word uint32) uint32 {
 		if owned(word) {
-			return word&FutexWaiters | FutexOwnerDied
+			return word&futexWaiters | futexOwnerDied
 		}
 		return word
 	})

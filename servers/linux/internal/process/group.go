@@ -12,7 +12,7 @@ import (
 type Group struct {
 	ID      ID
 	Session *Session
-	members []*Process
+	members roster[*Process]
 }
 
 // Session is a set of process groups. It lasts while it has any.
@@ -25,7 +25,7 @@ type Session struct {
 func (p *Process) Group() *Group { return p.group }
 
 // Members returns the processes of g. The caller must not keep the slice.
-func (g *Group) Members() []*Process { return g.members }
+func (g *Group) Members() []*Process { return g.members.members }
 
 func newSession(id ID) *Session {
 	sessions[id] = &Session{ID: id}
@@ -40,17 +40,18 @@ func newGroup(id ID, s *Session) *Group {
 
 // join moves p to a group, or with nil to none.
 func (p *Process) join(g *Group) {
-	old := p.group
+	old, place := p.group, p.inGroup
 	if g == old {
 		return
 	}
+	if old != nil {
+		old.members.remove(place)
+	}
 	if g != nil {
-		p.group, g.members = g, append(g.members, p)
+		p.group = g
+		g.members.add(p, &p.inGroup)
 	}
-	if old == nil {
-		return
-	}
-	if old.members = without(old.members, p); len(old.members) == 0 {
+	if old != nil && len(old.Members()) == 0 {
 		delete(groups, old.ID)
 		if old.Session.groups--; old.Session.groups == 0 {
 			delete(sessions, old.Session.ID)
@@ -91,23 +92,24 @@ func (p *Process) SetGroup(target *Process, id ID) error {
 	return nil
 }
 
-// anchors reports whether p is a parent that could continue the group of its
-// child: one in another group of the same session. For the first process, init
-// stands for the shell that started manx.
-func (p *Process) anchors(child *Process) bool {
+// couldContinue reports whether p could continue the group of its child, as a
+// shell does: it is in another group of the same session. For the first process,
+// init stands for the shell that started manx.
+func (p *Process) couldContinue(child *Process) bool {
 	return (p != initProcess || child == firstProcess) && p.group != child.group && p.group.Session == child.group.Session
 }
 
 // Orphaned reports whether no shell is left to continue g, were it to stop.
 func (g *Group) Orphaned() bool {
-	return !slices.ContainsFunc(g.members, func(p *Process) bool {
-		return len(p.threads) > 0 && p.parent.anchors(p)
+	return !slices.ContainsFunc(g.Members(), func(p *Process) bool {
+		return len(p.Threads()) > 0 && p.parent.couldContinue(p)
 	})
 }
 
-// hangUpIfAbandoned wakes a group that has lost its last anchor while stopped.
+// hangUpIfAbandoned sends SIGHUP and SIGCONT to a group that has a stopped member
+// and has just been orphaned, since nobody else would ever continue it.
 func (g *Group) hangUpIfAbandoned() {
-	if g.Orphaned() && slices.ContainsFunc(g.members, func(p *Process) bool { return p.stopped }) {
+	if g.Orphaned() && slices.ContainsFunc(g.Members(), func(p *Process) bool { return p.stopped }) {
 		g.Signal(KernelSignal(signals.Hangup))
 		g.Signal(KernelSignal(signals.Continue))
 	}

@@ -8,16 +8,49 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
+	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
 )
+
+// KernelCalls are the calls that the package makes on the kernel's threads.
+type KernelCalls struct {
+	CreateThread     func(factory abi.Cap, c abi.ThreadConfig) (abi.Cap, abi.Status)
+	Destroy          func(abi.Cap) abi.Status
+	StartThread      func(abi.Cap, *abi.Registers) abi.Status
+	Reply            func(*abi.Message) abi.Status
+	InterruptThread  func(abi.Cap) abi.Status
+	ThreadTime       func(abi.Cap) (abi.Nanoseconds, abi.Status)
+	SetPriority      func(abi.Cap, abi.Priority) abi.Status
+	SetTimeSlice     func(abi.Cap, abi.Timeout) abi.Status
+	SetAffinity      func(abi.Cap, abi.ProcessorSet) abi.Status
+	Affinity         func(abi.Cap) (abi.ProcessorSet, abi.Processor, abi.Status)
+	Barrier          func(task abi.Cap) abi.Status
+	ReadRegisters    func(abi.Cap, *abi.Registers) abi.Status
+	WriteRegisters   func(abi.Cap, *abi.Registers) abi.Status
+	ReadVectorState  func(abi.Cap, *abi.VectorState) abi.Status
+	WriteVectorState func(abi.Cap, *abi.VectorState) abi.Status
+	WriteDebugState  func(abi.Cap, *abi.DebugState) abi.Status
+}
+
+// Kernel is the real one, unless a unit test has put a model in its place.
+var Kernel = KernelCalls{
+	abi.CreateThread, abi.Destroy, abi.StartThread, abi.Reply, abi.InterruptThread, abi.ThreadTime,
+	abi.SetPriority, abi.SetTimeSlice, abi.SetAffinity, abi.Affinity, abi.Barrier,
+	abi.ReadRegisters, abi.WriteRegisters, abi.ReadVectorState, abi.WriteVectorState, abi.WriteDebugState,
+}
 
 // kernelThread is the kernel's side of a thread. An exec replaces it.
 type kernelThread struct {
 	cap     abi.Cap
 	name    abi.ThreadName
 	started bool
-	// registers are a copy if loaded, and newer than the kernel's if changed.
+	// registers are a copy of the kernel's if loaded is set, and have yet to be
+	// written back if changed is.
 	registers       abi.Registers
 	loaded, changed bool
+	// What the kernel was last told.
+	priority abi.Priority
+	turn     time.Duration
+	affinity uint64
 }
 
 var (
@@ -33,15 +66,18 @@ func (t *Thread) newKernelThread(space *memory.Space, registers *abi.Registers) 
 		freeNames = append(freeNames, abi.ThreadName(len(byName)))
 		byName = append(byName, nil)
 	}
-	name := freeNames[len(freeNames)-1]
-	c, status := abi.CreateThread(config.Factory, abi.ThreadConfig{
-		Task: space.Task(), Pager: config.Gate, Handler: config.Gate, Priority: config.Priority, Name: name,
+	name, priority := freeNames[len(freeNames)-1], kernelPriority(0)
+	c, status := Kernel.CreateThread(config.Factory, abi.ThreadConfig{
+		Task: space.Task(), Pager: config.Gate, Handler: config.Gate, Priority: priority, Name: name,
 	})
 	if status != abi.OK {
 		return kernelThread{}, unix.ENOMEM
 	}
 	freeNames, byName[name] = freeNames[:len(freeNames)-1], t
-	return kernelThread{cap: c, name: name, registers: *registers, loaded: true, changed: true}, nil
+	return kernelThread{
+		cap: c, name: name, registers: *registers, loaded: true, changed: true,
+		priority: priority, turn: ordinaryTurn, affinity: sysinfo.AllProcessors(),
+	}, nil
 }
 
 // destroy ends k, if it exists, and returns how long it ran.
@@ -50,14 +86,14 @@ func (k *kernelThread) destroy() time.Duration {
 		return 0
 	}
 	ran := k.time()
-	_ = abi.Destroy(k.cap) // It fails only for a thread that has gone already.
+	_ = Kernel.Destroy(k.cap) // It fails only for a thread that has gone already.
 	byName[k.name], freeNames = nil, append(freeNames, k.name)
 	k.cap = abi.NoCap
 	return ran
 }
 
 func (k *kernelThread) time() time.Duration {
-	ran, status := abi.ThreadTime(k.cap)
+	ran, status := Kernel.ThreadTime(k.cap)
 	if status != abi.OK {
 		return 0
 	}
@@ -68,7 +104,7 @@ func (k *kernelThread) time() time.Duration {
 func (t *Thread) Registers() abi.Registers {
 	k := &t.kernel
 	if !k.loaded {
-		t.insist(abi.ReadRegisters(k.cap, &k.registers))
+		t.insist(Kernel.ReadRegisters(k.cap, &k.registers))
 		k.loaded = true
 	}
 	return k.registers
@@ -80,8 +116,8 @@ func (t *Thread) SetRegisters(r *abi.Registers) {
 	k.registers, k.loaded, k.changed = *r, true, true
 }
 
-// insist takes the status of a kernel call on t that has no cause to fail. Should
-// it, t's state is unknown, and its process must not go on.
+// insist kills t's process if a kernel call on t has failed that never should:
+// the thread's state is then unknown.
 func (t *Thread) insist(status abi.Status) {
 	if status != abi.OK && !t.killed {
 		t.Process.Terminate(KilledBy(signals.Kill))
@@ -90,6 +126,6 @@ func (t *Thread) insist(status abi.Status) {
 
 // readVector returns the vector registers of t, in scratch space.
 func (t *Thread) readVector() *abi.VectorState {
-	t.insist(abi.ReadVectorState(t.kernel.cap, &scratch.context.Vector))
+	t.insist(Kernel.ReadVectorState(t.kernel.cap, &scratch.context.Vector))
 	return &scratch.context.Vector
 }

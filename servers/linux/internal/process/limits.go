@@ -56,7 +56,7 @@ func (p *Process) SetLimit(r Resource, limit unix.Rlimit, by *Identity) error {
 		return unix.EPERM
 	}
 	p.limits[r] = limit
-	if len(p.threads) > 0 {
+	if len(p.Threads()) > 0 {
 		t := p.Representative()
 		t.Memory.SetLimits(t.memoryLimits())
 		p.applyCPULimit()

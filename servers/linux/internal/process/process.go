@@ -1,6 +1,9 @@
 package process
 
 import (
+	"container/list"
+	"iter"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/servers/linux/internal/sched"
@@ -10,6 +13,15 @@ import (
 
 // Process is a group of threads. Once they have all ended it is a zombie, until
 // it is reaped.
+//
+//	        stop signal
+//	running -----------> stopped
+//	  |  ^----------------'  |
+//	  |       SIGCONT        | SIGKILL
+//	  v                      v
+//	  +----> terminating <---+ ---------------> zombie ------> reaped
+//	  exit_group, a fatal        last thread            wait
+//	  signal, the last exit      has ended
 type Process struct {
 	ID ID
 	// Leader is the thread that has the process's ID. It may have ended.
@@ -27,12 +39,17 @@ type Process struct {
 	// Ended is woken when the process becomes a zombie, and when it is reaped.
 	Ended sched.Queue
 
-	threads  []*Thread // that have not ended, oldest first
+	threads  roster[*Thread] // that have not ended; the leader is first while it lives
 	parent   *Process
-	children []*Process
+	children list.List     // of *Process, oldest first
+	asChild  *list.Element // in its parent's children
 	group    *Group
-	limits   Limits
-	executed bool // since its fork: its parent can no longer change its group
+	inGroup  int // its place among the group's members
+	tracees  roster[*Thread]
+	// uncollected counts its threads that have ended and whose tracers have yet to hear of it.
+	uncollected int
+	limits      Limits
+	executed    bool // since its fork: its parent can no longer change its group
 
 	actions    *signals.Actions
 	pending    signals.Queue
@@ -40,6 +57,7 @@ type Process struct {
 	timers     *timers        // nil until it has any
 
 	stopped     bool
+	stopSignal  signals.Signal // while it is stopped
 	terminating bool
 	status      unix.WaitStatus // of its end, or else of its latest stop or continuation
 	unreported  bool            // no wait has collected the status yet
@@ -57,21 +75,31 @@ func (p *Process) ParentID() ID {
 }
 
 // Threads returns the living threads of p. The caller must not keep the slice.
-func (p *Process) Threads() []*Thread { return p.threads }
+func (p *Process) Threads() []*Thread { return p.threads.members }
 
-// Children returns the unreaped children of p. The caller must not keep the slice.
-func (p *Process) Children() []*Process { return p.children }
+// Children yields the unreaped children of p, oldest first. One that has been
+// yielded may be reaped or given away before the next.
+func (p *Process) Children() iter.Seq[*Process] {
+	return func(yield func(*Process) bool) {
+		for e := p.children.Front(); e != nil; {
+			child := e.Value.(*Process)
+			if e = e.Next(); !yield(child) {
+				return
+			}
+		}
+	}
+}
 
 // Representative returns a living thread of p, or its leader if there is none.
 func (p *Process) Representative() *Thread {
-	if len(p.threads) > 0 {
-		return p.threads[0]
+	if len(p.Threads()) > 0 {
+		return p.Threads()[0]
 	}
 	return p.Leader
 }
 
 // Zombie reports whether all threads of p have ended.
-func (p *Process) Zombie() bool { return len(p.threads) == 0 && p != initProcess }
+func (p *Process) Zombie() bool { return len(p.Threads()) == 0 && p != initProcess }
 
 // Reaped reports whether p is gone for good.
 func (p *Process) Reaped() bool { return processes[p.ID] != p }
@@ -88,6 +116,5 @@ func (p *Process) ExitStatus() unix.WaitStatus {
 }
 
 func (p *Process) adopt(child *Process) {
-	child.parent = p
-	p.children = append(p.children, child)
+	child.parent, child.asChild = p, p.children.PushBack(child)
 }

@@ -3,7 +3,6 @@ package process
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
@@ -20,9 +19,12 @@ func KernelSignal(signal signals.Signal) *signals.Info {
 
 // SignalFrom describes a signal that t sends.
 func (t *Thread) SignalFrom(signal signals.Signal, code sigframe.Code) signals.Info {
-	info := signals.Info{Signal: signal, Code: code}
-	info.Fields[0] = sigframe.Pair(uint32(t.Process.ID), t.Identity.User.Real)
-	return info
+	return signals.SentInfo(signal, code, t.AsSender(), 0)
+}
+
+// AsSender returns what the receiver of a signal from t is told of it.
+func (t *Thread) AsSender() signals.Sender {
+	return signals.Sender{PID: int32(t.Process.ID), UID: t.Identity.User.Real}
 }
 
 // MaySignal reports whether t is allowed to send a signal to p.
@@ -47,7 +49,7 @@ func (p *Process) Signal(info *signals.Info) { p.post(nil, info, nil) }
 
 // Signal sends a signal to every process of g.
 func (g *Group) Signal(info *signals.Info) {
-	for _, p := range g.members {
+	for _, p := range g.Members() {
 		p.Signal(info)
 	}
 }
@@ -69,14 +71,17 @@ func (p *Process) signalsAreAtLimit() bool {
 // post makes a signal pending for a thread of p, or with nil for p, and reports
 // whether it is. One that is sure to be ignored or to be fatal is not queued.
 func (p *Process) post(target *Thread, info *signals.Info, source signals.Source) bool {
-	if len(p.threads) == 0 || p.terminating || target != nil && target.killed {
-		return false
-	}
 	signal := info.Signal
 	switch {
+	case signal == signals.Kill:
+		p.killAtOnce()
+		return false
+	case len(p.Threads()) == 0 || p.terminating || target != nil && target.killed:
+		return false
 	case signal == signals.Continue:
 		p.discard(signals.Stopping)
 		p.continueRunning()
+		p.tellTracersOfContinuation()
 	case signals.Stopping.Has(signal):
 		p.discard(signals.Continue.Set())
 	}
@@ -85,13 +90,13 @@ func (p *Process) post(target *Thread, info *signals.Info, source signals.Source
 	if target != nil {
 		queue = &target.pending
 	} else if taker = p.taker(signal); taker == nil {
-		taker = p.threads[0]
+		taker = p.Representative()
 	}
-	if !taker.mask.Has(signal) && !taker.awaited.Has(signal) {
+	if !taker.mask.Has(signal) && !taker.awaited.Has(signal) && taker.trace == nil {
 		if p.actions.Ignores(signal) {
 			return false
 		}
-		if signal == signals.Kill || !p.stopped && p.actions.Terminates(signal) {
+		if !p.stopped && p.actions.Terminates(signal) && !p.wouldDump(signal) {
 			p.Terminate(KilledBy(signal))
 			return false
 		}
@@ -111,9 +116,9 @@ func (t *Thread) wants(signal signals.Signal) bool {
 	return !t.killed && (^t.mask | t.awaited).Has(signal)
 }
 
-// taker returns the oldest thread of p that would take a signal, or nil.
+// taker returns a thread of p that would take a signal, the leader if it can, or nil.
 func (p *Process) taker(signal signals.Signal) *Thread {
-	for _, t := range p.threads {
+	for _, t := range p.Threads() {
 		if t.wants(signal) {
 			return t
 		}
@@ -121,7 +126,8 @@ func (p *Process) taker(signal signals.Signal) *Thread {
 	return nil
 }
 
-// reassign finds takers for those of p's signals that a thread has turned away from.
+// reassign wakes other threads for those of p's pending signals that are in a set.
+// A thread calls it when it blocks these signals or ends, in case it had been chosen for them.
 func (p *Process) reassign(set signals.Set) {
 	set &= p.pending.Set()
 	for signal := signals.Signal(1); set != 0; signal++ {
@@ -137,14 +143,14 @@ func (p *Process) reassign(set signals.Set) {
 // interrupt makes t look at its signals before it runs another instruction.
 func (t *Thread) interrupt() {
 	if !t.fiber.Busy() && !t.fiber.Interrupted() {
-		t.insist(abi.InterruptThread(t.kernel.cap))
+		t.insist(Kernel.InterruptThread(t.kernel.cap))
 	}
 	t.fiber.SetInterrupted(true)
 }
 
 func (p *Process) discard(set signals.Set) {
 	p.pending.Discard(set)
-	for _, t := range p.threads {
+	for _, t := range p.Threads() {
 		t.pending.Discard(set)
 	}
 }
@@ -168,8 +174,11 @@ func (p *Process) SetAction(signal signals.Signal, action sigframe.Action) {
 // stop suspends p. No thread of it runs another instruction, so the parent can
 // be told at once.
 func (p *Process) stop(signal signals.Signal) {
-	p.stopped = true
-	for _, t := range p.threads {
+	p.stopped, p.stopSignal = true, signal
+	for _, t := range p.Threads() {
+		if t.trace != nil {
+			t.trace.owesStop = true
+		}
 		t.interrupt()
 	}
 	p.report(stoppedBy(signal))
@@ -183,7 +192,7 @@ func (p *Process) continueRunning() {
 		return
 	}
 	p.stopped = false
-	for _, t := range p.threads {
+	for _, t := range p.Threads() {
 		t.unpark()
 	}
 	p.report(continued)

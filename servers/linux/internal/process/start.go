@@ -3,11 +3,10 @@ package process
 import (
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
+	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
@@ -20,14 +19,16 @@ func Start(c Config, identity *Identity, ignored signals.Set) *Thread {
 	config = c
 	config.MaxThreads = min(c.MaxThreads, int(MaxID/4)-int(firstReusedID))
 	connectFiles()
+	threads, processes, groups, sessions = map[ID]*Thread{}, map[ID]*Process{}, map[ID]*Group{}, map[ID]*Session{}
+	lastID, taskCount = InitID, 0
 
 	initProcess = &Process{ID: InitID, actions: new(signals.Actions), limits: defaultLimits()}
-	initProcess.Leader = &Thread{ID: InitID, Process: initProcess, Settings: Settings{Name: "init", Identity: NewIdentity(0, 0, nil)}}
+	initProcess.Leader = &Thread{ID: InitID, Process: initProcess, Settings: Settings{Name: "init", Identity: NewIdentity(0, 0, nil), Affinity: sysinfo.AllProcessors()}}
 	processes[InitID] = initProcess
 	session := newSession(InitID)
 	initProcess.join(newGroup(InitID, session))
 
-	t := newThread(Settings{Identity: identity, TimerSlack: firstTimerSlack, Policy: unix.SCHED_NORMAL})
+	t := newThread(Settings{Identity: identity, TimerSlack: firstTimerSlack, Affinity: sysinfo.AllProcessors()})
 	p := &Process{ID: t.ID, Leader: t, Started: sched.Now(), actions: new(signals.Actions), limits: defaultLimits()}
 	for s := signals.Signal(1); s.Valid(); s++ {
 		if (ignored &^ signals.Unblockable).Has(s) {

@@ -4,6 +4,13 @@
 // A thread either runs in user mode or is held by the server, from the message
 // that reports its exception until the reply. While it is held, its fiber serves
 // the exception and then delivers signals. A thread's end is its fiber's work too.
+//
+//	            Handle                     serve is done
+//	user mode ---------> held <--> waiting  ------------> released
+//	  ^   |               |        in a call,               |
+//	  |   | kill          | killed stopped or traced        | Release
+//	  |   +-----------> ended                               |
+//	  +-----------------------------------------------------+
 package process
 
 import (
@@ -20,8 +27,9 @@ import (
 type Config struct {
 	// Factory makes threads, with Gate as their pager and their handler.
 	Factory, Gate abi.Cap
-	Priority      abi.Priority
-	Clock         abi.Clock
+	// Priority is the highest that a thread gets. Only real-time ones do.
+	Priority abi.Priority
+	Clock    abi.Clock
 	// MaxThreads bounds the threads and the unreaped processes of all users.
 	MaxThreads int
 
@@ -33,6 +41,8 @@ type Config struct {
 	SessionEnded func(ID)
 	// ProcessEnded says that the last thread of a process has ended.
 	ProcessEnded func(ID)
+	// Notice tells the user of something that no program can.
+	Notice func(string)
 	// Stopped and Ended tell of the first program.
 	Stopped func()
 	Ended   func(unix.WaitStatus)
@@ -45,8 +55,8 @@ const (
 	// InitID is the process that adopts orphans and reaps them. It stands for
 	// the server, and has no threads.
 	InitID ID = 1
-	// MaxID is Linux's default pid_max.
-	MaxID ID = 32768
+	// MaxID is pid_max, as systemd sets it.
+	MaxID ID = 1 << 22
 	// firstReusedID keeps the low numbers from being given twice, as Linux does.
 	firstReusedID ID = 300
 )
@@ -56,12 +66,12 @@ var (
 
 	initProcess, firstProcess *Process
 
-	threads   = map[ID]*Thread{}  // that have not ended
-	processes = map[ID]*Process{} // that have not been reaped
-	groups    = map[ID]*Group{}
-	sessions  = map[ID]*Session{}
+	threads   map[ID]*Thread  // that have not ended
+	processes map[ID]*Process // that have not been reaped
+	groups    map[ID]*Group
+	sessions  map[ID]*Session
 
-	lastID = InitID
+	lastID ID
 	// taskCount counts processes, and the threads beyond the first of each.
 	taskCount int
 	// created counts all threads that there have been.
@@ -119,8 +129,8 @@ func TakeCensus() Census {
 // MaxThreads returns the most threads that there can be.
 func MaxThreads() int { return config.MaxThreads }
 
-// newID returns an ID that names nothing. There is one, since each of fewer
-// than MaxID/4 threads keeps three at most.
+// newID returns an ID that is not in use. One is always free: there are fewer than
+// MaxID/4 threads, and each keeps at most its own ID, its group's and its session's.
 func newID() ID {
 	for {
 		if lastID++; lastID >= MaxID {
@@ -130,12 +140,4 @@ func newID() ID {
 			return id
 		}
 	}
-}
-
-// without removes the first occurrence of an element, keeping the order.
-func without[T comparable](list []T, element T) []T {
-	if i := slices.Index(list, element); i >= 0 {
-		return slices.Delete(list, i, i+1)
-	}
-	return list
 }

@@ -3,6 +3,8 @@ package process
 import (
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
@@ -30,6 +32,10 @@ type Thread struct {
 	// DefaultTimerSlack is the TimerSlack that the thread started with.
 	DefaultTimerSlack time.Duration
 
+	inProcess int      // its place among the threads of its process
+	trace     *tracing // nil unless it has a tracer
+	inheritance
+
 	kernel kernelThread
 	fiber  sched.Fiber
 	job    func() // t.serve, made once
@@ -38,9 +44,11 @@ type Thread struct {
 	call          Call
 	restarted     bool // the call has been interrupted before
 	alwaysRestart bool
-	deadline      sched.Time // of the call, if it has asked for one
-	result        uint64
-	next          nextStep
+	// interrupted is set while the signals that have interrupted the call are acted on.
+	interrupted bool
+	deadline    sched.Time // of the call, if it has asked for one
+	result      uint64
+	next        nextStep
 
 	mask, savedMask signals.Set
 	maskSaved       bool        // savedMask comes back after the call
@@ -49,9 +57,10 @@ type Thread struct {
 	alternateStack  sigframe.Stack
 	lastFault       sigframe.Fault
 
-	killed      bool    // it ends instead of going back to user mode
-	parked      bool    // see park
-	vforkParent *Thread // waits for this thread to exec or end
+	killed      bool            // it ends instead of going back to user mode
+	exitStatus  unix.WaitStatus // from exit, for its tracer
+	parked      bool            // see park
+	vforkParent *Thread         // waits for this thread to exec or end
 	usage       Usage
 	serverTicks uint64 // spent on its behalf
 }
@@ -61,9 +70,11 @@ type Settings struct {
 	Name        string // at most MaxName bytes
 	Identity    *Identity
 	Personality uint32
-	// The scheduling attributes are kept and reported. All threads share the
-	// processor equally, whatever they say.
-	Nice, Policy, IOPriority int
+	Scheduling
+	// IOPriority is only kept and reported.
+	IOPriority int
+	// Affinity has a bit for each processor that it may run on.
+	Affinity uint64
 	// TimerSlack is for WithSlack.
 	TimerSlack time.Duration
 	// NoNewPrivileges keeps an exec from giving root back the capabilities that it dropped.
@@ -88,6 +99,7 @@ const (
 	Sleeping State = 'S'
 	Blocked  State = 'D'
 	Stopped  State = 'T'
+	Traced   State = 't'
 	Zombie   State = 'Z'
 )
 
@@ -98,7 +110,9 @@ func (t *Thread) State() State {
 		return Sleeping
 	case t.Memory == nil:
 		return Zombie
-	case t.Process.stopped:
+	case t.trace != nil && t.trace.state != traceRunning:
+		return Traced
+	case t.trace == nil && t.Process.stopped:
 		return Stopped
 	case t.fiber.Sleeping():
 		return Sleeping
@@ -108,8 +122,8 @@ func (t *Thread) State() State {
 	return Running
 }
 
-// park waits until done reports true, or t is killed. Other signals wait too.
-// Whoever changes what done looks at calls unpark.
+// park waits until done reports true, or t is killed. No other signal ends the
+// wait. Whoever changes what done looks at calls unpark.
 func (t *Thread) park(done func() bool) {
 	t.parked = true
 	for !t.killed && !done() {

@@ -14,6 +14,12 @@ import (
 // A Timer sends a signal when a clock reaches a reading, and then perhaps at
 // intervals. While its signal is pending it does not run: the expiries that it
 // misses are counted when the signal is taken.
+//
+//	      Set            fire
+//	off -------> armed -------> signal pending
+//	 ^             ^               |  |
+//	 |             +-- periodic ---+  | Collected
+//	 +--------------- one-shot -------+
 type Timer struct {
 	clock   Clock
 	process *Process
@@ -93,11 +99,11 @@ func (p *Process) CreateTimer(clock Clock, event TimerEvent) (TimerID, error) {
 		id = (id + 1) & math.MaxInt32
 	}
 	own.nextID = (id + 1) & math.MaxInt32
-	info := signals.Info{Signal: event.Signal, Code: sigframe.FromTimer}
-	info.Fields[0], info.Fields[1] = uint64(id), uint64(id)
+	value := uint64(id)
 	if event.Value != nil {
-		info.Fields[1] = *event.Value
+		value = *event.Value
 	}
+	info := signals.TimerInfo(event.Signal, int32(id), value)
 	own.posix[id] = p.newTimer(clock, event.Target, &info)
 	posixTimers++
 	return id, nil
@@ -218,7 +224,7 @@ func (t *Timer) advance() int {
 func (t *Timer) Collected(info *signals.Info) {
 	t.overruns = t.advance()
 	if info.Code == sigframe.FromTimer {
-		info.Fields[0] = sigframe.Pair(uint32(info.Fields[0]), uint32(t.overruns))
+		signals.SetOverruns(info, t.overruns)
 	}
 	t.arm(0)
 }

@@ -44,7 +44,7 @@ func (t *Thread) Usage() Usage {
 // Usage returns what all threads of p have used.
 func (p *Process) Usage() Usage {
 	usage := p.usage
-	for _, t := range p.threads {
+	for _, t := range p.Threads() {
 		usage.add(t.Usage())
 	}
 	return usage

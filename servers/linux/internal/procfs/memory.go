@@ -3,54 +3,63 @@ package procfs
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// memoryNode is /proc/PID/mem. Linux lets code be patched through it, so here
-// it never opens for writing.
+// memoryNode is /proc/PID/mem. A position in it is an address.
 type memoryNode struct {
 	vfs.Immutable
 	subject subject
 }
 
 func (s subject) memoryFile(at site) *vfs.Node {
-	n := &vfs.Node{Attr: vfs.NewAttr(at.tree.Device, unix.S_IFREG|unix.S_IRUSR, at.tree.UID, at.tree.GID), Ops: memoryNode{subject: s}}
+	n := &vfs.Node{Attr: vfs.NewAttr(at.tree.Device, unix.S_IFREG|0o600, at.tree.UID, at.tree.GID), Ops: memoryNode{subject: s}}
 	n.Inode = at.inode
 	return n
 }
 
-func (n memoryNode) Open(c vfs.Caller, f *vfs.File) (vfs.FileOps, error) {
-	if f.Writable() {
-		t := threadOf(c)
-		t.Memory.ReportRefusal(t, "openat", policy.ForcedWrite, f.Location.Path())
-		return nil, unix.EACCES
+func (n memoryNode) Open(c vfs.Caller, _ *vfs.File) (vfs.FileOps, error) {
+	t, err := n.subject.inspect(c)
+	if err != nil {
+		return nil, err
 	}
-	_, err := n.subject.inspect(c)
-	return memoryReader{subject: n.subject}, err
+	return openMemory{space: t.Memory}, nil
 }
 
-// memoryReader reads what the process itself could: a position is an address.
-type memoryReader struct {
+// openMemory stays with the program that ran when it was opened, and is empty once
+// that has gone. It does not hold the space.
+type openMemory struct {
 	vfs.Inert
-	subject subject
+	space *memory.Space
 }
 
-func (r memoryReader) Read(io *vfs.IO) (int, error) {
-	t, err := r.subject.inspect(io.Caller)
-	if err != nil {
-		return 0, err
-	}
-	source := vfs.UserBuffer(t.Memory, memory.Address(io.Offset), uint64(io.Len()))
-	defer source.Release()
-	n, err := io.Fill(io.Len(), source.Get)
-	if err != nil {
-		return 0, unix.EIO
-	}
-	return n, nil
+func (m openMemory) Read(io *vfs.IO) (int, error) { return m.transfer(io, io.Fill, m.space.ForceRead) }
+
+func (m openMemory) Write(io *vfs.IO) (int, error) {
+	t := threadOf(io.Caller)
+	by := memory.Writer{Caller: t, Space: t.Memory, Call: "write", Target: io.File.Path()}
+	n, err := m.transfer(io, io.Drain, func(at memory.Address, piece []byte) int { return m.space.ForceWrite(by, at, piece) })
+	io.Shorten(0) // The rest has been refused, and must not be tried and reported again.
+	return n, err
 }
 
-func (memoryReader) SeekTo(f *vfs.File, offset int64, whence int) (int64, error) {
+func (m openMemory) transfer(
+	io *vfs.IO, visit func(int, func([]byte) (int, error)) (int, error), move func(memory.Address, []byte) int,
+) (int, error) {
+	if m.space.Gone() {
+		return 0, nil
+	}
+	at := memory.Address(io.Offset)
+	return visit(io.Len(), func(piece []byte) (int, error) {
+		n := move(at, piece)
+		if at += memory.Address(n); n == 0 {
+			return 0, unix.EIO
+		}
+		return n, nil
+	})
+}
+
+func (openMemory) SeekTo(f *vfs.File, offset int64, whence int) (int64, error) {
 	return vfs.Seek(f, offset, whence, 0)
 }

@@ -161,7 +161,7 @@ func (s subject) commandLine() []byte {
 // children lists all children under the leader: they belong to no one thread here.
 func (s subject) children() (list []byte) {
 	if s.only == s.process.Leader {
-		for _, child := range s.process.Children() {
+		for child := range s.process.Children() {
 			list = fmt.Appendf(list, "%d ", child.ID)
 		}
 	}

@@ -40,6 +40,7 @@ func kernelSettings() []entry {
 	return []entry{
 		constant("arch", sysinfo.Architecture),
 		number("cap_last_cap", int(vfs.LastCapability)),
+		constant("core_pattern", process.CoreName), number("core_uses_pid", 0),
 		systemName("domainname", &sysinfo.DomainName),
 		systemName("hostname", &sysinfo.HostName),
 		number("msgmax", sysv.MaxMessageSize), number("msgmnb", sysv.QueueCapacity), number("msgmni", sysv.MaxQueues),

@@ -38,6 +38,10 @@ func (s subject) stat(c vfs.Caller) ([]byte, error) {
 	}
 	const basePriority = 20
 	p, t := s.process, s.thread()
+	priority := basePriority + t.Nice
+	if t.RealTime != 0 {
+		priority = -1 - t.RealTime
+	}
 	used, children, pages := s.usage(), p.ChildUsage(), s.memory()
 	terminal, foreground := tty.Of(t.Session())
 	ignored, caught := p.Actions().Sets()
@@ -49,9 +53,10 @@ func (s subject) stat(c vfs.Caller) ([]byte, error) {
 		s.id(), t.Name, t.State(), p.ParentID(), t.ProcessGroup(), t.Session(), terminal, foreground)
 	b = fmt.Appendf(b, "%d %d 0 0 %d %d %d %d ", used.Faults, children.Faults,
 		process.Jiffies(used.User), process.Jiffies(used.System), process.Jiffies(children.User), process.Jiffies(children.System))
-	b = fmt.Appendf(b, "%d %d %d 0 %d %d %d %d 0 0 %d 0 0 ", basePriority+t.Nice, t.Nice, max(len(p.Threads()), 1),
+	b = fmt.Appendf(b, "%d %d %d 0 %d %d %d %d 0 0 %d 0 0 ", priority, t.Nice, max(len(p.Threads()), 1),
 		process.Jiffies(time.Duration(p.Started)), pages.Size*abi.PageSize, pages.Resident, p.Limit(unix.RLIMIT_RSS).Cur, at.Stack)
-	b = fmt.Appendf(b, "%d %d %d %d 0 0 0 %d 0 0 %d 0 0 0 0 0 ", t.Pending(), t.Mask(), ignored, caught, p.ExitSignal(), t.Policy)
+	b = fmt.Appendf(b, "%d %d %d %d 0 0 0 %d %d %d %d 0 0 0 0 0 ",
+		t.Pending(), t.Mask(), ignored, caught, p.ExitSignal(), t.Processor(), t.RealTime, t.Policy)
 	return fmt.Appendf(b, "%d %d %d %d %d %d\n", at.Heap, at.Arguments, at.Environment, at.Environment, at.EnvironmentEnd, p.ExitStatus()), nil
 }
 
@@ -68,6 +73,8 @@ func stateName(state process.State) string {
 		return "disk sleep"
 	case process.Stopped:
 		return "stopped"
+	case process.Traced:
+		return "tracing stop"
 	case process.Zombie:
 		return "zombie"
 	}
@@ -81,8 +88,8 @@ func (s subject) status() []byte {
 	if t.FS != nil {
 		b = fmt.Appendf(b, "Umask:\t%04o\n", t.FS.Umask)
 	}
-	b = fmt.Appendf(b, "State:\t%c (%s)\nTgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n",
-		t.State(), stateName(t.State()), p.ID, s.id(), p.ParentID())
+	b = fmt.Appendf(b, "State:\t%c (%s)\nTgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t%d\n",
+		t.State(), stateName(t.State()), p.ID, s.id(), p.ParentID(), t.TracerID())
 	b = fmt.Appendf(b, "Uid:\t%d\t%d\t%d\t%d\n", id.User.Real, id.User.Effective, id.User.Saved, id.Files.UID)
 	b = fmt.Appendf(b, "Gid:\t%d\t%d\t%d\t%d\n", id.Group.Real, id.Group.Effective, id.Group.Saved, id.Files.GID)
 	b = fmt.Appendf(b, "Groups:\t%s \n", strings.Trim(fmt.Sprint(id.Files.Groups), "[]"))
@@ -105,7 +112,7 @@ func (s subject) status() []byte {
 	if t.NoNewPrivileges {
 		noNewPrivileges = 1
 	}
-	allowed := sysinfo.AllProcessors()
+	allowed := t.Affinity
 	return fmt.Appendf(b, "NoNewPrivs:\t%d\nSeccomp:\t0\nCpus_allowed:\t%s\nCpus_allowed_list:\t%s\nMems_allowed_list:\t0\n",
 		noNewPrivileges, processorMask(allowed), sysinfo.ProcessorList(allowed))
 }

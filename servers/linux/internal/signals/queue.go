@@ -33,6 +33,15 @@ func Queued() int { return queued }
 // Set returns the signals that are pending.
 func (q *Queue) Set() Set { return q.set }
 
+// All returns the pending signals, oldest first.
+func (q *Queue) All() []Info {
+	all := make([]Info, len(q.entries))
+	for i := range all {
+		all[i] = q.entries[i].info
+	}
+	return all
+}
+
 // Add makes a signal pending. One below [FirstRealTime] merges with its like,
 // unless it has a source.
 func (q *Queue) Add(info *Info, source Source) {

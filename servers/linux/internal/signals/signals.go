@@ -45,6 +45,8 @@ const (
 	Stopping Set = (1<<unix.SIGSTOP | 1<<unix.SIGTSTP | 1<<unix.SIGTTIN | 1<<unix.SIGTTOU) >> 1
 	// Harmless signals are ignored by default.
 	Harmless Set = (1<<unix.SIGCHLD | 1<<unix.SIGCONT | 1<<unix.SIGURG | 1<<unix.SIGWINCH) >> 1
+	// Dumping signals dump core by default.
+	Dumping = Synchronous | (1<<unix.SIGQUIT|1<<unix.SIGABRT|1<<unix.SIGXCPU|1<<unix.SIGXFSZ)>>1
 	// Synchronous signals come from an instruction, and are delivered first.
 	Synchronous Set = (1<<unix.SIGSEGV | 1<<unix.SIGBUS | 1<<unix.SIGILL | 1<<unix.SIGTRAP |
 		1<<unix.SIGFPE | 1<<unix.SIGSYS) >> 1

@@ -42,8 +42,13 @@ func FillRandom(p []byte) {
 	secrets.Fill(p)
 }
 
+var processors = 1
+
+// SetProcessors says how many processors the machine has, before any program starts.
+func SetProcessors(count int) { processors = count }
+
 // Processors returns how many processors programs run on. They are numbered from 0.
-func Processors() int { return 1 }
+func Processors() int { return processors }
 
 // AllProcessors returns the set of them, as a bit for each.
 func AllProcessors() uint64 { return 1<<Processors() - 1 }
