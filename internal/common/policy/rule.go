@@ -19,6 +19,8 @@ const (
 	TextRelocation Rule = "textrel"
 	WrittenFile    Rule = "written-file"
 
+	// WriteCode is a write that ignores the rights of memory, by ptrace or through /proc/PID/mem.
+	WriteCode Rule = "write-code"
 	// ExecData is no request: the processor refused to fetch an instruction.
 	ExecData Rule = "exec-data"
 )
@@ -62,6 +64,8 @@ func (r Rule) Summary() string {
 		return "asked to write to code, for text relocations"
 	case WrittenFile:
 		return "asked to execute a file that was written in this run"
+	case WriteCode:
+		return "asked to write to code or other read-only memory, as a debugger does for a breakpoint"
 	case ExecData:
 		return "tried to execute data"
 	case ForcedWrite:
@@ -178,6 +182,9 @@ func judgeBoth(r Request) Verdict {
 
 // JudgeWithheldFetch judges executing memory that was granted WithoutExecute.
 func JudgeWithheldFetch() Verdict { return Verdict{Rule: TextRelocation, Needs: WX} }
+
+// JudgeWriteCode judges a debugger's write to memory that is not writable.
+func JudgeWriteCode() Verdict { return Verdict{Rule: WriteCode, Needs: Flip} }
 
 // JudgeReadImpliesExecute judges the personality READ_IMPLIES_EXEC, under which
 // all later data would be executable.

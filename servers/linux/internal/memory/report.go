@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"cmp"
 	"path"
 	"strings"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/servers/linux/internal/cstruct"
 	"github.com/manx-os/manx/servers/linux/internal/unwind"
 )
 
@@ -18,6 +20,8 @@ type incident struct {
 	culprit *File
 	// foreseen is the report's Foreseen.
 	foreseen policy.Allowance
+	// target is the file through which the memory was reached.
+	target string
 }
 
 // maxEntries bounds the different reports of one space. Beyond it, reports of a
@@ -99,6 +103,7 @@ func (s *Space) report(c call, r policy.Report, what incident) {
 }
 
 func (what incident) describe(r *policy.Report) {
+	r.Target = cmp.Or(r.Target, what.target)
 	r.Foreseen = what.foreseen
 	if what.culprit != nil {
 		r.Culprit = what.culprit.Path
@@ -194,7 +199,7 @@ func (r stackReader) Word(a Address) (word uint64, ok bool) {
 	if g == nil || a%8 != 0 || !g.private.has(slotOf(a)) {
 		return 0, false
 	}
-	copy(bytesOf(&word), g.frames[slotOf(a)].bytes()[a%PageSize:])
+	copy(cstruct.Of(&word), g.frames[slotOf(a)].bytes()[a%PageSize:])
 	return word, true
 }
 
