@@ -34,10 +34,10 @@ for one not found.`,
 		Args: needsArgument("program"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			c.Args, c.Typed = args, os.Args[:len(os.Args)-len(args)]
+			c.Inheritance = runner.TakeInheritance()
 			if dryRun {
 				return c.Describe(os.Stdout)
 			}
-			c.Inheritance = runner.TakeInheritance()
 			return ended(runner.Run(cmd.Context(), c))
 		},
 	}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -29,7 +30,7 @@ func follow(t *testing.T, dir string, args []string, phrases ...string) {
 	}
 }
 
-// Each kind of advice that ends in a command line is here. Those of --net are with the network's tests.
+// Each kind of advice that ends in a command line is here.
 func TestAdviceWorksWhenFollowed(t *testing.T) {
 	t.Parallel()
 	a := harness.Host()
@@ -45,6 +46,10 @@ func TestAdviceWorksWhenFollowed(t *testing.T) {
 	stackLibrary := a.C(t, source("int answer(void) { return 0; }"), "-shared", "-fPIC", "-Wl,-z,execstack")
 	nested := source("int main(int n, char **v) { int f(void) { return n - 1; } int (*volatile p)(void) = f; return p(); }")
 	mixedSection := harness.WriteFile(t, "mixed.s", ".section .mixed,\"awx\"\n.byte 0\n.section .note.GNU-stack\n", 0o644)
+	server, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	must(t, err)
+	t.Cleanup(func() { _ = server.Close() })
+	_, port, _ := net.SplitHostPort(server.Addr().String())
 	wrapper := harness.WriteFile(t, "wrapper", "#!/bin/sh\nexec \"$0-real\"\n", 0o755)
 	must(t, os.WriteFile(wrapper+"-real", []byte("#!/bin/sh\n"), 0o755))
 
@@ -60,6 +65,8 @@ func TestAdviceWorksWhenFollowed(t *testing.T) {
 		"segment":            {[]string{a.C(t, empty, mixedSection)}, []string{"wx-segment", "--allow wx "}},
 		"text relocation":    {relocated(), []string{"textrel", "-fPIC", "--allow flip "}},
 		"relocated ifunc":    {relocated("-DIFUNC"), []string{"textrel", "--allow wx "}},
+		"patched code":       {[]string{setback, "patch"}, []string{"write-code", "--allow flip "}},
+		"network":            {[]string{"bash", "-c", ": >/dev/tcp/host.manx.internal/" + port}, []string{"rule network", "--net host:" + port + " "}},
 		"fixed layout":       {[]string{setback, "fixed-layout"}, []string{"fixed-layout", "--aslr=off"}},
 		"sanitizer":          {[]string{a.C(t, empty, "-fsanitize=thread")}, []string{"--aslr=off"}},
 		"memory":             {[]string{"--memory", "48M", setback, "hungry"}, []string{"out-of-memory", "--memory 192M"}},

@@ -1,6 +1,7 @@
 package image
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -39,6 +40,8 @@ func Reuse(description string, open func() (*os.File, error)) (*os.File, error) 
 	if err != nil {
 		return nil, err
 	}
+	_, resume := deferSignals(context.Background())
+	defer resume()
 	// A release also works where nothing can be cached.
 	if data, err := io.ReadAll(file); err == nil && cache.put(key, data) == nil {
 		cache.trim()

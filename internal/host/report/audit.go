@@ -17,7 +17,7 @@ func (c *Collector) Audit(status int, cutShort bool) (lines []string) {
 	defer c.mutex.Unlock()
 	var all policy.Allowance
 	var switches []string
-	for _, r := range c.ordered {
+	for _, r := range c.byAsker() {
 		switch {
 		case r.Audited:
 			all |= r.Allow
@@ -55,6 +55,28 @@ func (c *Collector) Audit(status int, cutShort bool) (lines []string) {
 		lines[i] = "audit: " + lines[i]
 	}
 	return lines
+}
+
+// byAsker returns the reports with those of one file and rule counted together,
+// under the first place that asked. A JIT asks from dozens.
+func (c *Collector) byAsker() (merged []*policy.Report) {
+	type asker struct {
+		kind
+		allow   policy.Allowance
+		audited bool
+	}
+	first := map[asker]*policy.Report{}
+	for _, r := range c.ordered {
+		k := asker{kindOf(r), r.Allow, r.Audited}
+		k.from = policy.Site{Object: r.From.Object}
+		if first[k] != nil {
+			first[k].Count = addCounts(first[k].Count, r.Count)
+			continue
+		}
+		first[k] = new(*r)
+		merged = append(merged, first[k])
+	}
+	return merged
 }
 
 // doubtAboutAudit says why some of the run's code cannot have run, if it knows.

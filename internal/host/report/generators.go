@@ -3,7 +3,6 @@ package report
 import (
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/manx-os/manx/internal/common/policy"
 )
@@ -11,17 +10,26 @@ import (
 // A generator is a well-known program or library that makes code at run time,
 // and fails if it may not. The survey in test/survey checks each row.
 type generator struct {
-	// files are the prefixes of the names of the files that ask.
-	files []string
-	// needs is what lets it run, where the first refusal suggests less.
+	// asker is a pattern for the name of the file that asks.
+	asker string
+	// program, unless empty, is a pattern for the program's name.
+	program string
+	// needs is what lets it run, which may be more than its first refusal shows.
 	needs policy.Allowance
 	// without is its own switch for running with no allowance, if it has one.
 	without string
 }
 
 var generators = []generator{
-	{files: []string{"node", "libnode.so"}, needs: policy.WX, without: "node --jitless"},
-	{files: []string{"luajit", "libluajit"}, needs: policy.Flip, without: "luajit -joff"},
+	{asker: "node", needs: policy.WX, without: "node --jitless"},
+	{asker: "libnode.so*", needs: policy.WX, without: "node --jitless"},
+	{asker: "*luajit*", program: "luajit*", needs: policy.Flip, without: "luajit -joff"},
+	{asker: "libluajit*", program: "nvim", needs: policy.Flip, without: "nvim --cmd 'lua jit.off()'"},
+	{asker: "libpypy*", needs: policy.WX, without: "pypy3 --jit off"},
+	{asker: "libguile-*", needs: policy.WX, without: "GUILE_JIT_THRESHOLD=-1"},
+	{asker: "libruby*", needs: policy.Flip, without: "ruby --disable-yjit"},
+	{asker: "libjvm.so", needs: policy.WX},
+	{asker: "beam.smp", needs: policy.WX},
 }
 
 // generatorOf returns the generator that made a request, or nil.
@@ -29,13 +37,17 @@ func generatorOf(r *policy.Report) *generator {
 	if r.Allow == policy.None || r.Call == "execve" || r.Culprit != "" {
 		return nil
 	}
-	name := path.Base(r.From.Object)
-	for i := range generators {
-		if slices.ContainsFunc(generators[i].files, func(prefix string) bool { return strings.HasPrefix(name, prefix) }) {
+	for i, g := range generators {
+		if isNamed(r.From.Object, g.asker) && (g.program == "" || isNamed(r.Program, g.program)) {
 			return &generators[i]
 		}
 	}
 	return nil
+}
+
+func isNamed(file, pattern string) bool {
+	matches, _ := path.Match(pattern, path.Base(file)) // The patterns are valid.
+	return matches
 }
 
 // adviseSwitch returns a line that names the program's own way round a refusal, if there is one.
@@ -49,7 +61,7 @@ func adviseSwitch(r *policy.Report) []string {
 // usuallyFallsBack reports whether the library that was refused can do without.
 // Whether it does is up to the program: git 2.39 takes it as fatal.
 func usuallyFallsBack(r *policy.Report) bool {
-	return r.Action == policy.Refused && strings.HasPrefix(path.Base(r.From.Object), "libpcre")
+	return r.Action == policy.Refused && isNamed(r.From.Object, "libpcre*")
 }
 
 // isGrep reports whether a program's status 1 only means that nothing matched.

@@ -31,6 +31,13 @@ type kind struct {
 	from                           policy.Site
 }
 
+func kindOf(r *policy.Report) kind {
+	return kind{r.Rule, r.Action, r.Program, r.Call, r.Target, r.Culprit, r.From}
+}
+
+// addCounts adds without overflow.
+func addCounts(a, b uint64) uint64 { return a + min(b, math.MaxUint64-a) }
+
 // A Collector holds the reports of one run. It may be used by several goroutines.
 type Collector struct {
 	mutex   sync.Mutex
@@ -49,14 +56,14 @@ func NewCollector() *Collector { return &Collector{byKind: make(map[kind]*policy
 func (c *Collector) Add(r policy.Report) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	k := kind{r.Rule, r.Action, r.Program, r.Call, r.Target, r.Culprit, r.From}
+	k := kindOf(&r)
 	if c.byKind[k] == nil && len(c.ordered) >= maxKinds {
 		k = kind{rule: r.Rule, action: r.Action}
 	}
 	first := c.byKind[k]
 	switch {
 	case first != nil:
-		first.Count += min(r.Count, math.MaxUint64-first.Count)
+		first.Count = addCounts(first.Count, r.Count)
 		first.Failed = first.Failed || r.Failed
 		first.Moment = max(first.Moment, r.Moment)
 	case len(c.ordered) < 2*maxKinds: // which only a guest that invents rules can pass

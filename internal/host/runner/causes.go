@@ -103,5 +103,6 @@ func (p *plan) sanitizerCause(f *policy.Failure) (report.Cause, bool) {
 type sanitizer struct{ name, symbol string }
 
 var sanitizers = []sanitizer{
-	{"AddressSanitizer", "__asan_init"}, {"ThreadSanitizer", "__tsan_init"}, {"MemorySanitizer", "__msan_init"},
+	{"AddressSanitizer", "__asan_init"}, {"ThreadSanitizer", "__tsan_init"},
+	{"MemorySanitizer", "__msan_init"}, {"LeakSanitizer", "__lsan_init"},
 }

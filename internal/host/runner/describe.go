@@ -3,6 +3,7 @@ package runner
 import (
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
@@ -36,6 +37,10 @@ func (c *Command) Describe(w io.Writer) error {
 	line("arguments", p.config.Args...)
 	line("variables", p.config.Env...)
 	line("folder", p.config.Dir)
+	line("user", fmt.Sprintf("%d:%d", p.config.UID, p.config.GID))
+	for _, fd := range p.passed {
+		line("descriptor", strconv.Itoa(fd))
+	}
 	for _, grant := range p.config.Policy.Grants {
 		line("allow", strings.TrimSuffix(grant.Allow.String()+"@"+grant.Program, "@"))
 	}

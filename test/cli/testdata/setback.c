@@ -77,6 +77,7 @@ int main(int argc, char **argv)
 		memcpy(map(PROT_READ | PROT_WRITE, MAP_SHARED, fd), return_zero, sizeof return_zero);
 		return call(code);
 	}
+	WHEN("patch") return pwrite(open("/proc/self/mem", O_RDWR), return_zero, sizeof return_zero, (long)deep) < 0 || run_deep();
 	WHEN("read-implies-exec") return personality(READ_IMPLIES_EXEC) < 0;
 	WHEN("fixed-layout") return personality(ADDR_NO_RANDOMIZE) < 0;
 	WHEN("shrug") {
