@@ -6,7 +6,8 @@ QEMU_PACKAGES := qemu-system-x86 qemu-system-arm
 CC_PACKAGES := gcc libc6-dev
 CROSS_PACKAGES := $(if $(filter aarch64,$(shell uname -m)),\
 	gcc-x86-64-linux-gnu libc6-dev-amd64-cross,\
-	gcc-aarch64-linux-gnu libc6-dev-arm64-cross)
+	gcc-aarch64-linux-gnu libc6-dev-arm64-cross) \
+	gcc-arm-linux-gnueabihf libc6-dev-armhf-cross
 TEST_PACKAGES := $(QEMU_PACKAGES) $(CC_PACKAGES) $(CROSS_PACKAGES) \
 	busybox-static gdb-multiarch lua5.4 luajit musl-tools nodejs pax-utils paxtest python3 sqlite3
 # Expanded only once python3 is installed.

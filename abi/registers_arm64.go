@@ -9,6 +9,16 @@ type Registers struct {
 	TLS    Address // TPIDR_EL0
 }
 
+// The bits of Flags that choose the instruction set. Only a thread of a foreign task
+// can have them, and only on a processor that has AArch32; elsewhere they are ignored.
+//
+// With FlagAArch32, X[0] to X[14] are R0 to R14, but the stack pointer is taken from SP
+// and not from X[13]. TLS is TPIDRURO, which the thread can only read, and X[15] is TPIDRURW.
+const (
+	FlagAArch32 = 1 << 4
+	FlagThumb   = 1 << 5
+)
+
 // SetArgument sets the register of a C function's first argument.
 func (r *Registers) SetArgument(value uint64) { r.X[0] = value }
 

@@ -14,7 +14,7 @@ func ReadRegisters(thread Cap, r *Registers) Status {
 }
 
 // WriteRegisters replaces a thread's general registers. Privileged flags are
-// ignored, and the thread stays in 64-bit user mode. A thread that is within a
+// ignored, and the thread stays in user mode. A thread that is within a
 // kernel call gives Busy.
 func WriteRegisters(thread Cap, r *Registers) Status {
 	var m Message

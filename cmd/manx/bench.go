@@ -30,7 +30,7 @@ run to run; the times depend on the machine and on what else it does.`,
 			return report.WriteTable(os.Stdout)
 		},
 	}
-	addArchFlag(cmd, &arch, "this machine's")
+	addArchFlag(cmd, &arch, target.All, "this machine's")
 	addFormatFlag(cmd, &chosen)
 	return cmd
 }

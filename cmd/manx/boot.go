@@ -9,6 +9,7 @@ import (
 
 	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/runner"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 const archOfFiles = "that of the programs among the files, or else this machine's"
@@ -38,7 +39,7 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 			return ended(runner.BootScript(cmd.Context(), system, script))
 		},
 	}
-	addArchFlag(cmd, &system.Arch, archOfFiles)
+	addArchFlag(cmd, &system.Arch, target.All, archOfFiles)
 	addNetworkFlags(cmd, &system.Network)
 	addMachineFlags(cmd, &system.Machine, &dryRun)
 	return cmd
@@ -71,7 +72,7 @@ print the command that boots it.`,
 		},
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "the `FILE` to write")
-	addArchFlag(cmd, &system.Arch, archOfFiles)
+	addArchFlag(cmd, &system.Arch, target.All, archOfFiles)
 	addImageFlags(cmd, &system.Machine)
 	return cmd
 }

@@ -52,13 +52,13 @@ func completeWith(cmd *cobra.Command, flag string, values ...string) {
 }
 
 // addArchFlag adds --arch, which leaves arch alone unless it is given.
-func addArchFlag(cmd *cobra.Command, arch **target.Arch, fallback string) {
+func addArchFlag(cmd *cobra.Command, arch **target.Arch, choices target.List, fallback string) {
 	usage := fmt.Sprintf("the architecture (default: %s)", fallback)
-	addFlag(cmd, "arch", strings.Join(target.Names(), "|"), usage, func(name string) (err error) {
-		*arch, err = target.ByName(name)
+	addFlag(cmd, "arch", strings.Join(choices.Names(), "|"), usage, func(name string) (err error) {
+		*arch, err = choices.ByName(name)
 		return err
 	})
-	completeWith(cmd, "arch", target.Names()...)
+	completeWith(cmd, "arch", choices.Names()...)
 }
 
 // addImageFlags adds the flags that go into a boot image or its QEMU command.

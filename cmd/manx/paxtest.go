@@ -52,7 +52,7 @@ Tests:
 	flags := cmd.Flags()
 	flags.StringSliceVar(&targets, "on", []string{"manx", "manx-nonx", "host"}, "the `TARGETS` to test")
 	completeWith(cmd, "on", paxtest.TargetNames()...)
-	addArchFlag(cmd, &options.Arch, "this machine's")
+	addArchFlag(cmd, &options.Arch, target.OfPrograms, "this machine's")
 	addPathFlag(cmd, &options.Root, "root", "DIR", "take the guest's ld.so and C library from DIR")
 	flags.IntVar(&options.Samples, "samples", 1000, "estimate entropy from `N` processes")
 	addSwitch(cmd, "aslr", "with off, every address of the guest is fixed", &options.ASLROff)

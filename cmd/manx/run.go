@@ -8,6 +8,7 @@ import (
 	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/internal/host/share"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 func newRunCommand() *cobra.Command {
@@ -45,7 +46,7 @@ for one not found.`,
 	flags.SetInterspersed(false)
 	flags.SortFlags = false
 
-	addArchFlag(cmd, &c.Arch, "the program's own")
+	addArchFlag(cmd, &c.Arch, target.OfPrograms, "the program's own")
 	addPathFlag(cmd, &c.Root, "root", "DIR", "use DIR as the guest's root, read-only: a sysroot or an unpacked container image")
 	addFolderFlag(cmd, &c, "rodir", "share a folder read-only (repeatable)", false)
 	addFolderFlag(cmd, &c, "rwdir", "share a folder for writing (repeatable)", true)

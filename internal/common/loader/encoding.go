@@ -1,7 +1,7 @@
 package loader
 
-// An Encoding is the word size and byte order of a file. Manx runs only the
-// zero value, but `manx check` reads all four.
+// An Encoding is the word size and byte order of a file. Manx runs only
+// little-endian ones, but `manx check` reads all four.
 type Encoding struct {
 	Is32Bit   bool
 	BigEndian bool
@@ -17,6 +17,7 @@ var (
 	eMachine   = field{18, 2, 18, 2}
 	eEntry     = field{24, 4, 24, 8}
 	ePhoff     = field{28, 4, 32, 8}
+	eFlags     = field{36, 4, 48, 4}
 	ePhentsize = field{42, 2, 54, 2}
 	ePhnum     = field{44, 2, 56, 2}
 	eShnum     = field{48, 2, 60, 2}

@@ -29,7 +29,16 @@ type Machine uint16
 const (
 	AMD64 Machine = 62
 	ARM64 Machine = 183
+	// ARM is 32-bit ARM, whose Linux programs run on ARM64.
+	ARM Machine = 40
 )
+
+// I386 is 32-bit x86, which Manx does not run.
+const I386 Machine = 3
+
+// armEABIMask selects the version of the EABI from an ARM file's e_flags. The old
+// ABI has none: ELF for the Arm Architecture, 5.2.
+const armEABIMask = 0xff00_0000
 
 // The identification bytes and file types of the System V ABI, chapter 4.
 const (
@@ -84,6 +93,7 @@ type File struct {
 
 	table []byte
 	size  uint64
+	flags uint64
 }
 
 // IsELF reports whether a file that begins with head is an ELF file.
@@ -131,6 +141,7 @@ func (f *File) ReadHeader(head []byte, size uint64) Problem {
 		return Truncated
 	}
 	f.Machine = Machine(f.read(head, eMachine))
+	f.flags = f.read(head, eFlags)
 	kind := f.read(head, eType)
 	if kind != etExec && kind != etDyn {
 		return NotAProgram
@@ -140,11 +151,11 @@ func (f *File) ReadHeader(head []byte, size uint64) Problem {
 	f.Entry = f.read(head, eEntry)
 
 	count := f.read(head, ePhnum)
-	table := Extent{f.read(head, ePhoff), count * f.headerSize()}
+	table := Extent{f.read(head, ePhoff), count * f.HeaderEntrySize()}
 	switch {
 	case count == 0:
 		return NoSegments
-	case f.read(head, ePhentsize) != f.headerSize() || table.Size > maxHeaderTable:
+	case f.read(head, ePhentsize) != f.HeaderEntrySize() || table.Size > maxHeaderTable:
 		return BadProgramHeaders
 	case !table.Within(size):
 		return Truncated
@@ -156,12 +167,18 @@ func (f *File) ReadHeader(head []byte, size uint64) Problem {
 // RunsOn is the second step of Open. It checks that the file is for machine.
 func (f *File) RunsOn(machine Machine) Problem {
 	switch {
-	case f.Is32Bit:
-		return Is32Bit
 	case f.BigEndian:
 		return IsBigEndian
+	case f.Machine == I386:
+		return IsI386
+	case f.Is32Bit && f.Machine != ARM:
+		return Is32Bit
 	case f.Machine != machine:
 		return OtherMachine
+	case f.Machine == ARM && !f.Is32Bit:
+		return BadHeader
+	case f.Machine == ARM && f.flags&armEABIMask == 0:
+		return IsOldABI
 	}
 	return OK
 }
@@ -193,4 +210,5 @@ func InterpreterPath(contents []byte) ([]byte, Problem) {
 	return contents[:end], OK
 }
 
-func (f *File) headerSize() uint64 { return f.pick(programHeaderSize32, ProgramHeaderSize) }
+// HeaderEntrySize returns the size of one program header: AT_PHENT.
+func (f *File) HeaderEntrySize() uint64 { return f.pick(programHeaderSize32, ProgramHeaderSize) }

@@ -2,9 +2,6 @@ package loader
 
 // This file reads the marks that compilers and linkers leave of a file's hardening.
 
-// I386 is 32-bit x86. Manx does not run it, but `manx check` reads its marks.
-const I386 Machine = 3
-
 const (
 	ptNote        = 4
 	ptGNURelro    = 0x6474e552
@@ -127,7 +124,7 @@ func (e Encoding) padded(size uint64) uint64 {
 // Sections returns where the section headers lie, given the ELF header. The
 // size is 0 if the file does not hold them.
 func (f *File) Sections(header []byte) Extent {
-	if sections := f.sectionTable(header); sections.Within(f.size) {
+	if sections := f.SectionTable(header); sections.Within(f.size) {
 		return sections
 	}
 	return Extent{}

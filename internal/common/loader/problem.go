@@ -29,6 +29,8 @@ const (
 	BadRelocation
 	NeedsLinker
 	TooManyNames
+	IsI386
+	IsOldABI
 )
 
 // Error describes the problem in words that read well after "FILE: ".
@@ -48,7 +50,9 @@ var problemText = [...]string{
 	BadHeader:           "malformed ELF header",
 	NotAProgram:         "an ELF file that is neither a program nor a shared library",
 	DebugInfoOnly:       "an ELF file that holds only debugging information",
-	Is32Bit:             "a 32-bit program; Manx runs only 64-bit programs",
+	Is32Bit:             "a 32-bit program; the only ones that Manx runs are ARM's",
+	IsI386:              "a 32-bit program for i386, which Manx does not run",
+	IsOldABI:            "a 32-bit ARM program for the old ABI (OABI); Manx runs those for the EABI",
 	IsBigEndian:         "a big-endian program; Manx runs only little-endian programs",
 	OtherMachine:        "a program for another processor",
 	BadProgramHeaders:   "malformed ELF file: the program header table has a wrong size",

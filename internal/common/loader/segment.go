@@ -90,7 +90,7 @@ func (f *File) Locate(address, size uint64) (Extent, bool) {
 	return Extent{}, false
 }
 
-func (f *File) header(i int) []byte { return f.table[uint64(i)*f.headerSize():] }
+func (f *File) header(i int) []byte { return f.table[uint64(i)*f.HeaderEntrySize():] }
 
 func (f *File) decode(header []byte) Segment {
 	return Segment{
@@ -108,7 +108,7 @@ func (f *File) ReadSegments(table []byte) Problem {
 	if uint64(len(table)) < f.HeaderTable.Size {
 		return HeadTooShort
 	}
-	f.table, f.NumHeaders = table, int(f.HeaderTable.Size/f.headerSize())
+	f.table, f.NumHeaders = table, int(f.HeaderTable.Size/f.HeaderEntrySize())
 	f.Start, f.End, f.Align = 0, 0, PageSize
 	for i := range f.NumHeaders {
 		if problem := f.addHeader(f.header(i)); problem != OK {

@@ -1,9 +1,8 @@
 package loader
 
 // This file reads sections and symbols, chiefly to name the code behind a refusal.
-// What it exports reads only the 64-bit little-endian files that Manx runs.
 
-// Sizes of a section header and of a symbol.
+// Sizes of a section header and of a symbol, in a 64-bit file.
 const (
 	SectionHeaderSize = 64
 	SymbolSize        = 24
@@ -11,6 +10,7 @@ const (
 
 const (
 	sectionHeaderSize32 = 40
+	symbolSize32        = 16
 
 	ptGNUEHFrame = 0x6474e550
 	shtSymtab    = 2
@@ -26,16 +26,16 @@ var (
 	shName   = field{at64: 0, size64: 4}
 	shAddr   = field{at64: 16, size64: 8}
 	shType   = field{4, 4, 4, 4}
-	shFlags  = field{at64: 8, size64: 8}
-	shAlign  = field{at64: 48, size64: 8}
+	shFlags  = field{8, 4, 8, 8}
+	shAlign  = field{32, 4, 48, 8}
 	shOffset = field{16, 4, 24, 8}
 	shSize   = field{20, 4, 32, 8}
 	shLink   = field{24, 4, 40, 4}
 
-	stName  = field{at64: 0, size64: 4}
-	stInfo  = field{at64: 4, size64: 1}
-	stValue = field{at64: 8, size64: 8}
-	stSize  = field{at64: 16, size64: 8}
+	stName  = field{0, 4, 0, 4}
+	stInfo  = field{12, 1, 4, 1}
+	stValue = field{4, 4, 8, 8}
+	stSize  = field{8, 4, 16, 8}
 )
 
 // FrameIndex returns the address of the file's .eh_frame_hdr, if it has one.
@@ -59,13 +59,14 @@ func (f *File) CodeAddress(offset uint64) (address uint64, found bool) {
 }
 
 // SectionTable returns where the section headers lie, given the ELF header.
-func SectionTable(header *[HeaderSize]byte) Extent { return Encoding{}.sectionTable(header[:]) }
-
-func (e Encoding) sectionTable(header []byte) Extent {
-	return Extent{e.read(header, eShoff), e.read(header, eShnum) * e.pick(sectionHeaderSize32, SectionHeaderSize)}
+func (e Encoding) SectionTable(header []byte) Extent {
+	return Extent{e.read(header, eShoff), e.read(header, eShnum) * e.sectionHeaderSize()}
 }
 
-// SectionNames returns where the names of the sections lie, given both kinds of header.
+func (e Encoding) sectionHeaderSize() uint64 { return e.pick(sectionHeaderSize32, SectionHeaderSize) }
+
+// SectionNames returns where the names of the sections lie in a 64-bit file, given
+// both kinds of header.
 func SectionNames(header *[HeaderSize]byte, sections []byte) Extent {
 	var e Encoding
 	at := e.read(header[:], eShstrndx) * SectionHeaderSize
@@ -75,7 +76,7 @@ func SectionNames(header *[HeaderSize]byte, sections []byte) Extent {
 	return Extent{e.read(sections[at:], shOffset), e.read(sections[at:], shSize)}
 }
 
-// SectionNamed returns the address and the size of a section, or zeroes.
+// SectionNamed returns the address and the size of a 64-bit file's section, or zeroes.
 func SectionNamed(sections, names []byte, wanted string) (address, size uint64) {
 	var e Encoding
 	for ; len(sections) >= SectionHeaderSize; sections = sections[SectionHeaderSize:] {
@@ -92,7 +93,7 @@ func SectionNamed(sections, names []byte, wanted string) (address, size uint64) 
 // allows for larger pages than Manx has, and each doubling costs a bit of randomness.
 func (f *File) ContentAlignment(sections []byte) uint64 {
 	align := uint64(PageSize)
-	for ; len(sections) >= SectionHeaderSize; sections = sections[SectionHeaderSize:] {
+	for size := int(f.sectionHeaderSize()); len(sections) >= size; sections = sections[size:] {
 		for f.read(sections, shFlags)&shfAlloc != 0 && align < min(f.read(sections, shAlign), f.Align) {
 			align *= 2
 		}
@@ -102,8 +103,7 @@ func (f *File) ContentAlignment(sections []byte) uint64 {
 
 // SymbolTable returns where the symbols and their names lie, given the section
 // headers: the full table if the file has one, or else the dynamic one.
-func SymbolTable(sections []byte) (symbols, names Extent) {
-	var e Encoding
+func (e Encoding) SymbolTable(sections []byte) (symbols, names Extent) {
 	if symbols, names = e.symbolTable(sections, shtSymtab); symbols.Size != 0 {
 		return symbols, names
 	}
@@ -112,7 +112,7 @@ func SymbolTable(sections []byte) (symbols, names Extent) {
 
 // symbolTable returns where the first table of a kind and its names lie.
 func (e Encoding) symbolTable(sections []byte, kind uint64) (symbols, names Extent) {
-	size := e.pick(sectionHeaderSize32, SectionHeaderSize)
+	size := e.sectionHeaderSize()
 	count := uint64(len(sections)) / size
 	for i := range count {
 		header := sections[i*size:]
@@ -126,12 +126,14 @@ func (e Encoding) symbolTable(sections []byte, kind uint64) (symbols, names Exte
 
 // FunctionAt searches some symbols for a function that holds an address, and
 // returns the offset of its name.
-func FunctionAt(symbols []byte, address uint64) (name uint64, found bool) {
-	var e Encoding
-	for ; len(symbols) >= SymbolSize; symbols = symbols[SymbolSize:] {
-		if start := e.read(symbols, stValue); start != 0 && address-start < e.read(symbols, stSize) &&
-			e.read(symbols, stInfo)&0xf == sttFunc {
-			return e.read(symbols, stName), true
+func (f *File) FunctionAt(symbols []byte, address uint64) (name uint64, found bool) {
+	for size := int(f.pick(symbolSize32, SymbolSize)); len(symbols) >= size; symbols = symbols[size:] {
+		start := f.read(symbols, stValue)
+		if f.Machine == ARM {
+			start &^= 1 // That bit marks a Thumb function.
+		}
+		if start != 0 && address-start < f.read(symbols, stSize) && f.read(symbols, stInfo)&0xf == sttFunc {
+			return f.read(symbols, stName), true
 		}
 	}
 	return 0, false

@@ -14,7 +14,7 @@ type Context struct {
 // returns to action.Restorer. The caller copies f to the address returned, and
 // adds to the mask. Push fails if the frame would overflow the alternate stack.
 func (f *Frame) Push(c *Context, action *Action, info *Info, fault Fault) (at abi.Address, ok bool) {
-	if at, ok = place(c.Registers.SP, action, &c.Stack); !ok {
+	if at, ok = c.Stack.Place(c.Registers.SP, action, frameBelow); !ok {
 		return 0, false
 	}
 	f.save(at, c, info, fault)

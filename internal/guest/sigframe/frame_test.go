@@ -42,7 +42,7 @@ func TestAlternateStack(t *testing.T) {
 	}
 	for _, test := range tests {
 		stack := Stack{Base: alternateBase, Size: size}
-		at, ok := place(test.sp, &Action{Flags: test.flags}, &stack)
+		at, ok := stack.Place(test.sp, &Action{Flags: test.flags}, frameBelow)
 		if ok != test.fits || stack.holds(at) != test.alternate || at >= test.sp {
 			t.Errorf("%s: frame at %#x, fits %v", test.name, at, ok)
 		}

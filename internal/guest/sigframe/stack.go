@@ -65,13 +65,14 @@ func (s *Stack) Change(to Stack, sp abi.Address) StackError {
 	return 0
 }
 
-// place returns where the frame of a handler goes, for a thread at sp. It
-// fails if the frame would overflow the alternate stack.
-func place(sp abi.Address, action *Action, alternate *Stack) (at abi.Address, ok bool) {
-	top, onAlternate := sp-redZone, alternate.InUse(sp)
-	if action.Flags&OnStack != 0 && alternate.Size != 0 && !onAlternate {
-		top, onAlternate = alternate.Base+abi.Address(alternate.Size), true
+// Place returns where the frame of a handler goes, for a thread at sp whose
+// alternate stack is s. below gives the address of a frame that ends at top.
+// Place fails if the frame would overflow the alternate stack.
+func (s *Stack) Place(sp abi.Address, action *Action, below func(top abi.Address) abi.Address) (at abi.Address, ok bool) {
+	top, onAlternate := sp-redZone, s.InUse(sp)
+	if action.Flags&OnStack != 0 && s.Size != 0 && !onAlternate {
+		top, onAlternate = s.Base+abi.Address(s.Size), true
 	}
-	at = frameBelow(top)
-	return at, !onAlternate || alternate.holds(at)
+	at = below(top)
+	return at, !onAlternate || s.holds(at)
 }

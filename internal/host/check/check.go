@@ -139,8 +139,9 @@ func Libraries(root, program string) []string {
 func Allowance(root, name string) (needed policy.Allowance) {
 	for _, file := range Run(Options{Root: root}, name).Files {
 		for _, f := range file.Findings {
-			one, _ := policy.ParseAllowance(f.Allow) // Where there is none, it gives none.
-			needed |= one
+			if one, err := policy.ParseAllowance(f.Allow); err == nil && !f.Rule.IsNote() {
+				needed |= one
+			}
 		}
 	}
 	return needed

@@ -5,6 +5,7 @@ import (
 
 	"github.com/manx-os/manx/internal/common/loader"
 	"github.com/manx-os/manx/internal/common/policy"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 // A Rule names a kind of finding.
@@ -92,7 +93,13 @@ func (o *object) findings(as role) []Finding {
 		Fix: "keep code and data in separate sections and segments: drop -N, and link with -Wl,--warn-rwx-segments to find the cause",
 	})
 	add(o.textRelocations, o.relocatedText())
-	add(o.Stack == loader.StackUnstated, Finding{
+	impliesExecute := o.Stack == loader.StackUnstated && as == checkedFile && o.arch() == target.ARM && o.isProgram()
+	add(impliesExecute, Finding{
+		Rule: NoStackHeader, Allow: policy.JudgeReadImpliesExecute().Needs.String(),
+		Detail: "has no PT_GNU_STACK header, so Linux makes all of its data executable; Manx does not, which breaks it if it relies on that",
+		Fix:    "link with -Wl,-z,noexecstack",
+	})
+	add(o.Stack == loader.StackUnstated && !impliesExecute, Finding{
 		Rule: NoStackHeader, Detail: "has no PT_GNU_STACK header; the stack is not executable, but glibc may ask for one that is",
 		Fix: "link with -Wl,-z,noexecstack",
 	})
@@ -155,7 +162,7 @@ func (o *object) isFirmware() bool {
 func (o *object) unsupported(more string) Finding {
 	return Finding{
 		Rule: UnsupportedArch, Detail: "is for " + o.describeMachine() + ", which Manx does not run" + more,
-		Fix: "build it for amd64 or arm64",
+		Fix: "build it for amd64, arm64 or arm",
 	}
 }
 

@@ -37,6 +37,9 @@ func newGlibc(program *loaded, s *system) *glibc {
 		g.libraryFolders[0], g.variants = "lib/"+arch.Triplet, processorVariants[program.Machine]
 		g.platform, _, _ = strings.Cut(arch.Triplet, "-")
 	}
+	if program.Machine == loader.ARM { // Debian's armel, beside its armhf
+		g.libraryFolders[1], g.platform = "lib/arm-linux-gnueabi", "v8l"
+	}
 	var places []location
 	for _, name := range g.libraryFolders {
 		for _, folder := range []string{"/" + name, "/usr/" + name} {

@@ -105,7 +105,7 @@ func (o *object) parse(in *input, head []byte, size uint64, wanted depth) loader
 	if problem := o.ReadSegments(contents(o.HeaderTable)); problem != loader.OK {
 		return problem
 	}
-	if isProgram := !o.Movable || o.Interpreter.Size != 0 && o.Entry != 0; isProgram && o.CheckEntry() != loader.OK {
+	if o.isProgram() && o.CheckEntry() != loader.OK {
 		return loader.BadEntry
 	}
 	o.packed = !o.HasSections && bytes.Contains(head, []byte("UPX!"))
@@ -168,12 +168,15 @@ func (o *object) parseDynamic(in *input, d loader.Dynamic, size uint64) loader.P
 	return problem
 }
 
+// isProgram reports whether the object is meant to be started.
+func (o *object) isProgram() bool { return !o.Movable || o.Interpreter.Size != 0 && o.Entry != 0 }
+
 // arch returns the object's architecture, or nil if Manx does not run it.
 func (o *object) arch() *target.Arch {
 	if o.RunsOn(o.Machine) != loader.OK {
 		return nil
 	}
-	return target.ByMachine(elf.Machine(o.Machine))
+	return target.OfPrograms.ByMachine(elf.Machine(o.Machine))
 }
 
 func (o *object) describeMachine() string {
@@ -183,6 +186,9 @@ func (o *object) describeMachine() string {
 	}
 	if o.Is32Bit {
 		name = "32-bit " + name
+	}
+	if o.RunsOn(o.Machine) == loader.IsOldABI {
+		name += " with the old ABI"
 	}
 	return name
 }

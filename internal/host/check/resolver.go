@@ -19,10 +19,11 @@ var resolverRelocations = map[loader.Machine]struct{ resolved, lazy uint32 }{
 // ifunc resolvers while it relocates it. With text relocations, its code is then
 // writable and executed at once.
 func (o *object) runsWhileRelocated(in *input, d loader.Dynamic) bool {
-	if o.arch() == nil {
+	kinds, known := resolverRelocations[o.Machine]
+	if !known || o.arch() == nil {
 		return false
 	}
-	kinds, bindsNow := resolverRelocations[o.Machine], d.BindsNow()
+	bindsNow := d.BindsNow()
 	symbols, _ := d.Lookup(loader.Tag(elf.DT_SYMTAB))
 	callsResolver := func(r elf.Rela64) bool {
 		kind, symbol := elf.R_TYPE64(r.Info), uint64(elf.R_SYM64(r.Info))

@@ -41,6 +41,8 @@ type File struct {
 	loader.Encoding
 	Machine loader.Machine
 	Fixed   bool
+	// OldABI leaves out the mark of ARM's EABI.
+	OldABI bool
 	// Align is what the segments ask for, if more than a page of 4 KiB. Each
 	// doubling costs the file's address a bit of entropy.
 	Align uint64
@@ -54,11 +56,10 @@ type File struct {
 	Interpreter            string
 	Needed                 []string
 	Soname, Rpath, Runpath string
-	// Imports and Exports are for 64-bit files, as are Pointers.
-	Imports []string
-	Exports []Symbol
+	Imports                []string
+	Exports                []Symbol
 	// Pointers become RELATIVE relocations. One in the text marks the file
-	// with DT_TEXTREL.
+	// with DT_TEXTREL. In a 32-bit file they add the bias to what is there.
 	Pointers []Pointer
 	// Dynamic holds further dynamic entries.
 	Dynamic []Entry
@@ -160,7 +161,7 @@ func (f File) headers(segments []segment) []byte {
 	e.put16(int(kind), int(f.Machine))
 	e.put32(uint32(elf.EV_CURRENT))
 	e.putWords(f.base()+TextAddress, at, 0)
-	e.put32(0)
+	e.put32(f.flags())
 	e.put16(headerSize, entrySize, count, 0, 0, 0)
 	e.putSegment(segment{elf.PT_PHDR, loader.Read, at, at, uint64(count * entrySize), 0}, f.base(), wordSize)
 	for _, s := range segments {
@@ -171,6 +172,15 @@ func (f File) headers(segments []segment) []byte {
 		e.putSegment(s, f.base(), align)
 	}
 	return e.out
+}
+
+// flags returns e_flags, which for ARM holds the version of the EABI.
+func (f File) flags() uint32 {
+	const eabi5 = 5 << 24
+	if f.Machine == loader.ARM && !f.OldABI {
+		return eabi5
+	}
+	return 0
 }
 
 // An encoder appends numbers in a file's word size and byte order.

@@ -7,16 +7,15 @@ import (
 	"github.com/manx-os/manx/internal/common/loader"
 )
 
-const (
-	wordSize = 8
-	relaSize = 3 * wordSize
-)
+// wordSize is that of a 64-bit file. Tables are aligned to it in any file.
+const wordSize = 8
 
 // relocationTypes holds, for each processor, the relocation that adds the bias
 // and the one that stores a symbol's address.
 var relocationTypes = map[loader.Machine]struct{ relative, symbol uint32 }{
 	loader.AMD64: {uint32(elf.R_X86_64_RELATIVE), uint32(elf.R_X86_64_GLOB_DAT)},
 	loader.ARM64: {uint32(elf.R_AARCH64_RELATIVE), uint32(elf.R_AARCH64_GLOB_DAT)},
+	loader.ARM:   {uint32(elf.R_ARM_RELATIVE), uint32(elf.R_ARM_GLOB_DAT)},
 }
 
 // A linker gathers the tables that ld.so reads, and the entries that find them.
@@ -75,13 +74,20 @@ func (l *linker) beginTable(tag elf.DynTag) {
 // addSymbols writes the symbols, imports first, and a hash table of one bucket.
 func (l *linker) addSymbols() {
 	l.beginTable(elf.DT_SYMTAB)
-	l.add(elf.DT_SYMENT, elf.Sym64Size)
-	l.tables.out = append(l.tables.out, make([]byte, elf.Sym64Size)...)
+	size := elf.Sym64Size
+	if l.Is32Bit {
+		size = elf.Sym32Size
+	}
+	l.add(elf.DT_SYMENT, uint64(size))
+	l.tables.out = append(l.tables.out, make([]byte, size)...)
 	put := func(name string, section elf.SectionIndex, value uint64) {
-		l.tables.put32(l.intern(name))
+		if l.tables.put32(l.intern(name)); l.Is32Bit {
+			l.tables.putWords(value, 0)
+		}
 		l.tables.out = append(l.tables.out, elf.ST_INFO(elf.STB_GLOBAL, elf.STT_NOTYPE), byte(elf.STV_DEFAULT))
-		l.tables.put16(int(section))
-		l.tables.putWords(value, 0)
+		if l.tables.put16(int(section)); !l.Is32Bit {
+			l.tables.putWords(value, 0)
+		}
 	}
 	for _, name := range l.Imports {
 		put(name, elf.SHN_UNDEF, 0)
@@ -105,14 +111,26 @@ func (l *linker) addRelocations() {
 		return
 	}
 	types := relocationTypes[l.Machine]
-	l.beginTable(elf.DT_RELA)
-	l.add(elf.DT_RELASZ, uint64(count*relaSize))
-	l.add(elf.DT_RELAENT, relaSize)
+	// A 64-bit file has Elf64_Rela, and a 32-bit one Elf32_Rel, which lacks the addend.
+	table, tableSize, entrySize, word, words := elf.DT_RELA, elf.DT_RELASZ, elf.DT_RELAENT, 8, 3
+	if l.Is32Bit {
+		table, tableSize, entrySize, word, words = elf.DT_REL, elf.DT_RELSZ, elf.DT_RELENT, 4, 2
+	}
+	put := func(at uint64, symbol, kind uint32, addend uint64) {
+		if l.Is32Bit {
+			l.tables.put32(uint32(l.base()+at), elf.R_INFO32(symbol, kind))
+		} else {
+			l.tables.putWords(l.base()+at, elf.R_INFO(symbol, kind), addend)
+		}
+	}
+	l.beginTable(table)
+	l.add(tableSize, uint64(count*words*word))
+	l.add(entrySize, uint64(words*word))
 	for _, p := range l.Pointers {
-		l.tables.putWords(l.base()+p.At, elf.R_INFO(0, types.relative), l.base()+p.To)
+		put(p.At, 0, types.relative, l.base()+p.To)
 	}
 	for i := range l.Imports {
-		l.tables.putWords(l.base()+ImportAddress+uint64(i)*wordSize, elf.R_INFO(uint32(i+1), types.symbol), 0)
+		put(ImportAddress+uint64(i*word), uint32(i+1), types.symbol, 0)
 	}
 	if slices.ContainsFunc(l.Pointers, func(p Pointer) bool { return p.At < dynamicAddress }) {
 		l.add(elf.DT_TEXTREL, 0)

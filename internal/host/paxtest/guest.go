@@ -47,10 +47,10 @@ func newGuest(ctx context.Context, o *Options, t Target) (system, error) {
 	if m.interpreter = findInterpreter(m.root, o.Arch); m.interpreter == "" && o.Root != "" {
 		return nil, fmt.Errorf("--root %s holds no ld.so and C library for %s", o.Root, o.Arch)
 	}
-	if _, err := qemu.Find(o.Arch); err != nil {
+	if _, err := qemu.Find(o.Arch.System()); err != nil {
 		return nil, err
 	}
-	_, err = image.Build(ctx, o.Arch, o.Messages, slices.Concat(image.System, Programs)...)
+	_, err = image.Build(ctx, o.Arch.System(), o.Messages, slices.Concat(image.System, Programs)...)
 	return m, err
 }
 

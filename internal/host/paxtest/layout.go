@@ -64,7 +64,7 @@ func layoutProbe(on platform) *probe {
 
 	p.Set(cursor, asm.Stack(frameSize)) // argc, then argv, the environment and auxv
 	report(regionStack, cursor)
-	p.Load(result, cursor.Plus(asm.WordSize))
+	p.Load(result, cursor.Plus(p.WordSize()))
 	report(regionArguments, result)
 	report(regionExecutable, asm.Image(elfwrite.TextAddress))
 	p.must(asm.Brk, zero)
@@ -73,7 +73,7 @@ func layoutProbe(on platform) *probe {
 	report(regionMapping, result)
 	p.must(asm.Mmap, anonymous(asm.Const(largeMapping), readWrite)...)
 	report(regionLargeMapping, result)
-	if link == Dynamic {
+	if link.isDynamic() {
 		p.lookUp(result, "libc.so.6", "malloc")
 		report(regionLibc, result)
 		p.lookUp(result, libraryName, "probe_data")
@@ -83,13 +83,13 @@ func layoutProbe(on platform) *probe {
 	for range 2 { // argv and the environment each end with a zero
 		next := p.Here()
 		p.Load(result, cursor)
-		p.Set(cursor, cursor.Plus(asm.WordSize))
+		p.Set(cursor, cursor.Plus(p.WordSize()))
 		p.JumpIf(result, asm.NotEqual, zero, next)
 	}
 	next := p.Here()
 	p.Load(handle, cursor)
-	p.Load(result, cursor.Plus(asm.WordSize))
-	p.Set(cursor, cursor.Plus(2*asm.WordSize))
+	p.Load(result, cursor.Plus(p.WordSize()))
+	p.Set(cursor, cursor.Plus(2*p.WordSize()))
 	reportEntry := func(tag int, r region) {
 		other := p.NewLabel()
 		p.JumpIf(handle, asm.NotEqual, asm.Const(tag), other)
@@ -97,7 +97,7 @@ func layoutProbe(on platform) *probe {
 		p.Place(other)
 	}
 	reportEntry(atSysinfoEhdr, regionVDSO)
-	if link == Dynamic {
+	if link.isDynamic() {
 		reportEntry(atBase, regionInterpreter)
 	}
 	p.JumpIf(handle, asm.NotEqual, asm.Const(atNull), next)

@@ -47,7 +47,21 @@ const (
 	Native  Link = "native"
 	Static  Link = "static"
 	Dynamic Link = "dynamic"
+	// On 32-bit ARM, each kind of Linux program also gets a payload in Thumb code.
+	StaticThumb  Link = "static-thumb"
+	DynamicThumb Link = "dynamic-thumb"
 )
+
+func (l Link) isDynamic() bool { return l == Dynamic || l == DynamicThumb }
+func (l Link) isThumb() bool   { return l == StaticThumb || l == DynamicThumb }
+
+// existsOn reports whether a system for an architecture runs this kind of program.
+func (l Link) existsOn(t Target, arch *target.Arch) bool {
+	if l == Native {
+		return t.isGuest() && arch == arch.System()
+	}
+	return !l.isThumb() || arch == target.ARM
+}
 
 // EntropyTest selects the measurement of entropy, as if it were a test.
 const EntropyTest = "entropy"

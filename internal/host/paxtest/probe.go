@@ -25,6 +25,14 @@ type platform struct {
 	scratchFile string
 }
 
+// emptyFile returns a sound ELF file for the platform, with nothing in it yet.
+func (on platform) emptyFile() elfwrite.File {
+	return elfwrite.File{
+		Encoding: loader.Encoding{Is32Bit: on.machine == loader.ARM}, Machine: on.machine,
+		Align: uint64(on.pageSize), Stacks: []loader.Rights{elfwrite.DataStack},
+	}
+}
+
 // The variables of a probe.
 var (
 	result = asm.Var(0) // of the last call
@@ -66,8 +74,9 @@ const libraryName = "./libprobe.so"
 
 func newProbe(on platform, link Link) *probe {
 	p := &probe{Program: asm.New(on.machine, elfwrite.TextAddress), platform: on, link: link}
-	p.file = elfwrite.File{Machine: on.machine, Align: uint64(on.pageSize), Fixed: link == Static, Stacks: []loader.Rights{elfwrite.DataStack}}
-	if link == Dynamic {
+	p.file = on.emptyFile()
+	p.file.Fixed = !link.isDynamic()
+	if link.isDynamic() {
 		p.file.Interpreter, p.file.Needed = on.interpreter, []string{"libc.so.6"}
 	}
 	p.Reserve(frameSize)
@@ -81,16 +90,14 @@ func (p *probe) bytes() []byte {
 	return p.file.Bytes()
 }
 
-// library returns the shared library that probes can import from.
+// library returns the shared library that probes can import from. Its data is
+// the payload, and then the one in Thumb code.
 func library(on platform) []byte {
 	payload := asm.New(on.machine, 0).ReturnFunction(payloadResult)
-	return elfwrite.File{
-		Machine: on.machine, Align: uint64(on.pageSize), Stacks: []loader.Rights{elfwrite.DataStack}, Text: payload[:], Data: payload[:],
-		Exports: []elfwrite.Symbol{
-			{Name: "probe_data", Address: elfwrite.DataAddress},
-			{Name: "probe_bss", Address: elfwrite.BSSAddress},
-		},
-	}.Bytes()
+	file := on.emptyFile()
+	file.Text, file.Data = payload[:], slices.Concat(payload[:], new(asm.ThumbFunction(payloadResult))[:])
+	file.Exports = []elfwrite.Symbol{{Name: "probe_data", Address: elfwrite.DataAddress}, {Name: "probe_bss", Address: elfwrite.BSSAddress}}
+	return file.Bytes()
 }
 
 // report writes a record.
@@ -104,7 +111,7 @@ func (p *probe) exit(status asm.Operand) { p.Syscall(unused, asm.ExitGroup, stat
 // onFailure emits code that runs if result is a negated errno.
 func (p *probe) onFailure(code func()) {
 	fine := p.NewLabel()
-	p.JumpIf(result, asm.NotLess, zero, fine)
+	p.JumpIf(result, asm.Below, asm.Const(-maxErrno), fine) // A 32-bit address can be negative too.
 	code()
 	p.Place(fine)
 }
@@ -144,7 +151,7 @@ func (p *probe) lookUp(v asm.Operand, from, symbol string) {
 	if !slices.Contains(p.file.Needed, from) {
 		p.file.Needed = append(p.file.Needed, from)
 	}
-	p.Load(v, asm.Image(elfwrite.ImportAddress).Plus(len(p.file.Imports)*asm.WordSize))
+	p.Load(v, asm.Image(elfwrite.ImportAddress).Plus(len(p.file.Imports)*p.WordSize()))
 	p.file.Imports = append(p.file.Imports, symbol)
 }
 
@@ -153,8 +160,8 @@ const (
 	saSiginfo  = 0x4
 	saRestorer = 0x0400_0000
 	sigsetSize = 8
-	siCode     = 8  // offset in siginfo_t
-	siAddr     = 16 // offset in siginfo_t
+	siCode     = 8 // offset in siginfo_t
+	maxErrno   = 4095
 	segvAccerr = 2
 )
 
@@ -166,24 +173,38 @@ func (p *probe) watchForFaults() {
 	handler := p.Here()
 	p.Enter(frameSize)
 	p.Load(result, asm.Argument(1).Plus(siCode))
-	p.Load(spot, asm.Argument(1).Plus(siAddr))
+	p.Load(spot, asm.Argument(1).Plus(siCode+p.WordSize())) // si_addr
 	p.Load(cursor, asm.Argument(2).Plus(p.ContextPC()))
 	p.report(recordFault, result, spot, cursor)
 	p.exit(asm.Const(1))
 
 	p.Place(install)
-	p.Store(asm.Stack(localSlot), handler, asm.Const(saSiginfo|saRestorer), handler, zero)
+	emptyMask := slices.Repeat([]asm.Operand{zero}, sigsetSize/p.WordSize())
+	p.Store(asm.Stack(localSlot), append([]asm.Operand{handler, asm.Const(saSiginfo | saRestorer), handler}, emptyMask...)...)
 	p.must(asm.SignalAction, asm.Const(int(unix.SIGSEGV)), asm.Stack(localSlot), zero, asm.Const(sigsetSize))
 }
 
 func (p *probe) payload() []byte {
-	payload := p.ReturnFunction(payloadResult)
-	return payload[:]
+	if p.link.isThumb() {
+		return new(asm.ThumbFunction(payloadResult))[:]
+	}
+	return new(p.ReturnFunction(payloadResult))[:]
+}
+
+// entry returns the address by which the payload at spot is called.
+func (p *probe) entry() asm.Operand {
+	if p.link.isThumb() {
+		return spot.Plus(1)
+	}
+	return spot
 }
 
 // plant writes the payload at an address.
 func (p *probe) plant(at asm.Operand) {
-	p.Store(at, asm.Const(binary.LittleEndian.Uint64(p.payload())))
+	payload := binary.LittleEndian.Uint64(p.payload())
+	for offset := 0; offset < asm.FunctionSize; offset += p.WordSize() {
+		p.Store(at.Plus(offset), asm.Const(payload>>(8*offset)))
+	}
 	p.SyncCode(at)
 }
 
@@ -193,6 +214,6 @@ func (p *probe) run() {
 	p.Load(unused, spot)
 	p.SyncCode(spot)
 	p.report(recordPlanted, spot)
-	p.Call(result, spot)
+	p.Call(result, p.entry())
 	p.exit(result)
 }

@@ -35,9 +35,10 @@ const (
 	recordUnavailable
 )
 
+// recordSize is the length of a record. One of 32-bit words takes only the first half.
 const recordSize = 32
 
-func errnoOf(result uint64) syscall.Errno { return syscall.Errno(-result) }
+func errnoOf(result uint64) syscall.Errno { return syscall.Errno(-int32(result)) }
 
 // A trace is what one process reported, up to its recordEnded.
 type trace []record
@@ -61,6 +62,7 @@ var errNoMDWE = errors.New("this kernel has no PR_SET_MDWE, which came with Linu
 type traceWriter struct {
 	traces      []trace
 	unavailable bool
+	wordSize    int
 	// ended is called after each trace.
 	ended func()
 
@@ -71,10 +73,7 @@ type traceWriter struct {
 func (w *traceWriter) Write(p []byte) (int, error) {
 	w.pending.Write(p)
 	for w.pending.Len() >= recordSize {
-		var r record
-		if err := binary.Read(&w.pending, binary.LittleEndian, &r); err != nil {
-			return 0, err
-		}
+		r := w.decode(w.pending.Next(recordSize))
 		w.current = append(w.current, r)
 		w.unavailable = w.unavailable || r.Kind == recordUnavailable
 		if r.Kind == recordEnded {
@@ -83,4 +82,13 @@ func (w *traceWriter) Write(p []byte) (int, error) {
 		}
 	}
 	return len(p), nil
+}
+
+func (w *traceWriter) decode(data []byte) record {
+	word := func(i int) uint64 {
+		var wide [8]byte
+		copy(wide[:], data[i*w.wordSize:][:w.wordSize])
+		return binary.LittleEndian.Uint64(wide[:])
+	}
+	return record{recordKind(word(0)), word(1), word(2), word(3)}
 }

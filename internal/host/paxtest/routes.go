@@ -3,6 +3,7 @@ package paxtest
 import (
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/internal/common/loader"
 	"github.com/manx-os/manx/internal/host/elfwrite"
 	"github.com/manx-os/manx/internal/host/paxtest/asm"
 )
@@ -18,14 +19,14 @@ const (
 var (
 	shared        = asm.Const(unix.MAP_SHARED)
 	currentFolder = asm.Const(unix.AT_FDCWD)
-	payloadSize   = asm.Const(asm.WordSize)
+	payloadSize   = asm.Const(asm.FunctionSize)
 )
 
 // spareText points spot at a page of the text segment that holds no code.
 func (p *probe) spareText() {
 	const codeRoom = 16 << 10
 	address := (elfwrite.TextAddress + codeRoom + p.pageSize - 1) &^ (p.pageSize - 1)
-	p.file.Text = make([]byte, address+asm.WordSize-elfwrite.TextAddress)
+	p.file.Text = make([]byte, address+asm.FunctionSize-elfwrite.TextAddress)
 	p.Set(spot, asm.Image(uint64(address)))
 }
 
@@ -47,7 +48,11 @@ func writableSegment(p *probe) {
 func procMem(p *probe) {
 	p.spareText()
 	p.ask(asm.Openat, currentFolder, p.String("/proc/self/mem"), asm.Const(unix.O_RDWR))
-	p.ask(asm.Pwrite, result, p.Embed(p.payload()), payloadSize, spot)
+	offset := []asm.Operand{spot}
+	if p.machine == loader.ARM { // It goes in a pair of registers, after a gap.
+		offset = []asm.Operand{zero, spot, zero}
+	}
+	p.ask(asm.Pwrite, append([]asm.Operand{result, p.Embed(p.payload()), payloadSize}, offset...)...)
 	p.run()
 }
 

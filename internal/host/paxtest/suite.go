@@ -42,6 +42,15 @@ type suite struct {
 
 func newSuite(ctx context.Context, o *Options, t Target, ended func()) (*suite, error) {
 	s := &suite{target: t, ended: ended}
+	var err error
+	if t.isGuest() {
+		s.system, err = newGuest(ctx, o, t)
+	} else {
+		s.system, err = newHost(o)
+	}
+	if err != nil {
+		return nil, err
+	}
 	if o.selects(EntropyTest) {
 		s.samples = o.Samples
 		if t == ManxNoNX && slices.Contains(o.Targets, Manx) {
@@ -51,7 +60,7 @@ func newSuite(ctx context.Context, o *Options, t Target, ended func()) (*suite, 
 	}
 	for i := range Tests {
 		for _, link := range Tests[i].Links {
-			if o.selects(Tests[i].Name) && (link != Native || t.isGuest()) {
+			if o.selects(Tests[i].Name) && link.existsOn(t, s.arch()) {
 				s.trials = append(s.trials, &trial{test: &Tests[i], link: link})
 			}
 		}
@@ -61,16 +70,10 @@ func newSuite(ctx context.Context, o *Options, t Target, ended func()) (*suite, 
 			s.trials = slices.Insert(s.trials, 0, &trial{test: &control, link: link})
 		}
 	}
-	var err error
-	if t.isGuest() {
-		s.system, err = newGuest(ctx, o, t)
-	} else {
-		s.system, err = newHost(o)
+	if s.platform().interpreter == "" {
+		conclude(s.trialsOf(dynamicOnly...), outcome(Unsupported, "no ld.so and C library for %s were found: name a system that has them with --root", s.arch()))
 	}
-	if err == nil && s.platform().interpreter == "" {
-		conclude(s.trialsOf(Dynamic), outcome(Unsupported, "no ld.so and C library for %s were found: name a system that has them with --root", s.arch()))
-	}
-	return s, err
+	return s, nil
 }
 
 // trialsOf returns the trials of some kinds that have yet to run.
@@ -132,8 +135,8 @@ func (s *suite) runLinux(ctx context.Context, trials []*trial) error {
 // milliseconds to start, because code at a new address is translated anew, so
 // the work is shared among several supervisors.
 func (s *suite) sample(ctx context.Context) ([]Entropy, error) {
-	const leastPerRunner, mostRunners = 250, 4
-	supervisors := max(min(s.samples/leastPerRunner, runtime.GOMAXPROCS(0), mostRunners), 1)
+	const leastEach, most = 250, 4
+	supervisors := max(min(s.samples/leastEach, runtime.GOMAXPROCS(0), most), 1)
 	traces, errs := make([][]trace, supervisors), make([]error, supervisors)
 	var running sync.WaitGroup
 	for i := range supervisors {
@@ -182,7 +185,7 @@ func (s *suite) trace(ctx context.Context, jobs ...job) ([]trace, error) {
 			return nil, err
 		}
 	}
-	out := traceWriter{ended: s.ended}
+	out := traceWriter{ended: s.ended, wordSize: jobs[0].probe.WordSize()}
 	var stderr bytes.Buffer
 	err = s.execute(ctx, folder, &out, &stderr)
 	switch {

@@ -45,7 +45,7 @@ func supervisor(on platform, jobs []job, mdwe bool) *probe {
 	p.JumpIf(result, asm.NotEqual, zero, parent)
 	argv := asm.Stack(localSlot)
 	p.Store(argv, spot, zero)
-	p.Syscall(result, asm.Execve, spot, argv, argv.Plus(asm.WordSize))
+	p.Syscall(result, asm.Execve, spot, argv, argv.Plus(p.WordSize()))
 	p.report(recordNotRun, result)
 	p.exit(asm.Const(1))
 

@@ -30,9 +30,9 @@ type Test struct {
 }
 
 var (
-	everyLink   = []Link{Native, Static, Dynamic}
-	linuxLinks  = []Link{Static, Dynamic}
-	dynamicOnly = []Link{Dynamic}
+	everyLink   = []Link{Native, Static, Dynamic, StaticThumb, DynamicThumb}
+	linuxLinks  = []Link{Static, Dynamic, StaticThumb, DynamicThumb}
+	dynamicOnly = []Link{Dynamic, DynamicThumb}
 )
 
 // Tests lists every test, in the order shown.
@@ -134,7 +134,7 @@ func inData(p *probe) {
 
 // inHeap takes a page to itself, from malloc where there is one.
 func inHeap(p *probe) {
-	if p.link == Dynamic {
+	if p.link.isDynamic() {
 		p.lookUp(handle, "libc.so.6", "malloc")
 		p.Call(spot, handle, asm.Const(2*p.pageSize))
 	} else {
@@ -157,7 +157,11 @@ func inLibraryBSS(p *probe) {
 	p.plant(spot)
 }
 
-func inLibraryData(p *probe) { p.lookUp(spot, libraryName, "probe_data") }
+func inLibraryData(p *probe) {
+	if p.lookUp(spot, libraryName, "probe_data"); p.link.isThumb() {
+		p.Set(spot, spot.Plus(asm.FunctionSize))
+	}
+}
 
 func stackHeaders(rights ...loader.Rights) func(*probe) {
 	return func(p *probe) {
@@ -170,7 +174,7 @@ func stackHeaders(rights ...loader.Rights) func(*probe) {
 // library that chooses the rights of their stacks.
 func threadStack(p *probe) {
 	thread := p.NewLabel()
-	if p.link == Dynamic {
+	if p.link.isDynamic() {
 		p.lookUp(handle, "libpthread.so.0", "pthread_create")
 		p.Call(result, handle, asm.Stack(localSlot), zero, thread, zero)
 		p.And(result, asm.Const(1<<32-1))
@@ -202,11 +206,13 @@ func threadStack(p *probe) {
 func overflow(p *probe) {
 	const bufferSize = 128
 	const size = frameSize + bufferSize
-	const inputSize = bufferSize + 2*asm.WordSize
+	inputSize := bufferSize + 2*p.WordSize()
 
 	payload := asm.New(p.machine, 0)
 	payload.Syscall(unused, asm.ExitGroup, asm.Const(payloadResult))
-	p.file.Data = payload.Bytes()
+	if p.file.Data = payload.Bytes(); p.link.isThumb() {
+		p.file.Data = new(asm.ThumbExit(payloadResult))[:]
+	}
 	input, buffer := asm.Image(elfwrite.DataAddress), asm.Stack(frameSize)
 
 	copyInput := p.NewLabel()
@@ -216,16 +222,16 @@ func overflow(p *probe) {
 	p.Place(copyInput)
 	p.Enter(size)
 	p.Set(spot, buffer)
-	p.Store(input.Plus(inputSize-asm.WordSize), spot)
+	p.Store(input.Plus(inputSize-p.WordSize()), p.entry())
 	p.Set(alias, input)
 	p.Set(cursor, buffer)
 	loop := p.Here()
 	p.Load(result, alias)
 	p.Store(cursor, result)
 	p.SyncCode(cursor)
-	p.Set(alias, alias.Plus(asm.WordSize))
-	p.Set(cursor, cursor.Plus(asm.WordSize))
-	p.JumpIf(alias, asm.Less, input.Plus(inputSize), loop)
+	p.Set(alias, alias.Plus(p.WordSize()))
+	p.Set(cursor, cursor.Plus(p.WordSize()))
+	p.JumpIf(alias, asm.Below, input.Plus(inputSize), loop)
 	p.report(recordPlanted, spot)
 	p.Leave(size)
 }

@@ -61,6 +61,9 @@ func (o *Options) checkKVM() (proven bool, err error) {
 	if err := unix.Access(kvmDevice, unix.R_OK|unix.W_OK); err != nil {
 		return false, fmt.Errorf("%s: %w", kvmDevice, err)
 	}
+	if o.NeedsAArch32 && !hostRunsAArch32() {
+		return false, ErrNoAArch32
+	}
 	last, known := o.recallTrial()
 	switch {
 	case o.Accelerator == KVM:

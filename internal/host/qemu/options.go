@@ -30,6 +30,8 @@ type Options struct {
 	Accelerator Accelerator
 	// ICount makes the guest's clock count instructions, one a nanosecond.
 	ICount bool
+	// NeedsAArch32 says that the guest is to run 32-bit ARM code.
+	NeedsAArch32 bool
 	// GDBPort, unless zero, is the loopback port on which QEMU waits for gdb.
 	GDBPort uint16
 	// Link adds the virtio port that connects the guest to the host.

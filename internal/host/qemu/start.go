@@ -49,6 +49,9 @@ func start(ctx context.Context, o Options, image *os.File, console Console, limi
 	if o.Accelerator == KVM {
 		return nil, fmt.Errorf("--accel kvm: %w", kvmErr)
 	}
+	if errors.Is(kvmErr, ErrNoAArch32) {
+		fmt.Fprintf(orDiscard(console.Messages), "manx: %v, so it is emulated\n", kvmErr)
+	}
 	vm, err := boot(ctx, o, o.command(false), image, console, limit)
 	if tried && err == nil && vm.hasStarted() { // Only now is it certain that KVM was at fault.
 		o.giveUpKVM(kvmErr, orDiscard(console.Messages))

@@ -225,8 +225,8 @@ func (p *plan) commandLine() report.CommandLine {
 // it. No text of the user's goes into the script.
 func (p *plan) system() (System, image.File) {
 	s := System{
-		Arch: p.program.arch, Machine: p.Machine, Programs: []image.Program{image.Virtio, image.Linux},
-		AllowMixed: p.config.Policy.NeedsMixed(), Link: true, recurs: true,
+		Arch: p.program.arch.System(), Machine: p.Machine, Programs: []image.Program{image.Virtio, image.Linux},
+		AllowMixed: p.config.Policy.NeedsMixed(), Link: true, recurs: true, needsAArch32: p.program.arch == target.ARM,
 	}
 	if p.Stderr != nil {
 		s.Messages = p.Stderr

@@ -37,7 +37,7 @@ func (s *System) Load(scriptPath string, paths []string) (script image.File, err
 		s.Files = append(s.Files, file)
 		var header loader.File
 		if header.ReadHeader(file.Data, uint64(len(file.Data))) == loader.OK {
-			archs = append(archs, target.ByMachine(elf.Machine(header.Machine)))
+			archs = append(archs, target.All.ByMachine(elf.Machine(header.Machine)))
 		}
 	}
 	// The script may start Linux programs. A file of the user's keeps its name.

@@ -110,13 +110,13 @@ func readProgram(f *os.File, head []byte) (program, error) {
 		return program{}, err
 	}
 	var file loader.File
-	if problem := file.ReadHeader(head, uint64(info.Size())); problem != loader.OK && !file.Is32Bit {
+	if problem := file.ReadHeader(head, uint64(info.Size())); problem != loader.OK && file.Machine != loader.I386 {
 		return program{}, problem
 	}
 	if problem := file.RunsOn(file.Machine); problem != loader.OK {
 		return program{}, problem
 	}
-	found := program{arch: target.ByMachine(elf.Machine(file.Machine))}
+	found := program{arch: target.OfPrograms.ByMachine(elf.Machine(file.Machine))}
 	if found.arch == nil {
 		return found, fmt.Errorf("%w (%v)", loader.OtherMachine, elf.Machine(file.Machine))
 	}

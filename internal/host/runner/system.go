@@ -62,6 +62,8 @@ type System struct {
 
 	// recurs marks a system whose image is worth keeping. It fits in MinMemory.
 	recurs bool
+	// needsAArch32 says that the first program is a 32-bit ARM one.
+	needsAArch32 bool
 }
 
 // Boot runs a system until it powers off, and returns its status.
@@ -100,7 +102,7 @@ func Start(ctx context.Context, s System) (*qemu.VM, error) {
 // QEMU returns the options of the QEMU that runs s.
 func (s *System) QEMU() *qemu.Options {
 	return &qemu.Options{
-		Arch: s.Arch, Memory: s.Memory, Processors: s.Processors, Accelerator: s.Accelerator,
+		Arch: s.Arch, Memory: s.Memory, Processors: s.Processors, Accelerator: s.Accelerator, NeedsAArch32: s.needsAArch32,
 		ICount: s.ICount, GDBPort: s.GDBPort, Link: s.Link, Extra: s.QEMUArgs,
 	}
 }

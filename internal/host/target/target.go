@@ -3,6 +3,7 @@
 package target
 
 import (
+	"cmp"
 	"debug/elf"
 	"fmt"
 	"runtime"
@@ -22,7 +23,12 @@ type Arch struct {
 	QEMUPackage string // the Debian package that holds it
 	Board       string // the argument of -M
 	CPU         string // the argument of -cpu under emulation
+
+	runsOn *Arch // where that is another
 }
+
+// A List is a choice of architectures.
+type List []*Arch
 
 // The architectures.
 var (
@@ -47,11 +53,19 @@ var (
 		CPU:         "cortex-a76",
 	}
 
-	// All lists them.
-	All = []*Arch{AMD64, ARM64}
+	// ARM is 32-bit ARM. It has Linux programs only, which run on ARM64.
+	ARM = &Arch{Name: "arm", Machine: elf.EM_ARM, Triplet: "arm-linux-gnueabihf", Baseline: "GOARM=7", runsOn: ARM64}
+
+	// All lists those that Manx itself is built for.
+	All = List{AMD64, ARM64}
+	// OfPrograms lists those whose Linux programs it runs.
+	OfPrograms = List{AMD64, ARM64, ARM}
 )
 
 func (a *Arch) String() string { return a.Name }
+
+// System returns the architecture of the Manx that runs programs for a.
+func (a *Arch) System() *Arch { return cmp.Or(a.runsOn, a) }
 
 // IsHost reports whether this program itself runs on a.
 func (a *Arch) IsHost() bool { return a.Name == runtime.GOARCH }
@@ -68,28 +82,28 @@ func Host() *Arch {
 }
 
 // Names lists the architectures' names.
-func Names() []string {
-	names := make([]string, len(All))
-	for i, a := range All {
+func (l List) Names() []string {
+	names := make([]string, len(l))
+	for i, a := range l {
 		names[i] = a.Name
 	}
 	return names
 }
 
 // ByName finds an architecture by its name.
-func ByName(name string) (*Arch, error) {
-	for _, a := range All {
+func (l List) ByName(name string) (*Arch, error) {
+	for _, a := range l {
 		if a.Name == name {
 			return a, nil
 		}
 	}
-	return nil, fmt.Errorf("unknown architecture %q: choose %s", name, strings.Join(Names(), " or "))
+	return nil, fmt.Errorf("unknown architecture %q: choose %s", name, strings.Join(l.Names(), " or "))
 }
 
-// ByMachine finds the architecture of an ELF file. It returns nil where Manx
-// does not support it.
-func ByMachine(machine elf.Machine) *Arch {
-	for _, a := range All {
+// ByMachine finds the architecture of an ELF file. It returns nil where the list
+// lacks it.
+func (l List) ByMachine(machine elf.Machine) *Arch {
+	for _, a := range l {
 		if a.Machine == machine {
 			return a
 		}

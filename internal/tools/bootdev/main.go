@@ -55,7 +55,7 @@ func run(ctx context.Context) (int, error) {
 	flag.Parse()
 
 	var err error
-	if s.Arch, err = target.ByName(*arch); err != nil {
+	if s.Arch, err = target.All.ByName(*arch); err != nil {
 		return 0, err
 	}
 	s.Memory, s.QEMUArgs = *memory<<20, strings.Fields(*qemuArgs)

@@ -50,7 +50,7 @@ func main() {
 }
 
 func run() error {
-	archs := flag.String("arch", strings.Join(target.Names(), ","), "the architectures")
+	archs := flag.String("arch", strings.Join(target.All.Names(), ","), "the architectures")
 	rounds := flag.Int("rounds", 5, "how often each job runs on each system")
 	binary := flag.String("manx", "bin/manx", "the command to measure")
 	packages := flag.String("packages", debian.DefaultFolder, "where to keep Debian's kernels")
@@ -73,7 +73,7 @@ func run() error {
 	defer stop()
 	for name := range strings.SplitSeq(*archs, ",") {
 		c := comparison{rounds: *rounds, chosen: flag.Args(), manx: subject{binary: *binary}}
-		if c.arch, err = target.ByName(name); err != nil {
+		if c.arch, err = target.All.ByName(name); err != nil {
 			return err
 		}
 		if err := c.run(ctx, debian.NewDepot(*packages, c.arch)); err != nil {

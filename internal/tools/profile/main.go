@@ -45,7 +45,7 @@ func run(ctx context.Context) error {
 	if flag.NArg() < 3 {
 		return errors.New("usage: profile [flags] MANX run|boot ARGUMENTS")
 	}
-	arch, err := target.ByName(*archName)
+	arch, err := target.All.ByName(*archName)
 	if err != nil {
 		return err
 	}

@@ -43,6 +43,9 @@ func (c *Context) Registers(r *abi.Registers) {
 	r.X[8], r.X[9], r.X[10], r.X[11], r.X[12] = c.selector, c.token, c.tag, c.buffer, c.timeout
 	copy(r.X[firstOfRest:], c.rest[:])
 	r.SP, r.PC, r.Flags, r.TLS = c.sp, c.pc, c.flags, c.tls
+	if c.isAArch32() {
+		showAArch32(r)
+	}
 }
 
 // SetRegisters replaces the general registers, as far as user mode could itself.
@@ -51,6 +54,9 @@ func (c *Context) SetRegisters(r *abi.Registers) {
 	c.selector, c.token, c.tag, c.buffer, c.timeout = r.X[8], r.X[9], r.X[10], r.X[11], r.X[12]
 	copy(c.rest[:], r.X[firstOfRest:])
 	c.sp, c.pc, c.flags, c.tls = r.SP, r.PC, r.Flags&flagsUser, r.TLS
+	if c.mayEnterAArch32(r.Flags) {
+		c.enterAArch32(r)
+	}
 }
 
 // SetResult sets the result of a reflected system call.
@@ -60,6 +66,9 @@ func (c *Context) SetResult(value uint64) { c.Words[0] = value }
 func (c *Context) Syscall(w *abi.Words) {
 	*w = c.Words
 	w[abi.WordNumber] = uint64(uint32(c.selector))
+	if c.isAArch32() {
+		aarch32Syscall(w, c.Words[aarch32Number])
+	}
 }
 
 // VectorState copies out the floating-point and vector registers.
@@ -118,9 +127,9 @@ func (c *Context) Exception(w *abi.Words) abi.Tag {
 		address, cause = c.pc, abi.TrapAlignment
 	case classSPAlignment:
 		address, cause = c.sp, abi.TrapAlignment
-	case classFloatingPoint:
+	case classFloatingPoint, classFloatingPoint32:
 		cause = abi.TrapFloatingPoint
-	case classBRK:
+	case classBRK, classBKPT:
 		cause = abi.TrapBreakpoint
 	case classBreakpoint:
 		cause = abi.TrapHardwareBreakpoint

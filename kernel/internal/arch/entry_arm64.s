@@ -100,6 +100,28 @@ ROUTINE(interrupt)
 	MOVD	$const_Interrupt, R21
 	B	saveTheRest<>(SB)
 
+// Any thread can read TPIDRRO_EL0, so an AArch32 thread's address must not stay there.
+#define FORGET_TPIDRRO MOVD ZR, R0; MSR R0, TPIDRRO_EL0
+
+ROUTINE(exception32)
+	SAVE_REGISTERS
+	FORGET_TPIDRRO
+	MRS	ESR_EL1, R0
+	MRS	FAR_EL1, R1
+	STP	(R0, R1), Context_syndrome(RSP)
+	LSRW	$const_classShift, R0
+	CMP	$const_classSVC32, R0
+	MOVD	$const_Syscall, R0
+	MOVD	$const_Exception, R1
+	CSEL	EQ, R0, R1, R21
+	B	saveTheRest<>(SB)
+
+ROUTINE(interrupt32)
+	SAVE_REGISTERS
+	FORGET_TPIDRRO
+	MOVD	$const_Interrupt, R21
+	B	saveTheRest<>(SB)
+
 // saveTheRest saves what a kernel call need not, and charges the thread its time.
 ROUTINE(saveTheRest)
 	MRS	CNTVCT_EL0, R0
@@ -173,6 +195,10 @@ ROUTINE(resumeContext)
 	CBNZ	R0, load
 	MRS	CNTVCT_EL0, R0 // a foreign thread pays for its own time only
 	MOVD	R0, Processor_since(R19)
+	MOVD	Context_flags(RSP), R0
+	TBZ	$4, R0, load // abi.FlagAArch32
+	MOVD	Context_sp(RSP), R0
+	MSR	R0, TPIDRRO_EL0
 load:
 	MOVD	Context_vectors(RSP), R0
 	VLD1.P	64(R0), VECTORS(V0, V1, V2, V3)
@@ -284,4 +310,4 @@ TEXT ·vectors(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0
 	VECTOR(crash); VECTOR(crash); VECTOR(crash); VECTOR(crash) // the kernel, on SP_EL0
 	VECTOR(crash); VECTOR(crash); VECTOR(crash); VECTOR(crash) // the kernel
 	VECTOR(exception); VECTOR(interrupt); VECTOR(crash); VECTOR(crash) // user mode
-	VECTOR(crash); VECTOR(crash); VECTOR(crash); VECTOR(crash) // AArch32, which no thread can enter
+	VECTOR(exception32); VECTOR(interrupt32); VECTOR(crash); VECTOR(crash) // user mode, in AArch32

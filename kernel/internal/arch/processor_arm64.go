@@ -41,6 +41,7 @@ func initShared() {
 	var ids idRegisters
 	readIDs(&ids)
 	fourSlots = min(idField(ids.dfr0, dfr0BreakShift), idField(ids.dfr0, dfr0WatchShift)) >= 3
+	hasAArch32 = idField(ids.pfr0, pfr0EL0Shift) == el0HasAArch32
 	initDistributor()
 }
 
@@ -54,6 +55,9 @@ func (p *Processor) initHardware(emergencyStack abi.Address) {
 	control := readSCTLR() | sctlrSA | sctlrDZE | sctlrUCT | sctlrNTWE | sctlrUCI
 	if idField(ids.mmfr1, mmfr1PANShift) != 0 {
 		control &^= sctlrSPAN
+	}
+	if hasAArch32 {
+		control = control&^(sctlrITD|sctlrSED) | sctlrCP15BEN
 	}
 	takeOver(control, shared.idleRoot, p)
 }

@@ -42,6 +42,9 @@ func (e *edit) setState(holder paging.Entry, f *frame, state use) abi.Status {
 	}
 	e.steps--
 	if f.use == state {
+		if state == mixed { // It may have been written since: this is how AArch32 flushes its caches.
+			e.CleanCode(e.Pointer(holder.Address()))
+		}
 		return abi.OK
 	}
 	if state == data {

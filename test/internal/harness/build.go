@@ -76,7 +76,7 @@ func Binary(t testing.TB) string {
 // neither says that it does nor spends its time limit on that. Run calls it.
 func (a Arch) Prepare(t testing.TB) {
 	t.Helper()
-	if _, err := image.Build(t.Context(), a.Arch, io.Discard, image.System...); err != nil {
+	if _, err := image.Build(t.Context(), a.System(), io.Discard, image.System...); err != nil {
 		t.Fatal(err)
 	}
 	if proven, err := qemu.CheckKVM(a.Arch); err == nil && !proven {
@@ -104,7 +104,7 @@ func (a Arch) Go(t testing.TB, pkg string, flags ...string) string {
 
 // GoEnv returns the variables with which the go command builds for a.
 func (a Arch) GoEnv() []string {
-	return []string{"GOOS=linux", "GOARCH=" + a.Name, "CGO_ENABLED=0"}
+	return []string{"GOOS=linux", "GOARCH=" + a.Name, a.Baseline, "CGO_ENABLED=0"}
 }
 
 func compile(t testing.TB, options Options, compiler string, args []string) {

@@ -37,7 +37,21 @@ func Host() Arch { return Arch{Arch: target.Host()} }
 // Each runs test for every architecture, as parallel subtests with their names.
 func Each(t *testing.T, test func(*testing.T, Arch)) {
 	t.Helper()
-	for _, arch := range target.All {
+	each(t, target.All, test)
+}
+
+// EachWith32Bit is Each for a test of Linux programs that suits 32-bit ARM as well.
+func EachWith32Bit(t *testing.T, test func(*testing.T, Arch)) {
+	t.Helper()
+	each(t, target.OfPrograms, test)
+}
+
+// ARM returns 32-bit ARM.
+func ARM() Arch { return Arch{Arch: target.ARM} }
+
+func each(t *testing.T, arches target.List, test func(*testing.T, Arch)) {
+	t.Helper()
+	for _, arch := range arches {
 		t.Run(arch.Name, func(t *testing.T) {
 			t.Parallel()
 			test(t, Arch{Arch: arch})

@@ -31,10 +31,12 @@ const (
 	a64PopLink     = 0xa8c17bfd // ldp x29, x30, [sp], #16
 )
 
-var a64Conditions = [...]uint32{Equal: 0x0, NotEqual: 0x1, NotLess: 0xa, Less: 0xb}
+// armConditions are the same in both of Arm's execution states.
+var armConditions = [...]uint32{Equal: 0x0, NotEqual: 0x1, NotLess: 0xa, Less: 0xb, Below: 0x3}
 
 var a64 = processor{
 	encoder:          a64Encoder{},
+	wordSize:         8,
 	variables:        []register{19, 20, 21, 22, 23, 24},
 	arguments:        []register{0, 1, 2, 3, 4, 5},
 	syscallArguments: []register{0, 1, 2, 3, 4, 5},
@@ -42,16 +44,17 @@ var a64 = processor{
 	stack:            a64Stack,
 	result:           0,
 	syscallNumber:    8,
-	syscall:          a64Code(a64Svc),
-	saveReturn:       a64Code(a64PushLink),
-	returnToSaved:    a64Code(a64PopLink, a64Ret),
+	syscall:          words(a64Svc),
+	saveReturn:       words(a64PushLink),
+	returnToSaved:    words(a64PopLink, a64Ret),
 	syscallColumn:    1,
 	contextPC:        440,
 }
 
 type a64Encoder struct{}
 
-func a64Code(instructions ...uint32) []byte {
+// words returns instructions of either of Arm's 32-bit encodings.
+func words(instructions ...uint32) []byte {
 	var code []byte
 	for _, instruction := range instructions {
 		code = binary.LittleEndian.AppendUint32(code, instruction)
@@ -60,17 +63,17 @@ func a64Code(instructions ...uint32) []byte {
 }
 
 func a64Registers(instruction uint32, d, n, m register) []byte {
-	return a64Code(instruction | uint32(m)<<16 | uint32(n)<<5 | uint32(d))
+	return words(instruction | uint32(m)<<16 | uint32(n)<<5 | uint32(d))
 }
 
-// a64Field returns the low width bits of value.
-func a64Field(value int64, width int) uint32 { return uint32(value) & (1<<width - 1) }
+// bitField returns the low width bits of value.
+func bitField(value int64, width int) uint32 { return uint32(value) & (1<<width - 1) }
 
 func (a64Encoder) constant(to register, value uint64) []byte {
-	code := a64Code(a64Movz | uint32(uint16(value))<<5 | uint32(to))
+	code := words(a64Movz | uint32(uint16(value))<<5 | uint32(to))
 	for part := uint32(1); part < 4; part++ {
 		if half := uint16(value >> (16 * part)); half != 0 {
-			code = append(code, a64Code(a64Movk|part<<21|uint32(half)<<5|uint32(to))...)
+			code = append(code, words(a64Movk|part<<21|uint32(half)<<5|uint32(to))...)
 		}
 	}
 	return code
@@ -81,7 +84,7 @@ func (e a64Encoder) add(to, from register, offset int64) []byte {
 }
 
 func (a64Encoder) address(to register, distance int64) []byte {
-	return a64Code(a64Adr | a64Field(distance, 2)<<29 | a64Field(distance>>2, 19)<<5 | uint32(to))
+	return words(a64Adr | bitField(distance, 2)<<29 | bitField(distance>>2, 19)<<5 | uint32(to))
 }
 
 func (a64Encoder) and(to, mask register) []byte { return a64Registers(a64And, to, to, mask) }
@@ -94,10 +97,10 @@ func (a64Encoder) store(address, value register) []byte {
 
 func (a64Encoder) compare(a, b register) []byte { return a64Registers(a64Cmp, 0, a, b) }
 
-func (a64Encoder) jump(distance int64) []byte { return a64Code(a64B | a64Field(distance>>2, 26)) }
+func (a64Encoder) jump(distance int64) []byte { return words(a64B | bitField(distance>>2, 26)) }
 
 func (a64Encoder) jumpIf(c Condition, distance int64) []byte {
-	return a64Code(a64BCond | a64Field(distance>>2, 19)<<5 | a64Conditions[c])
+	return words(a64BCond | bitField(distance>>2, 19)<<5 | armConditions[c])
 }
 
 func (a64Encoder) call(function register) []byte { return a64Registers(a64Blr, 0, function, 0) }
@@ -105,9 +108,9 @@ func (a64Encoder) call(function register) []byte { return a64Registers(a64Blr, 0
 // Without this, real hardware may run what the address held before, and a
 // vulnerable machine would look as if it had crashed (the manual, B2.4.4).
 func (a64Encoder) syncCode(address register) []byte {
-	return a64Code(a64DcCvau|uint32(address), a64DsbIsh, a64IcIvau|uint32(address), a64DsbIsh, a64Isb)
+	return words(a64DcCvau|uint32(address), a64DsbIsh, a64IcIvau|uint32(address), a64DsbIsh, a64Isb)
 }
 
-func (a64Encoder) returnFunction(value uint16) [WordSize]byte {
-	return [WordSize]byte(a64Code(a64Movz|uint32(value)<<5, a64Ret))
+func (a64Encoder) returnFunction(value uint8) [FunctionSize]byte {
+	return [FunctionSize]byte(words(a64Movz|uint32(value)<<5, a64Ret))
 }

@@ -9,8 +9,8 @@ package asm
 
 import "github.com/manx-os/manx/internal/common/loader"
 
-// WordSize is the size of everything that a program loads and stores.
-const WordSize = 8
+// FunctionSize is the length of a ReturnFunction, on every processor.
+const FunctionSize = 8
 
 // An Operand is a constant, or a variable or address plus a constant.
 type Operand struct {
@@ -51,7 +51,7 @@ func (o Operand) Plus(offset int) Operand {
 	return o
 }
 
-// A Condition compares two signed words.
+// A Condition compares two words, as signed ones unless it says otherwise.
 type Condition int
 
 // The conditions.
@@ -60,6 +60,7 @@ const (
 	NotEqual
 	Less
 	NotLess
+	Below // unsigned
 )
 
 // A Program is machine code under construction.
@@ -76,6 +77,9 @@ type Program struct {
 func New(machine loader.Machine, origin uint64) *Program {
 	return &Program{cpu: processors[machine], origin: origin}
 }
+
+// WordSize returns the size of everything that the program loads and stores.
+func (p *Program) WordSize() int { return p.cpu.wordSize }
 
 // Bytes returns the finished code.
 func (p *Program) Bytes() []byte {
@@ -108,7 +112,7 @@ func (p *Program) Embed(data []byte) Operand {
 	p.Jump(after)
 	start := p.Here()
 	p.emit(data)
-	p.emit(make([]byte, WordSize-len(data)%WordSize))
+	p.emit(make([]byte, FunctionSize-len(data)%FunctionSize))
 	p.Place(after)
 	return start
 }
@@ -134,7 +138,7 @@ func (p *Program) Load(v, address Operand) {
 // Store writes words from an address upwards.
 func (p *Program) Store(address Operand, values ...Operand) {
 	for i, value := range values {
-		p.evaluateAll(p.cpu.scratch[:], address.Plus(i*WordSize), value)
+		p.evaluateAll(p.cpu.scratch[:], address.Plus(i*p.WordSize()), value)
 		p.emit(p.cpu.store(p.cpu.scratch[0], p.cpu.scratch[1]))
 	}
 }
@@ -181,14 +185,14 @@ func (p *Program) Leave(size int) {
 	p.emit(p.cpu.returnToSaved)
 }
 
-// SyncCode makes the processor's instruction cache see the word at an address.
+// SyncCode makes the processor's instruction cache see a ReturnFunction at an address.
 func (p *Program) SyncCode(address Operand) {
 	p.evaluate(p.cpu.scratch[0], address)
 	p.emit(p.cpu.syncCode(p.cpu.scratch[0]))
 }
 
-// ReturnFunction returns a whole function, one word long, that returns value.
-func (p *Program) ReturnFunction(value uint16) [WordSize]byte { return p.cpu.returnFunction(value) }
+// ReturnFunction returns a whole function that returns value.
+func (p *Program) ReturnFunction(value uint8) [FunctionSize]byte { return p.cpu.returnFunction(value) }
 
 // ContextPC returns the offset of the program counter in Linux's ucontext_t.
 func (p *Program) ContextPC() int { return p.cpu.contextPC }

@@ -19,12 +19,13 @@ type encoder interface {
 	jumpIf(c Condition, distance int64) []byte
 	call(function register) []byte
 	syncCode(address register) []byte
-	returnFunction(value uint16) [WordSize]byte
+	returnFunction(value uint8) [FunctionSize]byte
 }
 
 // A processor is an instruction set with its C and Linux calling conventions.
 type processor struct {
 	encoder
+	wordSize                               int
 	variables, arguments, syscallArguments []register
 	scratch                                [2]register
 	stack, result, syscallNumber           register
@@ -38,7 +39,7 @@ type processor struct {
 	contextPC     int
 }
 
-var processors = map[loader.Machine]*processor{loader.AMD64: &x86, loader.ARM64: &a64}
+var processors = map[loader.Machine]*processor{loader.AMD64: &x86, loader.ARM64: &a64, loader.ARM: &a32}
 
 // A Syscall is a Linux system call, by name.
 type Syscall string
@@ -68,26 +69,27 @@ const (
 )
 
 // syscallNumbers has a column for each processor. Package unix cannot stand in:
-// it knows only the numbers of the machine that manx itself runs on.
-var syscallNumbers = map[Syscall][2]int{
-	Brk:          {12, 214},
-	Clone:        {56, 220},
-	Execve:       {59, 221},
-	ExitGroup:    {231, 94},
-	Ftruncate:    {77, 46},
-	MemfdCreate:  {319, 279},
-	Mmap:         {9, 222},
-	Mprotect:     {10, 226},
-	Openat:       {257, 56},
-	Personality:  {135, 92},
-	Ppoll:        {271, 73},
-	Prctl:        {157, 167},
-	Pwrite:       {18, 68},
-	Shmat:        {30, 196},
-	Shmctl:       {31, 195},
-	Shmget:       {29, 194},
-	SignalAction: {13, 134},
-	Unlinkat:     {263, 35},
-	Wait4:        {61, 260},
-	Write:        {1, 64},
+// it knows only the numbers of the machine that manx itself runs on. On
+// 32-bit ARM, Mmap is mmap2.
+var syscallNumbers = map[Syscall][3]int{
+	Brk:          {12, 214, 45},
+	Clone:        {56, 220, 120},
+	Execve:       {59, 221, 11},
+	ExitGroup:    {231, 94, 248},
+	Ftruncate:    {77, 46, 93},
+	MemfdCreate:  {319, 279, 385},
+	Mmap:         {9, 222, 192},
+	Mprotect:     {10, 226, 125},
+	Openat:       {257, 56, 322},
+	Personality:  {135, 92, 136},
+	Ppoll:        {271, 73, 336},
+	Prctl:        {157, 167, 172},
+	Pwrite:       {18, 68, 181},
+	Shmat:        {30, 196, 305},
+	Shmctl:       {31, 195, 308},
+	Shmget:       {29, 194, 307},
+	SignalAction: {13, 134, 174},
+	Unlinkat:     {263, 35, 328},
+	Wait4:        {61, 260, 114},
+	Write:        {1, 64, 4},
 }

@@ -37,10 +37,11 @@ const (
 	sibBaseOnly     = 0x24
 )
 
-var x86Conditions = [...]byte{Equal: 0x84, NotEqual: 0x85, Less: 0x8c, NotLess: 0x8d}
+var x86Conditions = [...]byte{Equal: 0x84, NotEqual: 0x85, Less: 0x8c, NotLess: 0x8d, Below: 0x82}
 
 var x86 = processor{
 	encoder:          x86Encoder{},
+	wordSize:         8,
 	variables:        []register{rbx, rbp, r12, r13, r14, r15},
 	arguments:        []register{rdi, rsi, rdx, rcx, r8, r9},
 	syscallArguments: []register{rdi, rsi, rdx, r10, r8, r9},
@@ -110,6 +111,6 @@ func (x86Encoder) call(function register) []byte {
 // The instruction cache of x86 is coherent.
 func (x86Encoder) syncCode(register) []byte { return nil }
 
-func (x86Encoder) returnFunction(value uint16) [WordSize]byte {
-	return [WordSize]byte{x86Constant, byte(value), byte(value >> 8), 0, 0, x86Return, x86Nop, x86Nop}
+func (x86Encoder) returnFunction(value uint8) [FunctionSize]byte {
+	return [FunctionSize]byte{x86Constant, value, 0, 0, 0, x86Return, x86Nop, x86Nop}
 }

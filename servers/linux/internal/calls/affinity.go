@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/servers/linux/internal/cstruct"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
 )
@@ -23,14 +24,15 @@ const processorMaskSize = 8
 
 func sysGetaffinity(t *process.Thread, a *Args) (int, error) {
 	id, size, mask := a[0].ID(), a[1].Uint32(), a[2]
-	if size == 0 || size%processorMaskSize != 0 {
+	if size == 0 || size%uint32(words(t, 1)) != 0 {
 		return 0, unix.EINVAL
 	}
 	other, err := threadOrSelf(t, id)
 	if err != nil {
 		return 0, err
 	}
-	return processorMaskSize, store(t, mask, other.Affinity)
+	set := cstruct.Of(&other.Affinity)[:min(size, processorMaskSize)]
+	return len(set), t.Memory.Write(mask.Address(), set)
 }
 
 func sysSetaffinity(t *process.Thread, a *Args) (int, error) {

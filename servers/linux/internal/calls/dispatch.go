@@ -15,9 +15,9 @@ import (
 // lacks, the first time.
 var Unimplemented = func(string) {}
 
-// missing marks the calls that have been named. Its last element stands for all
+// missing holds the calls that have been named. The empty name stands for all
 // numbers that Linux does not use.
-var missing [numberLimit + 1]bool
+var missing = map[string]bool{}
 
 // Serve makes a system call for t, and returns its result or a negated errno.
 func Serve(t *process.Thread, c *process.Call) (int, process.Restart) {
@@ -57,26 +57,33 @@ func Traced(printLine func(string)) func(*process.Thread, *process.Call) (int, p
 func numberOf(c *process.Call) uint64 { return uint64(uint32(c.Number)) }
 
 func lookUp(c *process.Call) *Call {
+	if c.Is32Bit {
+		return lookUpAArch32(c.Number)
+	}
 	if number := numberOf(c); number < numberLimit {
 		return byNumber[number]
 	}
 	return nil
 }
 
+// linuxName returns Linux's name for a call, or "" if it has none.
+func linuxName(c *process.Call) string {
+	if c.Is32Bit {
+		return strace.AArch32Name(c.Number)
+	}
+	return strace.Name(numberOf(c))
+}
+
 func nameOf(c *process.Call) string {
-	if name := strace.Name(numberOf(c)); name != "" {
+	if name := linuxName(c); name != "" {
 		return name
 	}
 	return "syscall_" + strconv.FormatUint(numberOf(c), 10)
 }
 
 func noteMissing(c *process.Call) {
-	index := numberOf(c)
-	if strace.Name(index) == "" {
-		index = numberLimit
-	}
-	if !missing[index] {
-		missing[index] = true
+	if name := linuxName(c); !missing[name] {
+		missing[name] = true
 		Unimplemented(nameOf(c))
 	}
 }

@@ -13,8 +13,6 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-const pointerSize = 8
-
 func sysExecve(t *process.Thread, a *Args) (int, error) {
 	return 0, execute(t, unix.AT_FDCWD, a[0], a[1], a[2], 0)
 }
@@ -70,13 +68,13 @@ func findProgram(t *process.Thread, r *process.ExecRequest, dirfd, flags int) (e
 
 // fetchStrings reads an array of strings, whose size it takes from room.
 func fetchStrings(t *process.Thread, array Arg, room *int) (texts []string, err error) {
-	for at := array; array.Address() != null; at += pointerSize {
+	for at := array; array.Address() != null; at += words(t, 1) {
 		element, err := fetch[abi.Address](t, at)
 		if err != nil || element == null {
 			return texts, err
 		}
 		text, err := t.Memory.ReadString(element, memory.MaxArgumentLength)
-		if *room -= len(text) + 1 + pointerSize; *room < 0 || errors.Is(err, unix.ENAMETOOLONG) {
+		if *room -= len(text) + 1 + int(words(t, 1)); *room < 0 || errors.Is(err, unix.ENAMETOOLONG) {
 			return nil, unix.E2BIG
 		}
 		if err != nil {

@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/servers/linux/internal/cstruct"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/socket"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
@@ -14,21 +15,45 @@ import (
 // This file is the ancillary data of sendmsg and recvmsg: descriptors, credentials,
 // and what package socket reads for itself.
 
+// A controlLayout is that of struct cmsghdr, given the size of a word. Each item
+// starts at a multiple of that.
+//
+//	│ length (a word) │ level (4) │ type (4) │ data ... │
+type controlLayout int
+
+func controlLayoutOf(t *process.Thread) controlLayout { return controlLayout(words(t, 1)) }
+
+// length and space are CMSG_LEN and CMSG_SPACE.
+func (word controlLayout) length(data int) int { return int(word) + 8 + data }
+func (word controlLayout) space(data int) int {
+	return (word.length(data) + int(word) - 1) &^ (int(word) - 1)
+}
+
+func (word controlLayout) readHeader(item []byte) (length uint64, level, kind int) {
+	copy(cstruct.Of(&length), item[:word])
+	return length, int(binary.NativeEndian.Uint32(item[word:])), int(binary.NativeEndian.Uint32(item[word+4:]))
+}
+
+func (word controlLayout) appendItem(control []byte, level, kind int, data []byte) []byte {
+	control = append(control, cstruct.Of(new(word.length(len(data))))[:word]...)
+	control = append(cstruct.Append(control, [...]int32{int32(level), int32(kind)}), data...)
+	return append(control, make([]byte, word.space(len(data))-word.length(len(data)))...)
+}
+
 // fetchControl reads a message's ancillary data. The caller must release the
 // files in the envelope, also after an error.
 func fetchControl(t *process.Thread, header *messageHeader, envelope *socket.Envelope) error {
 	if header.ControlLength > maxControlSize {
 		return unix.ENOBUFS
 	}
-	control := make([]byte, header.ControlLength)
+	control, layout := make([]byte, header.ControlLength), controlLayoutOf(t)
 	err := t.Memory.Read(header.Control, control)
-	for err == nil && len(control) >= unix.SizeofCmsghdr {
-		length := binary.NativeEndian.Uint64(control)
-		if length < unix.SizeofCmsghdr || length > uint64(len(control)) {
+	for err == nil && len(control) >= layout.length(0) {
+		length, level, kind := layout.readHeader(control)
+		if length < uint64(layout.length(0)) || length > uint64(len(control)) {
 			return unix.EINVAL
 		}
-		data := control[unix.SizeofCmsghdr:length]
-		level, kind := int(binary.NativeEndian.Uint32(control[controlLevel:])), int(binary.NativeEndian.Uint32(control[controlType:]))
+		data := control[layout.length(0):length]
 		switch {
 		case level != unix.SOL_SOCKET:
 			envelope.Controls = append(envelope.Controls, socket.Control{Option: socket.Option{Level: level, Name: kind}, Data: data})
@@ -39,7 +64,7 @@ func fetchControl(t *process.Thread, header *messageHeader, envelope *socket.Env
 		default:
 			err = unix.EINVAL
 		}
-		control = control[min(unix.CmsgSpace(len(data)), len(control)):]
+		control = control[min(layout.space(len(data)), len(control)):]
 	}
 	return err
 }
@@ -79,16 +104,15 @@ func encloseSender(t *process.Thread, data []byte, envelope *socket.Envelope) er
 // descriptors for, and updates the header to match.
 func storeControl(t *process.Thread, header *messageHeader, envelope *socket.Envelope) {
 	var control []byte
+	layout := controlLayoutOf(t)
 	order, room := binary.NativeEndian, int(min(header.ControlLength, maxControlSize))
 	add := func(level, kind int, data []byte) { // As in Linux, an item is cut to the room that is left.
-		fits := min(len(data), room-len(control)-unix.SizeofCmsghdr)
+		fits := min(len(data), room-len(control)-layout.length(0))
 		if fits < len(data) {
 			header.Flags |= unix.MSG_CTRUNC
 		}
 		if fits >= 0 {
-			control = order.AppendUint64(control, uint64(unix.CmsgLen(fits)))
-			control = order.AppendUint32(order.AppendUint32(control, uint32(level)), uint32(kind))
-			control = append(append(control, data[:fits]...), make([]byte, unix.CmsgSpace(fits)-unix.CmsgLen(fits))...)
+			control = layout.appendItem(control, level, kind, data[:fits])
 		}
 	}
 	for _, c := range envelope.Controls {
@@ -99,7 +123,7 @@ func storeControl(t *process.Thread, header *messageHeader, envelope *socket.Env
 	}
 	var descriptors []byte
 	for _, f := range envelope.Files {
-		if len(control)+unix.CmsgLen(len(descriptors)+descriptorSize) > room {
+		if len(control)+layout.length(len(descriptors)+descriptorSize) > room {
 			break
 		}
 		fd, err := t.Files.Add(t, f.Hold(), header.Flags&unix.MSG_CMSG_CLOEXEC != 0)

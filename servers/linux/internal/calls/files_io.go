@@ -145,13 +145,13 @@ func transferSpans(t *process.Thread, a *Args, transfer direction, offset int64,
 
 // fetchSpans returns the buffer that an array of iovecs describes.
 func fetchSpans(t *process.Thread, address memory.Address, count uint64) (*vfs.Buffer, error) {
-	const spanSize = 16
 	if count > maxSpans {
 		return nil, unix.EINVAL
 	}
 	spans := make([]vfs.Span, count)
 	for i := range spans {
-		if err := memory.Get(t.Memory, address+memory.Address(i*spanSize), &spans[i]); err != nil {
+		var err error
+		if spans[i], err = fetch[vfs.Span](t, Arg(address)+words(t, 2*i)); err != nil {
 			return nil, err
 		}
 		if spans[i].Length > math.MaxInt64 {

@@ -32,10 +32,8 @@ type messageHeader struct {
 }
 
 const (
-	// The layouts of struct mmsghdr and struct cmsghdr.
-	multiHeaderSize = unix.SizeofMsghdr + 8
-	controlLevel    = 8
-	controlType     = 12
+	// headerWords is the size of struct msghdr. In struct mmsghdr, a length follows it.
+	headerWords = 7
 	// maxControlSize is Linux's optmem_max.
 	maxControlSize = 128 << 10
 	descriptorSize = 4
@@ -124,10 +122,10 @@ func receiveMessage(t *process.Thread, s socket.Socket, a *Args) (int, error) {
 // eachMessage calls transfer for each mmsghdr, until that fails or says to stop.
 func eachMessage(t *process.Thread, a *Args, transfer func(header Arg) (n int, more bool, err error)) (done int, err error) {
 	for more := true; more && done < int(min(a[2].Uint32(), maxSpans)); done++ {
-		header := a[1] + Arg(done*multiHeaderSize)
+		header := a[1] + words(t, done*(headerWords+1))
 		var n int
 		if n, more, err = transfer(header); err == nil {
-			err = store(t, header+unix.SizeofMsghdr, uint32(n))
+			err = store(t, header+words(t, headerWords), uint32(n))
 		}
 		if err != nil {
 			break

@@ -139,7 +139,7 @@ func (s *descriptorSets) each(limit int, visit func(which, fd int)) {
 }
 
 func selectDescriptors(t *process.Thread, a *Args, deadline sched.Time) (ready int, err error) {
-	const wordBits = 64
+	wordBits := 8 * int(words(t, 1))
 	if a[0].Int() < 0 {
 		return 0, unix.EINVAL
 	}

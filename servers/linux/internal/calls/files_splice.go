@@ -70,7 +70,8 @@ func fetchCopyEnd(t *process.Thread, fd, pointer Arg) (e copyEnd, err error) {
 	if !e.Seekable() {
 		return e, unix.ESPIPE
 	}
-	if e.offset, err = fetch[int64](t, pointer); err == nil && e.offset < 0 {
+	given, err := fetch[fileOffset](t, pointer)
+	if e.offset = int64(given); err == nil && e.offset < 0 {
 		err = unix.EINVAL
 	}
 	return e, err
@@ -181,7 +182,7 @@ func (c *copying) run(length uint64) (done int, err error) {
 		return 0, err
 	}
 	for _, e := range [...]*copyEnd{&c.from, &c.to} {
-		if err := storeOptional(c.t, e.pointer, e.offset); err != nil {
+		if err := storeOptional(c.t, e.pointer, fileOffset(e.offset)); err != nil {
 			return 0, err
 		}
 	}

@@ -213,7 +213,7 @@ func sysFutexWaitv(t *process.Thread, a *Args) (int, error) {
 
 func sysSetRobustList(t *process.Thread, a *Args) (int, error) {
 	head, size := a[0].Address(), a[1].Uint64()
-	if size != process.RobustHeadSize {
+	if size != t.RobustHeadSize() {
 		return 0, unix.EINVAL
 	}
 	t.RobustList = head
@@ -229,7 +229,7 @@ func sysGetRobustList(t *process.Thread, a *Args) (int, error) {
 	case !t.MayInspect(owner):
 		return 0, unix.EPERM
 	}
-	if err := store(t, size, uint64(process.RobustHeadSize)); err != nil {
+	if err := store(t, size, unsignedLong(t.RobustHeadSize())); err != nil {
 		return 0, err
 	}
 	return 0, store(t, head, owner.RobustList)

@@ -14,6 +14,9 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
+// pointerSize is that of a tracer, which is a 64-bit program.
+const pointerSize = 8
+
 func init() {
 	register(processSubject, []Call{{
 		Number: unix.SYS_PTRACE, Name: "ptrace", Args: "n n p p", Handler: sysPtrace,

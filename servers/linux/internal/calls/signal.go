@@ -79,7 +79,7 @@ func sysSigprocmask(t *process.Thread, a *Args) (int, error) {
 	return 0, storeOptional(t, a[2], old)
 }
 
-func sysSigreturn(t *process.Thread, _ *Args) (int, error) { return t.ReturnFromHandler(), nil }
+func sysSigreturn(t *process.Thread, _ *Args) (int, error) { return t.ReturnFromHandler(true), nil }
 
 func sysSigpending(t *process.Thread, a *Args) (int, error) {
 	if a[1] != process.SignalSetSize {

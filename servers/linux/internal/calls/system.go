@@ -29,7 +29,10 @@ func sysUname(t *process.Thread, a *Args) (int, error) {
 	copy(names.Nodename[:], sysinfo.HostName)
 	copy(names.Release[:], sysinfo.Release)
 	copy(names.Version[:], sysinfo.Version)
-	copy(names.Machine[:], sysinfo.Architecture)
+	if copy(names.Machine[:], sysinfo.Architecture); t.Memory.Is32Bit() {
+		names.Machine = [len(names.Machine)]byte{}
+		copy(names.Machine[:], "arm"+memory.AArch32Platform)
+	}
 	copy(names.Domainname[:], sysinfo.DomainName)
 	return 0, store(t, a[0], names)
 }

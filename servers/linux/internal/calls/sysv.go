@@ -55,9 +55,6 @@ const (
 	msgStatAny = 13
 )
 
-// messageTypeSize is where the text starts in a struct msgbuf.
-const messageTypeSize = 8
-
 func ipcCaller(t *process.Thread) *sysv.Caller {
 	c := &sysv.Caller{PID: t.PID(), Credentials: t.Identity.Files}
 	c.UID, c.GID = t.Identity.User.Effective, t.Identity.Group.Effective
@@ -217,15 +214,15 @@ func sysMsgget(t *process.Thread, a *Args) (int, error) {
 
 func sysMsgsnd(t *process.Thread, a *Args) (int, error) {
 	id, buffer, size, flags := sysv.ID(a[0].Int()), a[1], a[2].Uint64(), a[3].Int()
-	kind, err := fetch[int64](t, buffer)
+	kind, err := fetch[messageType](t, buffer)
 	switch {
 	case err != nil:
 		return 0, err
 	case size > sysv.MaxMessageSize || kind < 1:
 		return 0, unix.EINVAL
 	}
-	m := sysv.Message{Type: kind, Text: make([]byte, size)}
-	if err := t.Memory.Read(buffer.Address()+messageTypeSize, m.Text); err != nil {
+	m := sysv.Message{Type: int64(kind), Text: make([]byte, size)}
+	if err := t.Memory.Read((buffer + words(t, 1)).Address(), m.Text); err != nil {
 		return 0, err
 	}
 	return 0, sysv.Send(ipcCaller(t), id, m, flags)
@@ -240,7 +237,7 @@ func sysMsgrcv(t *process.Thread, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return len(m.Text), cmp.Or(store(t, buffer, m.Type), t.Memory.Write(buffer.Address()+messageTypeSize, m.Text))
+	return len(m.Text), cmp.Or(store(t, buffer, messageType(m.Type)), t.Memory.Write((buffer+words(t, 1)).Address(), m.Text))
 }
 
 func sysMsgctl(t *process.Thread, a *Args) (int, error) {

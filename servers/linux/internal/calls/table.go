@@ -51,6 +51,9 @@ type Arg = process.Arg
 // numberLimit is above every call's number, on every architecture.
 const numberLimit = 512
 
+// noNumber marks a call that only 32-bit programs can make on this architecture.
+const noNumber = -1
+
 // subject is a table, under its heading in docs/linux.md.
 type subject struct {
 	title string
@@ -67,6 +70,9 @@ func register(title string, calls []Call) {
 	subjects = append(subjects, subject{title, calls})
 	for i := range calls {
 		call := &calls[i]
+		if call.Number == noNumber {
+			continue
+		}
 		if byNumber[call.Number] != nil {
 			panic("calls: two entries for " + call.Name)
 		}

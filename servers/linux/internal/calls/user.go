@@ -8,20 +8,56 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/servers/linux/internal/compat"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 )
 
 // fetch reads the value that an argument points to.
 func fetch[T any](t *process.Thread, pointer Arg) (value T, err error) {
+	if form := formOf[T](t); form != nil {
+		return fetchNarrow[T](t, pointer, form)
+	}
 	err = memory.Get(t.Memory, pointer.Address(), &value)
 	return value, err
 }
 
 // store writes a value where an argument points.
 func store[T any](t *process.Thread, pointer Arg, value T) error {
+	if form := formOf[T](t); form != nil {
+		return storeNarrow(t, pointer, form, value)
+	}
 	return memory.Put(t.Memory, pointer.Address(), &value)
 }
+
+// formOf returns how t lays out a T, or nil if it does so as the server does.
+func formOf[T any](t *process.Thread) compat.Form {
+	if !t.Memory.Is32Bit() {
+		return nil
+	}
+	return narrowForm[T](t)
+}
+
+// These two are apart because their values go to the heap, which a 64-bit
+// program's should not.
+func fetchNarrow[T any](t *process.Thread, pointer Arg, form compat.Form) (value T, err error) {
+	err = memory.GetNarrow(t.Memory, pointer.Address(), form, &value)
+	return value, err
+}
+
+func storeNarrow[T any](t *process.Thread, pointer Arg, form compat.Form, value T) error {
+	return memory.PutNarrow(t.Memory, pointer.Address(), form, &value)
+}
+
+// words returns the size of count pointers or longs of t's.
+func words(t *process.Thread, count int) Arg { return Arg(count) * Arg(t.Memory.WordSize()) }
+
+// The C types that are narrower in a 32-bit program, and that package unix has no name for.
+type (
+	unsignedLong uint64
+	fileOffset   int64 // off_t
+	messageType  int64 // the long that starts a struct msgbuf
+)
 
 // storeOptional is store for a pointer that may be null.
 func storeOptional[T any](t *process.Thread, pointer Arg, value T) error {

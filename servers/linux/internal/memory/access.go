@@ -191,6 +191,15 @@ func (s *Space) Word(a Address, access abi.Rights) (*uint32, error) {
 	return (*uint32)(unsafe.Pointer(&f.bytes()[a%PageSize])), nil
 }
 
+// DoubleWord is Word for 64 bits that are to be written.
+func (s *Space) DoubleWord(a Address) (*uint64, error) {
+	if a%8 != 0 {
+		return nil, unix.EINVAL
+	}
+	word, err := s.Word(a, abi.Write)
+	return (*uint64)(unsafe.Pointer(word)), err
+}
+
 // A FutexKey is equal for two addresses that name the same futex.
 type FutexKey struct {
 	space  *Space

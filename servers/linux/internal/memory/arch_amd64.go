@@ -1,6 +1,7 @@
 package memory
 
 const (
+	runsAArch32 = false
 	// platform is AT_PLATFORM.
 	platform = "x86_64"
 	// minSignalStack is AT_MINSIGSTKSZ: room for a signal frame with AVX state.

@@ -1,6 +1,8 @@
 package memory
 
 const (
+	// runsAArch32 says that a process can be a 32-bit ARM one.
+	runsAArch32 = true
 	// platform is AT_PLATFORM.
 	platform = "aarch64"
 	// minSignalStack is AT_MINSIGSTKSZ: room for a signal frame.

@@ -33,6 +33,9 @@ func Load(e Exec) (*Space, Entry, error) {
 	if e.Limits == (Limits{}) {
 		e.Limits = DefaultLimits()
 	}
+	if e.Interpreter != nil && e.Interpreter.elf.Machine != e.Program.elf.Machine {
+		return nil, Entry{}, unix.ELIBBAD
+	}
 	if err := e.checkArguments(); err != nil {
 		return nil, Entry{}, err
 	}
@@ -57,10 +60,15 @@ func (s *Space) load(e *Exec) (Entry, error) {
 	s.allow = system.Policy.For(s.program)
 	s.quietStacks = p.elf.Stack != loader.StackData
 	s.wantsStackCode = p.elf.Stack == loader.StackExecutable
-	s.layout = layout{random: randomised(), arena: fixedArena}
-	if s.layout.random {
-		s.layout.arena = randomPage(scatterStart, abi.UserEnd)
+	shape := &wideGeometry
+	if p.elf.Is32Bit {
+		shape = &narrowGeometry
 	}
+	s.layout = layout{geometry: shape, random: randomised(), arena: shape.fixedArena}
+	if s.layout.random {
+		s.layout.arena = randomPage(shape.scatterStart, shape.end)
+	}
+	s.readImpliesExecute = s.grantsReadImpliesExecute(e)
 
 	var at placed
 	var err error
@@ -104,7 +112,7 @@ func (s *Space) loadFile(e *Exec, p *Program) (bias Address, err error) {
 	switch {
 	case !p.elf.Movable:
 	case !s.layout.random && p == e.Program && p.Interpreter != "":
-		bias = fixedProgram - start
+		bias = s.layout.fixedProgram - start
 	default:
 		align := p.alignment()
 		base, err := s.scatter(size+start%align, align)
@@ -113,7 +121,7 @@ func (s *Space) loadFile(e *Exec, p *Program) (bias Address, err error) {
 		}
 		bias = base - start&^(align-1)
 	}
-	if end, ok := rangeOf(bias+start, uint64(size)); !ok || bias+start < abi.UserStart || !s.isFree(bias+start, end) {
+	if start += bias; !s.layout.holds(start, size) || start < abi.UserStart || !s.isFree(start, start+size) {
 		return 0, loader.BadSegmentAddress
 	}
 	file := p.file
@@ -156,7 +164,7 @@ func (s *Space) loadSegment(file *File, segment loader.Segment, bias Address, gr
 	if err := s.roomForMappings(); err != nil {
 		return err
 	}
-	a := area{rights: rightsOf(segment.Rights), maxRights: abi.ReadWriteExecute}
+	a := area{rights: s.implied(rightsOf(segment.Rights)), maxRights: abi.ReadWriteExecute}
 	if a.rights.Has(abi.Execute) {
 		a.granted = granted
 	}
@@ -202,15 +210,15 @@ func (s *Space) makeHeap(programEnd Address) error {
 	start := programEnd
 	if s.layout.random {
 		var err error
-		if start, err = s.scatter(growthRoom, PageSize); err != nil {
+		if start, err = s.scatter(s.layout.growthRoom, PageSize); err != nil {
 			return err
 		}
-		s.layout.heapRoom = extent{start, start + growthRoom}
+		s.layout.heapRoom = extent{start, start + s.layout.growthRoom}
 	}
 	s.heapStart = start + s.layout.randomSlack(stackAlignment)
 	s.heapEnd = s.heapStart
 	if !pageAligned(s.heapStart) {
-		s.add(area{rights: abi.ReadWrite, maxRights: abi.ReadWriteExecute, role: heap}, start, start+PageSize)
+		s.add(area{rights: s.implied(abi.ReadWrite), maxRights: abi.ReadWriteExecute, role: heap}, start, start+PageSize)
 	}
 	return nil
 }

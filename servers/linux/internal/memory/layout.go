@@ -7,38 +7,19 @@ import (
 )
 
 const (
-	// scatterStart is the lowest address that is chosen at random. The seven
-	// eighths above it give 34.8 bits to each choice. The eighth below stays in one
-	// piece however much is scattered, for hints and for terabyte reservations.
-	scatterStart Address = 1 << 44
-	// searchStart is the lowest address that a search returns. The first 4 GiB
-	// are left to fixed-address programs and MAP_32BIT.
-	searchStart Address = 1 << 32
-
 	// guardGap is kept empty below every stack, so that no frame can jump it.
 	guardGap Address = 1 << 20
-	// growthRoom is kept clear of chosen addresses above the heap and below the
-	// main stack. It is the same under every stack limit, so that no limit changes
-	// the layout.
-	growthRoom Address = 64 << 30
 
 	// maxScattered is the number of mappings from which on only libraries and
 	// stacks get addresses of their own. Each such address costs page tables.
 	maxScattered = 2048
 )
 
-// Under --aslr=off the layout is that of Linux without randomisation, which is
-// what the sanitizers expect.
-const (
-	fixedArguments Address = abi.UserEnd
-	fixedStackTop  Address = 0x7fff_ff00_0000
-	fixedArena     Address = 0x7fff_7000_0000
-)
-
 func randomised() bool { return !system.Info.Options.Has(abi.RandomisationOff) }
 
 // layout is where a space puts what a program leaves to it.
 type layout struct {
+	*geometry
 	// random is clear where the layout is fixed.
 	random bool
 	// arena is the address below which ordinary mappings are packed.
@@ -87,8 +68,8 @@ func (s *Space) guardAbove(end Address) (Address, bool) {
 // any other, with a guard gap below it. The address is a multiple of align.
 func (s *Space) scatter(size, align Address) (Address, error) {
 	const attempts = 64
-	for i := 0; i < attempts && s.layout.random && size+align < abi.UserEnd-scatterStart; i++ {
-		start := randomPage(scatterStart, abi.UserEnd-size) &^ (align - 1)
+	for i := 0; i < attempts && s.layout.random && size+align < s.layout.end-s.layout.scatterStart; i++ {
+		start := randomPage(s.layout.scatterStart, s.layout.end-size) &^ (align - 1)
 		if _, blocked := s.obstacle(start-guardGap, start+size); !blocked && s.isFree(start-guardGap, start+size) {
 			return start, nil
 		}
@@ -100,8 +81,8 @@ func (s *Space) scatter(size, align Address) (Address, error) {
 // pack returns the highest free range of size bytes below the arena's top; or,
 // failing that, anywhere.
 func (s *Space) pack(size Address) (Address, error) {
-	for _, ceiling := range [...]Address{s.layout.arena, abi.UserEnd} {
-		if start, ok := s.search(searchStart, ceiling, size); ok {
+	for _, ceiling := range [...]Address{s.layout.arena, s.layout.end} {
+		if start, ok := s.search(s.layout.searchStart, ceiling, size); ok {
 			return start, nil
 		}
 	}
@@ -141,7 +122,7 @@ func (s *Space) packLow(size Address) (Address, error) {
 
 // honours reports whether size bytes can be mapped at a hint.
 func (s *Space) honours(hint, size Address) bool {
-	if hint < abi.UserStart || hint > abi.UserEnd-size || !s.isFree(hint, hint+size) {
+	if hint < abi.UserStart || !s.layout.holds(hint, size) || !s.isFree(hint, hint+size) {
 		return false
 	}
 	_, blocked := s.guardAbove(hint + size)

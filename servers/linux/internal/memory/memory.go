@@ -84,16 +84,16 @@ type Caller interface {
 // state is everything that the package keeps.
 type state struct {
 	Config
-	pool            pool
-	cache           cache
-	batch           batch
-	layout, secret  random.Stream
-	spaces          map[*Space]struct{}
-	lastSerial      uint64
-	debuggerAdvised bool
-	moment          policy.Moment
-	vdso            *File
-	segments        map[*File]*Segment
+	pool             pool
+	cache            cache
+	batch            batch
+	layout, secret   random.Stream
+	spaces           map[*Space]struct{}
+	lastSerial       uint64
+	debuggerAdvised  bool
+	moment           policy.Moment
+	vdso, signalPage *File
+	segments         map[*File]*Segment
 
 	// records counts the mappings and groups of all spaces. They live in the
 	// server's heap, which a program must not be able to exhaust.

@@ -154,7 +154,7 @@ func (s *Space) choose(a *area, r *Request, size Address) (Address, error) {
 		switch {
 		case !pageAligned(r.Address):
 			return 0, unix.EINVAL
-		case r.Address > abi.UserEnd-size:
+		case !s.layout.holds(r.Address, size):
 			return 0, unix.ENOMEM
 		case r.Address < abi.UserStart:
 			return 0, unix.EPERM
@@ -256,7 +256,7 @@ func (s *Space) Protect(caller Caller, name string, start Address, length uint64
 
 // SetBreak is brk: it moves the end of the heap if it can, and returns where it is.
 func (s *Space) SetBreak(end Address) Address {
-	if end < s.heapStart || end > abi.UserEnd-PageSize || end-s.heapStart > maxCommitment || s.killed {
+	if end < s.heapStart || end > s.layout.end-PageSize || end-s.heapStart > maxCommitment || s.killed {
 		return s.heapEnd
 	}
 	top, newTop := s.heapEnd.PageUp(), end.PageUp()

@@ -46,13 +46,18 @@ func readProgram(file File) (*Program, error) {
 	if !loader.IsELF(head[:n]) {
 		return nil, loader.NotELF
 	}
-	p := &Program{file: file, sections: loader.SectionTable(&head)}
+	p := &Program{file: file}
 	if problem := p.elf.ReadHeader(head[:n], uint64(o.size)); problem != loader.OK {
 		return nil, problem
 	}
-	if problem := p.elf.RunsOn(loader.Native); problem != loader.OK {
+	machine := loader.Native
+	if runsAArch32 && p.elf.Machine == loader.ARM {
+		machine = loader.ARM
+	}
+	if problem := p.elf.RunsOn(machine); problem != loader.OK {
 		return nil, problem
 	}
+	p.sections = p.elf.SectionTable(head[:])
 	table, err := p.read(p.elf.HeaderTable)
 	if err != nil {
 		return nil, err

@@ -27,7 +27,7 @@ func (s *Space) Remap(caller Caller, r Remap) (Address, error) {
 		r.KeepOld && size != oldSize {
 		return 0, unix.EINVAL
 	}
-	if r.Fixed && (!pageAligned(r.Target) || r.Target > abi.UserEnd-size ||
+	if r.Fixed && (!pageAligned(r.Target) || !s.layout.holds(r.Target, size) ||
 		extent{start, start + oldSize}.meets(r.Target, r.Target+size)) {
 		return 0, unix.EINVAL
 	}

@@ -156,8 +156,12 @@ func (s *Space) Ended(pid int, status unix.WaitStatus) {
 func (s *Space) blame(c call) (first unwind.Frame) {
 	const maxDepth = 32
 	registers := c.caller.Registers()
+	frames := unwind.Walk(stackReader{s}, &registers)
+	if s.Is32Bit() {
+		frames = unwind.Scan(stackReader{s}, &registers)
+	}
 	depth := 0
-	for frame := range unwind.Walk(stackReader{s}, &registers) {
+	for frame := range frames {
 		if first.Image == nil {
 			first = frame
 		}

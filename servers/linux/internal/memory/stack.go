@@ -1,14 +1,10 @@
 package memory
 
 import (
-	"encoding/binary"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/common/loader"
 	"github.com/manx-os/manx/internal/common/policy"
-	"github.com/manx-os/manx/servers/linux/internal/cstruct"
 )
 
 // Linux's limits on arguments and variables: each, and all with their pointers.
@@ -19,6 +15,7 @@ const (
 )
 
 const (
+	// wordSize is the larger of the two, which serves for limits.
 	wordSize = 8
 	// initialStack is how much of the stack is mapped before it has to grow.
 	initialStack = 128 << 10
@@ -91,7 +88,7 @@ func (s *Space) mapArguments(e *Exec) error {
 
 	slack := s.layout.randomSlack(1)
 	size := (slack + Address(len(text)) + wordSize).PageUp()
-	start := fixedArguments - size
+	start := s.layout.end - size
 	if s.layout.random || !s.isFree(start, start+size) {
 		var err error
 		if start, err = s.scatter(size, PageSize); err != nil {
@@ -124,38 +121,38 @@ func (s *Space) makeStack(e *Exec, at placed) (Address, error) {
 	if err := s.mapArguments(e); err != nil {
 		return 0, err
 	}
-	end := fixedStackTop
-	s.layout.stackRoom = extent{fixedArena, end}
-	if s.layout.random || !s.isFree(fixedArena, end) {
-		bottom, err := s.scatter(growthRoom, PageSize)
+	end := s.layout.fixedStackTop
+	s.layout.stackRoom = extent{s.layout.fixedArena, end}
+	if s.layout.random || !s.isFree(s.layout.fixedArena, end) {
+		bottom, err := s.scatter(s.layout.growthRoom, PageSize)
 		if err != nil {
 			return 0, err
 		}
-		end = bottom + growthRoom
+		end = bottom + s.layout.growthRoom
 		s.layout.stackRoom = extent{bottom, end}
 	}
 
 	var blob [randomBytes + stackAlignment]byte
 	system.secret.Fill(blob[:randomBytes])
-	copy(blob[randomBytes:], platform)
+	copy(blob[randomBytes:], s.processor().platform)
 	blobAt := end - s.layout.randomSlack(stackAlignment) - Address(len(blob))
 
 	table := make([]byte, 0, (len(e.Args)+len(e.Env)+64)*wordSize)
-	table = binary.LittleEndian.AppendUint64(table, uint64(len(e.Args)))
+	table = s.appendWord(table, uint64(len(e.Args)))
 	next := uint64(s.argStart)
 	for _, list := range [...][]string{e.Args, e.Env} {
 		for _, text := range list {
-			table = binary.LittleEndian.AppendUint64(table, next)
+			table = s.appendWord(table, next)
 			next += uint64(len(text)) + 1
 		}
-		table = binary.LittleEndian.AppendUint64(table, 0)
+		table = s.appendWord(table, 0)
 	}
 	s.auxv = s.auxiliaryVector(e, at, blobAt)
 	table = append(table, s.auxv...)
 	sp := (blobAt - Address(len(table))) &^ (stackAlignment - 1)
 
 	s.stackStart = sp
-	a := area{rights: abi.ReadWrite, maxRights: abi.ReadWriteExecute, role: mainStack, traits: growsDown}
+	a := area{rights: s.implied(abi.ReadWrite), maxRights: abi.ReadWriteExecute, role: mainStack, traits: growsDown}
 	if s.wantsStackCode && s.grantsStackCode(e, &a, sp) {
 		a.rights |= abi.Execute
 	}
@@ -177,8 +174,21 @@ func (s *Space) grantsStackCode(e *Exec, a *area, sp Address) bool {
 	return s.decide(call{e.Caller, "execve"}, verdict, s.allow, incident{address: sp, area: a, culprit: &e.Program.file})
 }
 
+// A processorDescription is what the auxiliary vector says of the processor.
+type processorDescription struct {
+	platform string
+	features abi.Features
+}
+
+func (s *Space) processor() processorDescription {
+	if s.Is32Bit() {
+		return processorDescription{AArch32Platform, aarch32Features(system.Info.Features[0])}
+	}
+	return processorDescription{platform, system.Info.Features}
+}
+
 func (s *Space) auxiliaryVector(e *Exec, at placed, blobAt Address) []byte {
-	elf := &e.Program.elf
+	elf, features := &e.Program.elf, s.processor().features
 	var secure uint64 // The dynamic linker then distrusts the environment.
 	if e.UID != e.EUID || e.GID != e.EGID {
 		secure = 1
@@ -186,11 +196,11 @@ func (s *Space) auxiliaryVector(e *Exec, at placed, blobAt Address) []byte {
 	entries := [...][2]uint64{
 		{atSysinfoEhdr, uint64(s.vdsoBase)},
 		{atMinsigstksz, minSignalStack},
-		{atHwcap, system.Info.Features[0]},
+		{atHwcap, features[0]},
 		{atPagesz, PageSize},
 		{atClktck, clockTicks},
 		{atPhdr, uint64(at.bias) + elf.HeaderAddress},
-		{atPhent, loader.ProgramHeaderSize},
+		{atPhent, elf.HeaderEntrySize()},
 		{atPhnum, uint64(elf.NumHeaders)},
 		{atBase, uint64(at.interpreterBias)},
 		{atFlags, 0},
@@ -201,10 +211,16 @@ func (s *Space) auxiliaryVector(e *Exec, at placed, blobAt Address) []byte {
 		{atEGID, uint64(e.EGID)},
 		{atSecure, secure},
 		{atRandom, uint64(blobAt)},
-		{atHwcap2, system.Info.Features[1]},
+		{atHwcap2, features[1]},
 		{atExecfn, uint64(s.envEnd)},
 		{atPlatform, uint64(blobAt) + randomBytes},
 		{atNull, 0},
 	}
-	return cstruct.Of(&entries)
+	vector := make([]byte, 0, len(entries)*2*wordSize)
+	for _, entry := range entries {
+		if entry[0] != atSysinfoEhdr || !s.Is32Bit() { // Such a program has no vDSO.
+			vector = s.appendWord(s.appendWord(vector, entry[0]), entry[1])
+		}
+	}
+	return vector
 }

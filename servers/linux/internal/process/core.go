@@ -24,7 +24,7 @@ func (p *Process) wouldDump(signal signals.Signal) bool {
 // dieOf ends the process of the running thread t by the default action of a signal.
 func (t *Thread) dieOf(info *signals.Info) {
 	p := t.Process
-	if !p.wouldDump(info.Signal) {
+	if !p.wouldDump(info.Signal) || t.Memory.Is32Bit() { // Dumps are laid out for 64-bit programs.
 		p.Terminate(KilledBy(info.Signal))
 		return
 	}

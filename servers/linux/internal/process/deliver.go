@@ -10,6 +10,14 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 )
 
+// A signalFrame is what lies on a thread's stack while a handler runs, in the layout
+// of its kind of program. sigframe.Frame has the contracts.
+type signalFrame interface {
+	Push(c *sigframe.Context, action *sigframe.Action, info *sigframe.Info, fault sigframe.Fault) (abi.Address, bool)
+	Restore(c *sigframe.Context) bool
+	Bytes() []byte
+}
+
 // scratch spares fibers large stacks. Nothing waits while it is in use.
 var scratch struct {
 	context sigframe.Context
@@ -149,7 +157,8 @@ func (t *Thread) nextHandler(info *signals.Info) (action sigframe.Action, found 
 // enterHandler makes t call a handler. If the stack has no room for the frame,
 // t gets SIGSEGV instead.
 func (t *Thread) enterHandler(info *signals.Info, action sigframe.Action) {
-	c, frame, signal := &scratch.context, &scratch.frame, info.Signal
+	c, signal := &scratch.context, info.Signal
+	frame, defaultRestorer := t.frameFor(action.Flags&sigframe.WithInfo != 0)
 	c.Registers, c.Mask, c.Stack = t.Registers(), t.mask, t.alternateStack
 	if t.next != resume {
 		c.Registers.SetResult(t.result)
@@ -159,7 +168,7 @@ func (t *Thread) enterHandler(info *signals.Info, action sigframe.Action) {
 	}
 	c.Vector = *t.readVector()
 	if action.Flags&sigframe.HasRestorer == 0 {
-		action.Restorer = t.Memory.SignalReturn()
+		action.Restorer = defaultRestorer
 	}
 	installed := t.Process.actions.For(signal)
 	if action.Flags&sigframe.ResetHandler != 0 {
@@ -189,10 +198,12 @@ func (t *Thread) enterHandler(info *signals.Info, action sigframe.Action) {
 	}
 }
 
-// ReturnFromHandler is rt_sigreturn. It returns the restored result register.
-func (t *Thread) ReturnFromHandler() int {
-	c, frame := &scratch.context, &scratch.frame
-	c.Registers = t.Registers()
+// ReturnFromHandler is rt_sigreturn, or without withInfo 32-bit ARM's sigreturn. It
+// returns the restored result register.
+func (t *Thread) ReturnFromHandler(withInfo bool) int {
+	c := &scratch.context
+	frame, _ := t.frameFor(withInfo)
+	c.Registers, c.Stack = t.Registers(), t.alternateStack
 	if t.Memory.Read(sigframe.Find(&c.Registers), frame.Bytes()) != nil || !frame.Restore(c) ||
 		c.Registers.PC >= abi.UserEnd {
 		t.forceSegv()

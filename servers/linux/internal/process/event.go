@@ -15,7 +15,12 @@ import (
 type Call struct {
 	Number uint64
 	Args   [6]Arg
+	// Is32Bit says that the number and the arguments are those of 32-bit ARM.
+	Is32Bit bool
 }
+
+// Call returns the system call that t is making.
+func (t *Thread) Call() *Call { return &t.call }
 
 // Arg is one argument of a call. Linux ignores the upper half of a register
 // that holds a 32-bit type, and so do these methods.
@@ -147,7 +152,7 @@ func (t *Thread) serve() {
 
 func (t *Thread) serveCall() {
 	number, args := t.event.Syscall()
-	t.call.Number = number
+	t.call.Number, t.call.Is32Bit = number, t.Memory.Is32Bit()
 	for i, arg := range args {
 		t.call.Args[i] = Arg(arg)
 	}
@@ -181,7 +186,7 @@ func (t *Thread) resolveInterruption(restart Restart) bool {
 	action, found := t.nextHandler(&info)
 	t.interrupted = false
 	// A tracer has been shown t as about to make the call again, and may have sent it elsewhere.
-	inCall := t.next != resume || t.Registers().PC == atReturn.PC-abi.SyscallLength
+	inCall := t.next != resume || t.Registers().PC == atReturn.PC-regset.CallLength(&atReturn)
 	if !found {
 		t.restoreMask()
 	}
@@ -247,6 +252,9 @@ func (t *Thread) AlwaysRestart() { t.alwaysRestart = true }
 func (t *Thread) Yield() { t.next = yield }
 
 func (t *Thread) servePageFault(fault abi.PageFault) {
+	if t.serveHelper(fault) {
+		return
+	}
 	t.usage.Faults++
 	signal, code := sigframe.SIGSEGV, sigframe.SegvNotMapped
 	switch t.Memory.Fault(t, fault) {

@@ -7,7 +7,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
@@ -18,6 +17,8 @@ const maxScriptDepth = 5
 
 // readImpliesExec is the personality that no new program inherits: READ_IMPLIES_EXEC.
 const readImpliesExec = 0x400000
+
+var errNoAArch32 = errors.New("this processor cannot run 32-bit ARM code; --accel tcg emulates one that can")
 
 // ExecRequest holds the arguments of execve.
 type ExecRequest struct {
@@ -57,7 +58,10 @@ func (t *Thread) Exec(r ExecRequest) error {
 	if err != nil {
 		return err
 	}
-	kernel, err := t.newKernelThread(space, &abi.Registers{PC: entry.PC, SP: entry.SP})
+	kernel, err := t.newKernelThread(space, firstRegisters(space, entry))
+	if err == nil && !kernel.runsInItsMode() {
+		err = errNoAArch32
+	}
 	if err == nil {
 		err = t.becomeSoleThread()
 	}

@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/servers/linux/internal/compat"
 	"github.com/manx-os/manx/servers/linux/internal/futex"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 )
@@ -59,24 +60,32 @@ type robustHead struct {
 }
 
 const (
-	// RobustHeadSize is the size of struct robust_list_head.
-	RobustHeadSize = 24
 	// maxRobustEntries ends the walk of a list that loops.
 	maxRobustEntries = 2048
 	// inheritsPriority marks a pointer to an entry.
 	inheritsPriority abi.Address = 1
 )
 
+// RobustHeadSize returns the size of t's struct robust_list_head.
+func (t *Thread) RobustHeadSize() uint64 { return 3 * uint64(t.Memory.WordSize()) }
+
+func (t *Thread) readRobustHead(head *robustHead) error {
+	if t.Memory.Is32Bit() {
+		return memory.GetNarrow(t.Memory, t.RobustList, compat.RobustHead, head)
+	}
+	return memory.Get(t.Memory, t.RobustList, head)
+}
+
 // abandonFutexes marks the robust futexes that t holds as having lost their owner.
 func (t *Thread) abandonFutexes() {
 	var head robustHead
-	if t.RobustList == 0 || memory.Get(t.Memory, t.RobustList, &head) != nil {
+	if t.RobustList == 0 || t.readRobustHead(&head) != nil {
 		return
 	}
 	entry, pending := head.First&^inheritsPriority, head.Pending&^inheritsPriority
 	for range maxRobustEntries {
-		var next abi.Address
-		if entry == t.RobustList || memory.Get(t.Memory, entry, &next) != nil {
+		next, err := t.Memory.LoadPointer(entry)
+		if entry == t.RobustList || err != nil {
 			break
 		}
 		if entry != pending {

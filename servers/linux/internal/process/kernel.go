@@ -114,6 +114,7 @@ func (t *Thread) Registers() abi.Registers {
 func (t *Thread) SetRegisters(r *abi.Registers) {
 	k := &t.kernel
 	k.registers, k.loaded, k.changed = *r, true, true
+	keepMode(t.Memory, &k.registers)
 }
 
 // insist kills t's process if a kernel call on t has failed that never should:

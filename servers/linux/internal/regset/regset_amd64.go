@@ -145,3 +145,6 @@ func forKernel(control uint64) uint64 {
 	const conditions, local = 0xffff_0000, 0b0101_0101
 	return control&conditions | (control|control>>1)&local
 }
+
+// CallLength returns the size of the instruction that made a system call.
+func CallLength(*abi.Registers) abi.Address { return abi.SyscallLength }

@@ -42,7 +42,9 @@ func Enter(r *abi.Registers, firstArgument uint64) { r.SetArgument(firstArgument
 // Rewind makes r, which is just past a call, make it again.
 func Rewind(r *abi.Registers, number, firstArgument uint64) {
 	r.SetArgument(firstArgument)
-	r.PC, r.X[numberRegister] = r.PC-abi.SyscallLength, number
+	if r.PC -= CallLength(r); r.Flags&abi.FlagAArch32 == 0 { // A tracer cannot change the call of a 32-bit thread.
+		r.X[numberRegister] = number
+	}
 }
 
 // Valid reports whether the kernel would take the registers that only this architecture has.
@@ -87,4 +89,13 @@ func openSlots(slots []abi.DebugSlot) (contents []byte, commit func()) {
 		}
 	}
 	return gather(words)
+}
+
+// CallLength returns the size of the instruction that made a system call.
+func CallLength(r *abi.Registers) abi.Address {
+	const thumbCall = 2
+	if r.Flags&abi.FlagThumb != 0 {
+		return thumbCall
+	}
+	return abi.SyscallLength
 }

@@ -9,7 +9,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 )
@@ -18,7 +17,6 @@ import (
 const (
 	shownBytes   = 32
 	shownStrings = 16
-	pointerSize  = 8
 )
 
 // Line is a call on its way to being printed.
@@ -115,9 +113,9 @@ func (l *Line) text(address abi.Address) string {
 
 func (l *Line) texts(array abi.Address) string {
 	var texts []string
-	for at := array; len(texts) < shownStrings; at += pointerSize {
-		var element abi.Address
-		if memory.Get(l.thread.Memory, at, &element) != nil {
+	for at := array; len(texts) < shownStrings; at += l.thread.Memory.WordSize() {
+		element, err := l.thread.Memory.LoadPointer(at)
+		if err != nil {
 			return pointer(array)
 		}
 		if element == 0 {

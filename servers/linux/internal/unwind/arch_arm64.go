@@ -12,4 +12,9 @@ const (
 // the link register.
 var entryRule = rule{}
 
-func linkRegister(r *abi.Registers) abi.Address { return abi.Address(r.X[30]) }
+func linkRegister(r *abi.Registers) abi.Address {
+	if r.Flags&abi.FlagAArch32 != 0 {
+		return abi.Address(r.X[14])
+	}
+	return abi.Address(r.X[30])
+}

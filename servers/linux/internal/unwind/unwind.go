@@ -137,10 +137,10 @@ func (f Frame) Symbol() string {
 func (i *Image) lookUp(address uint64) string {
 	const chunk, maxName, maxSymbols = 1024 * loader.SymbolSize, 256, 64 << 20
 	_, sections := i.sections()
-	symbols, names := loader.SymbolTable(sections)
+	symbols, names := i.elf.SymbolTable(sections)
 	for at := uint64(0); at < min(symbols.Size, maxSymbols); at += chunk {
 		part := i.read(loader.Extent{Offset: symbols.Offset + at, Size: min(chunk, symbols.Size-at)})
-		if offset, found := loader.FunctionAt(part, address); found && offset < names.Size {
+		if offset, found := i.elf.FunctionAt(part, address); found && offset < names.Size {
 			name, _, _ := bytes.Cut(i.read(loader.Extent{Offset: names.Offset + offset, Size: maxName}), []byte{0})
 			return string(name)
 		}
@@ -152,7 +152,7 @@ func (i *Image) lookUp(address uint64) string {
 func (i *Image) sections() (*[loader.HeaderSize]byte, []byte) {
 	var header [loader.HeaderSize]byte
 	copy(header[:], i.read(loader.Extent{Size: loader.HeaderSize}))
-	return &header, i.read(loader.SectionTable(&header))
+	return &header, i.read(i.elf.SectionTable(header[:]))
 }
 
 // read returns as much of an extent as the file has, within reason.

@@ -9,7 +9,7 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// The calls here are older forms that newer architectures lack.
+// The calls here are older forms that x86-64 and 32-bit ARM have, and AArch64 lacks.
 
 func init() {
 	register(pathSubject, legacyPathCalls)
@@ -18,40 +18,40 @@ func init() {
 }
 
 var legacyPathCalls = []Call{
-	{Number: unix.SYS_OPEN, Name: "open", Args: "path x o", Handler: sysOpen},
-	{Number: unix.SYS_CREAT, Name: "creat", Args: "path o", Handler: sysCreat},
-	{Number: unix.SYS_STAT, Name: "stat", Args: "path p", Handler: sysStat},
-	{Number: unix.SYS_LSTAT, Name: "lstat", Args: "path p", Handler: sysLstat},
-	{Number: unix.SYS_ACCESS, Name: "access", Args: "path o", Handler: sysAccess},
-	{Number: unix.SYS_MKDIR, Name: "mkdir", Args: "path o", Handler: sysMkdir},
-	{Number: unix.SYS_MKNOD, Name: "mknod", Args: "path o x", Handler: sysMknod, Limits: "No devices."},
-	{Number: unix.SYS_RMDIR, Name: "rmdir", Args: "path", Handler: sysRmdir},
-	{Number: unix.SYS_UNLINK, Name: "unlink", Args: "path", Handler: sysUnlink},
-	{Number: unix.SYS_RENAME, Name: "rename", Args: "path path", Handler: sysRename},
-	{Number: unix.SYS_LINK, Name: "link", Args: "path path", Handler: sysLink},
-	{Number: unix.SYS_SYMLINK, Name: "symlink", Args: "path path", Handler: sysSymlink},
-	{Number: unix.SYS_READLINK, Name: "readlink", Args: "path out n", Handler: sysReadlink},
-	{Number: unix.SYS_CHMOD, Name: "chmod", Args: "path o", Handler: sysChmod, Limits: noSetID},
-	{Number: unix.SYS_CHOWN, Name: "chown", Args: "path n n", Handler: sysChown},
-	{Number: unix.SYS_LCHOWN, Name: "lchown", Args: "path n n", Handler: sysLchown},
-	{Number: unix.SYS_UTIME, Name: "utime", Args: "path p", Handler: sysUtime},
-	{Number: unix.SYS_UTIMES, Name: "utimes", Args: "path p", Handler: sysUtimes},
-	{Number: unix.SYS_FUTIMESAT, Name: "futimesat", Args: "fd path p", Handler: sysFutimesat},
-	{Number: unix.SYS_GETDENTS, Name: "getdents", Args: "fd p n", Handler: sysGetdents},
+	{Number: onAMD64(2), Name: "open", Args: "path x o", Handler: sysOpen},
+	{Number: onAMD64(85), Name: "creat", Args: "path o", Handler: sysCreat},
+	{Number: onAMD64(4), Name: "stat", Args: "path p", Handler: sysStat},
+	{Number: onAMD64(6), Name: "lstat", Args: "path p", Handler: sysLstat},
+	{Number: onAMD64(21), Name: "access", Args: "path o", Handler: sysAccess},
+	{Number: onAMD64(83), Name: "mkdir", Args: "path o", Handler: sysMkdir},
+	{Number: onAMD64(133), Name: "mknod", Args: "path o x", Handler: sysMknod, Limits: "No devices."},
+	{Number: onAMD64(84), Name: "rmdir", Args: "path", Handler: sysRmdir},
+	{Number: onAMD64(87), Name: "unlink", Args: "path", Handler: sysUnlink},
+	{Number: onAMD64(82), Name: "rename", Args: "path path", Handler: sysRename},
+	{Number: onAMD64(86), Name: "link", Args: "path path", Handler: sysLink},
+	{Number: onAMD64(88), Name: "symlink", Args: "path path", Handler: sysSymlink},
+	{Number: onAMD64(89), Name: "readlink", Args: "path out n", Handler: sysReadlink},
+	{Number: onAMD64(90), Name: "chmod", Args: "path o", Handler: sysChmod, Limits: noSetID},
+	{Number: onAMD64(92), Name: "chown", Args: "path n n", Handler: sysChown},
+	{Number: onAMD64(94), Name: "lchown", Args: "path n n", Handler: sysLchown},
+	{Number: onAMD64(132), Name: "utime", Args: "path p", Handler: sysUtime},
+	{Number: onAMD64(235), Name: "utimes", Args: "path p", Handler: sysUtimes},
+	{Number: onAMD64(261), Name: "futimesat", Args: "fd path p", Handler: sysFutimesat},
+	{Number: onAMD64(78), Name: "getdents", Args: "fd p n", Handler: sysGetdents},
 }
 
 var legacyDescriptorCalls = []Call{
-	{Number: unix.SYS_DUP2, Name: "dup2", Args: "fd fd", Handler: sysDup2},
-	{Number: unix.SYS_PIPE, Name: "pipe", Args: "p", Handler: sysPipe},
+	{Number: onAMD64(33), Name: "dup2", Args: "fd fd", Handler: sysDup2},
+	{Number: onAMD64(22), Name: "pipe", Args: "p", Handler: sysPipe},
 }
 
 var legacyPollCalls = []Call{
-	{Number: unix.SYS_POLL, Name: "poll", Args: "p n n", Handler: sysPoll, Restart: RestartUnlessHandled},
-	{Number: unix.SYS_SELECT, Name: "select", Args: "n p p p p", Handler: sysSelect, Restart: RestartUnlessHandled},
-	{Number: unix.SYS_EPOLL_CREATE, Name: "epoll_create", Args: "n", Handler: sysEpollCreate},
-	{Number: unix.SYS_EPOLL_WAIT, Name: "epoll_wait", Args: "fd p n n", Handler: sysEpollWait, Restart: RestartUnlessHandled},
-	{Number: unix.SYS_EVENTFD, Name: "eventfd", Args: "n", Handler: sysEventfd},
-	{Number: unix.SYS_INOTIFY_INIT, Name: "inotify_init", Handler: sysInotifyInit},
+	{Number: onAMD64(7), Name: "poll", Args: "p n n", Handler: sysPoll, Restart: RestartUnlessHandled},
+	{Number: onAMD64(23), Name: "select", Args: "n p p p p", Handler: sysSelect, Restart: RestartUnlessHandled},
+	{Number: onAMD64(213), Name: "epoll_create", Args: "n", Handler: sysEpollCreate},
+	{Number: onAMD64(232), Name: "epoll_wait", Args: "fd p n n", Handler: sysEpollWait, Restart: RestartUnlessHandled},
+	{Number: onAMD64(284), Name: "eventfd", Args: "n", Handler: sysEventfd},
+	{Number: onAMD64(253), Name: "inotify_init", Handler: sysInotifyInit},
 }
 
 func sysOpen(t *process.Thread, a *Args) (int, error) {

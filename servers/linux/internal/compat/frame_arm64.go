@@ -1,0 +1,149 @@
+package compat
+
+import (
+	"encoding/binary"
+	"unsafe"
+
+	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/guest/sigframe"
+)
+
+// Frame is what package sigframe's is to a 64-bit program: what lies on the stack
+// while a signal handler runs.
+//
+//	sp ──► │ siginfo_t, with SA_SIGINFO only │ ucontext_t │ 8 bytes for old unwinders │
+type Frame struct {
+	info    [siginfoSize]byte
+	context userContext
+	_       [2]uint32
+
+	// WithInfo says whether the frame is rt_sigreturn's, or sigreturn's.
+	WithInfo bool
+}
+
+// userContext is ARM's struct ucontext, with struct sigcontext written out in it.
+type userContext struct {
+	_, _                             uint32
+	stackBase, stackFlags, stackSize uint32
+
+	trap, syndrome, oldMask uint32
+	r                       [13]uint32
+	sp, lr, pc, cpsr        uint32
+	faultAddress            uint32
+
+	mask sigframe.Set
+	_    [30]uint32
+
+	vfpMagic, vfpSize uint32
+	d                 [32]uint64
+	fpscr, _          uint32
+	fpexc             uint32
+	_                 [3]uint32
+	_                 [coprocessorRoom - vfpSize]byte // zeroes end the records
+}
+
+const (
+	coprocessorRoom = 512
+	vfpMagic        = 0x56465001
+	vfpSize         = 288
+	vfpEnabled      = 1 << 30 // FPEXC.EN
+
+	// FPSCR holds what AArch64 splits into FPSR and FPCR: Arm ARM, G8.2.54.
+	fpscrStatus  = 0xf800_009f
+	fpscrControl = 0x07ff_9f00
+
+	frameAlignment = 8
+	frameEnd       = unsafe.Offsetof(Frame{}.WithInfo)
+
+	// The registers that have a role in a call.
+	linkRegister = 14
+
+	// What Linux's sigcontext says of a page fault.
+	trapPageFault = 14
+	fsrWrite      = 1 << 11
+	esrWrite      = 1 << 6
+)
+
+// Bytes returns the part of f that lies on the stack. It holds no pointers.
+func (f *Frame) Bytes() []byte {
+	all := (*[frameEnd]byte)(unsafe.Pointer(f))
+	if f.WithInfo {
+		return all[:]
+	}
+	return all[siginfoSize:]
+}
+
+// Push is sigframe.Frame.Push for a 32-bit thread.
+func (f *Frame) Push(c *sigframe.Context, action *sigframe.Action, info *sigframe.Info, fault sigframe.Fault) (at abi.Address, ok bool) {
+	*f = Frame{WithInfo: action.Flags&sigframe.WithInfo != 0}
+	size := abi.Address(len(f.Bytes()))
+	if at, ok = c.Stack.Place(c.Registers.SP, action, func(top abi.Address) abi.Address { return (top - size) &^ (frameAlignment - 1) }); !ok {
+		return 0, false
+	}
+	f.save(c, info, fault)
+
+	r := &c.Registers
+	r.X[0], r.X[linkRegister], r.SP = uint64(info.Signal), uint64(action.Restorer), at
+	if f.WithInfo {
+		r.X[1], r.X[2] = uint64(at), uint64(at)+siginfoSize
+	}
+	Branch(r, action.Handler)
+	if c.Stack.Flags&sigframe.StackAutoDisarm != 0 {
+		c.Stack = sigframe.Stack{}
+	}
+	return at, true
+}
+
+// Branch makes a thread go on at an address, as the instruction BX would: in
+// Thumb state if it is odd. It starts with clear flags, and outside any IT block.
+func Branch(r *abi.Registers, target abi.Address) {
+	r.PC, r.Flags = target&^1, abi.FlagAArch32
+	if target&1 != 0 {
+		r.Flags |= abi.FlagThumb
+	}
+}
+
+func (f *Frame) save(c *sigframe.Context, info *sigframe.Info, fault sigframe.Fault) {
+	wide, _ := binary.Append(nil, order, info) // Its size is fixed,
+	_ = Siginfo.Narrow(f.info[:], wide)        // and it has no member that must fit.
+
+	r, u, stack := &c.Registers, &f.context, c.Stack.Describe(c.Registers.SP)
+	u.stackBase, u.stackFlags, u.stackSize = uint32(stack.Base), uint32(stack.Flags), uint32(stack.Size)
+	u.mask, u.oldMask = c.Mask, uint32(c.Mask)
+	for i := range u.r {
+		u.r[i] = uint32(r.X[i])
+	}
+	u.sp, u.lr, u.pc, u.cpsr = uint32(r.SP), uint32(r.X[linkRegister]), uint32(r.PC), uint32(r.Flags)
+	if u.faultAddress = uint32(fault.Address); fault.Syndrome != 0 && fault.Cause == 0 {
+		if u.trap = trapPageFault; fault.Syndrome&esrWrite != 0 {
+			u.syndrome = fsrWrite
+		}
+	}
+
+	u.vfpMagic, u.vfpSize, u.fpexc = vfpMagic, vfpSize, vfpEnabled
+	for i := range u.d { // Two D registers make one V register.
+		u.d[i] = c.Vector.V[i/2][i%2]
+	}
+	u.fpscr = c.Vector.FPSR&fpscrStatus | c.Vector.FPCR&fpscrControl
+}
+
+// Restore is sigframe.Frame.Restore for a 32-bit thread. c.Stack must be the
+// thread's present one too, since only rt_sigreturn changes it.
+func (f *Frame) Restore(c *sigframe.Context) bool {
+	u, r := &f.context, &c.Registers
+	if r.SP%frameAlignment != 0 || u.vfpMagic != vfpMagic || u.vfpSize != vfpSize {
+		return false
+	}
+	for i, value := range u.r {
+		r.X[i] = uint64(value)
+	}
+	r.SP, r.X[linkRegister], r.PC, r.Flags = abi.Address(u.sp), uint64(u.lr), abi.Address(u.pc), uint64(u.cpsr)
+	c.Vector = abi.VectorState{FPSR: u.fpscr & fpscrStatus, FPCR: u.fpscr & fpscrControl}
+	for i, value := range u.d {
+		c.Vector.V[i/2][i%2] = value
+	}
+	if c.Mask = u.mask; f.WithInfo {
+		c.Stack = sigframe.Stack{Base: abi.Address(u.stackBase), Flags: sigframe.StackFlags(u.stackFlags), Size: uint64(u.stackSize)}
+	}
+	return true
+}
