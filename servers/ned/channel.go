@@ -19,8 +19,8 @@ func newChannel() (*channel, error) {
 	return &channel{gate: gate}, describe("create a channel", status)
 }
 
-// addServer notes that t may serve c. After a restart, calls would fail until t
-// binds the gate; they wait instead, at an inbox that ends with t.
+// addServer notes that t may serve c. After a restart, calls would get PeerGone until t
+// binds the gate. To make them wait, Ned binds it to an inbox that ends with t.
 func (c *channel) addServer(t *task) {
 	c.servers++
 	if c.orphaned {
@@ -29,8 +29,9 @@ func (c *channel) addServer(t *task) {
 	}
 }
 
-// removeServer notes a server's end. One that had bound the gate has taken its
-// inbox with it. One that never came so far would leave callers waiting.
+// removeServer notes a server's end, and sees to it that the callers get PeerGone. If
+// the server had bound the gate, the kernel has done that. If it had not, Ned binds
+// the gate to a new inbox and destroys that.
 func (c *channel) removeServer() {
 	if c.servers--; c.servers > 0 || c.gate == abi.NoCap {
 		return

@@ -5,118 +5,81 @@ import (
 	"fmt"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/proto"
+	"github.com/manx-os/manx/servers/ned/internal/lua"
 	"github.com/manx-os/manx/servers/ned/internal/script"
 )
 
 // interpreter runs one script.
 type interpreter struct {
-	state *lua.LState
 	files *rom
 	tasks *supervisor
 
-	modules map[string]lua.LValue
-	classes struct{ capability, loader, task *lua.LTable }
-	// pool is L4.Env.user_factory; see newPool.
-	pool proto.AllocatorClient
+	modules map[string]lua.Value
+	classes struct{ capability, loader, task *lua.Table }
+	// userFactory is L4.Env.user_factory; see newUserFactory.
+	userFactory proto.AllocatorClient
 	// shared is where the script's own dataspaces come from; see sharedMemory.
 	shared proto.AllocatorClient
 
 	// dueHandlers are the exit handlers of tasks that have ended. One runs at a time.
-	dueHandlers []func(*lua.LState)
+	dueHandlers []func(*lua.Thread)
 	inHandler   bool
 }
 
-// The limits of a script.
-const (
-	maxCallDepth = 200
-	minLuaStack  = 256
-	maxLuaStack  = 1 << 16
-)
-
 func newInterpreter(files *rom, tasks *supervisor) *interpreter {
-	state := lua.NewState(lua.Options{
-		CallStackSize: maxCallDepth, RegistrySize: minLuaStack, RegistryMaxSize: maxLuaStack,
-		RegistryGrowStep: minLuaStack, SkipOpenLibs: true,
-	})
-	in := &interpreter{state: state, files: files, tasks: tasks}
-	in.modules = map[string]lua.LValue{"L4": in.newModule()}
-	state.G.Global.RawSetString("L4", in.modules["L4"])
-	state.G.Global.RawSetString("require", state.NewFunction(in.require))
-
-	// The libraries are opened when a script first needs any of them. That of
-	// `manx run` never does, and so starts sooner.
-	onDemand := newMetatable(state, func(state *lua.LState) int {
-		in.openLibraries(state)
-		return push(state, state.GetTable(state.Get(1), state.Get(2)))
-	})
-	state.G.Global.Metatable = onDemand
-	state.SetMetatable(lua.LString(""), onDemand)
-	return in
+	return &interpreter{files: files, tasks: tasks}
 }
 
 // run runs the script rom/NAME, and then waits for all that it started.
 func (in *interpreter) run(name string) error {
-	main, err := in.load(in.state, name)
+	state := lua.New()
+	in.openLibraries(state)
+	main, err := in.load(name, state.Globals)
 	if err != nil {
 		return err
 	}
-	in.state.Push(in.state.NewFunction(func(state *lua.LState) int {
-		state.Push(main)
-		state.Call(0, 0)
+	failure := state.Protect(lua.NewFunction("locate", locateError), func() {
+		state.Call(main)
 		in.waitUntil(state, never, func() bool { return len(in.tasks.running) == in.tasks.helpers })
-		return 0
-	}))
-	err = in.state.PCall(0, 0, in.state.NewFunction(locateError))
-	if failure, ok := errors.AsType[*lua.ApiError](err); ok {
-		return errors.New(failure.Object.String())
+	})
+	if failure != nil {
+		return errors.New(state.ToString(failure.Value))
 	}
-	return err
+	return nil
 }
 
 // locateError words an error that the script has not caught, and makes sure that
 // it starts with a file and a line.
-func locateError(state *lua.LState) int {
-	message, where := state.ToStringMeta(state.Get(1)).String(), ""
-	for level := range maxCallDepth {
-		frame, ok := state.GetStack(level)
-		if !ok {
-			break
-		}
-		if _, err := state.GetInfo("Sl", frame, lua.LNil); err == nil && frame.CurrentLine > 0 {
-			if strings.HasPrefix(message, frame.Source+":") {
-				where = ""
-				break
-			}
-			if where == "" {
-				where = fmt.Sprintf("%s:%d: ", frame.Source, frame.CurrentLine)
-			}
+func locateError(state *lua.Thread, args lua.Args) []lua.Value {
+	message := state.ToString(args.At(1))
+	for _, position := range state.Calls {
+		if position.Line != 0 && strings.HasPrefix(message, position.Chunk+":") {
+			return lua.Values(message)
 		}
 	}
-	state.Push(lua.LString(where + message))
-	return 1
+	return lua.Values(currentLine(state).Prefix() + message)
 }
 
-func (in *interpreter) load(state *lua.LState, name string) (*lua.LFunction, error) {
-	source, err := in.files.read(name)
+// load compiles the file rom/NAME. An error reads "NAME:LINE: cause".
+func (in *interpreter) load(name string, globals lua.Value) (*lua.Function, error) {
+	data, err := in.files.read(name)
 	if err != nil {
 		return nil, err
 	}
-	function, err := script.Compile(name, source)
+	source, err := script.Decode(data)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	return state.NewFunctionFromProto(function), nil
+	return lua.Load(name, string(source), globals)
 }
 
 // never is the deadline of a wait that has none.
 const never = ^abi.Nanoseconds(0)
 
 // waitUntil supervises programs and runs exit handlers until done, or the deadline.
-func (in *interpreter) waitUntil(state *lua.LState, deadline abi.Nanoseconds, done func() bool) {
+func (in *interpreter) waitUntil(state *lua.Thread, deadline abi.Nanoseconds, done func() bool) {
 	clock := abi.Info().Clock
 	for {
 		in.runDueHandlers(state)
@@ -132,7 +95,7 @@ func (in *interpreter) waitUntil(state *lua.LState, deadline abi.Nanoseconds, do
 	}
 }
 
-func (in *interpreter) runDueHandlers(state *lua.LState) {
+func (in *interpreter) runDueHandlers(state *lua.Thread) {
 	if in.inHandler {
 		return
 	}

@@ -3,11 +3,11 @@ package main
 import (
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
+	"github.com/manx-os/manx/servers/ned/internal/lua"
 	"github.com/manx-os/manx/servers/ned/internal/script"
 )
 
@@ -56,23 +56,23 @@ func (schedule) String() string      { return kindWords[kindScheduler] }
 
 func (c *capability) ref() proto.Ref { return proto.Ref{Cap: c.cap}.WithRights(c.rights) }
 
-func (in *interpreter) newCapability(h *held, rights abi.Rights) lua.LValue {
+func (in *interpreter) newCapability(h *held, rights abi.Rights) lua.Value {
 	return newObject(in.classes.capability, &capability{h, rights})
 }
 
 // toCapability accepts a capability that has not been freed.
-func toCapability(state *lua.LState, what string, value lua.LValue) *capability {
+func toCapability(state *lua.Thread, what string, value lua.Value) *capability {
 	c, ok := objectOf[*capability](value)
 	if !ok {
 		mismatch(state, what, kindWords[kindOther], value)
 	}
 	if c.cap == abi.NoCap {
-		state.RaiseError("%s is %s that was freed", what, c)
+		raise(state, "%s is %s that was freed", what, c)
 	}
 	return c
 }
 
-func toKind(state *lua.LState, what string, value lua.LValue, kind objectKind) *capability {
+func toKind(state *lua.Thread, what string, value lua.Value, kind objectKind) *capability {
 	if c, ok := objectOf[*capability](value); !ok || c.kind != kind {
 		mismatch(state, what, kindWords[kind], value)
 	}
@@ -80,17 +80,17 @@ func toKind(state *lua.LState, what string, value lua.LValue, kind objectKind) *
 }
 
 // toEntry accepts what a table of capabilities may hold: one, or the name of a file.
-func (in *interpreter) toEntry(state *lua.LState, what string, value lua.LValue) *capability {
-	if path, ok := value.(lua.LString); ok {
-		file, err := in.files.open(string(path))
+func (in *interpreter) toEntry(state *lua.Thread, what string, value lua.Value) *capability {
+	if path, ok := value.(string); ok {
+		file, err := in.files.open(path)
 		check(state, err)
 		return &capability{&held{kind: kindDataspace, cap: file.Cap, permanent: true}, abi.Read}
 	}
 	return toCapability(state, what, value)
 }
 
-func (in *interpreter) newCapabilityClass(state *lua.LState) *lua.LTable {
-	return newClass(state, kindWords[kindOther], map[string]func(*lua.LState, object) int{
+func (in *interpreter) newCapabilityClass() *lua.Table {
+	return newClass(kindWords[kindOther], map[string]method[object]{
 		"m": in.mode, "mode": in.mode, "svr": in.svr,
 		"create": in.create, "free": free, "usage": usage,
 		"query": in.query, "q": in.query, "register": in.register, "r": in.register,
@@ -100,35 +100,35 @@ func (in *interpreter) newCapabilityClass(state *lua.LState) *lua.LTable {
 // modeLetters are those of abi's rights, from the lowest bit up.
 const modeLetters = "rwxsd"
 
-func (in *interpreter) mode(state *lua.LState, _ object) int {
-	c := toCapability(state, "the object of :m", state.Get(1))
+func (in *interpreter) mode(state *lua.Thread, _ object, args lua.Args) []lua.Value {
+	c := toCapability(state, "the object of :m", args.At(1))
 	var rights abi.Rights
-	for _, letter := range toText(state, "the mode", state.Get(2)) {
+	for _, letter := range toText(state, "the mode", args.At(2)) {
 		bit := strings.IndexRune(modeLetters, letter)
 		if bit < 0 {
-			state.RaiseError("unknown right %q: the mode is made of r, w, x, s (serve) and d (delete)", letter)
+			raise(state, "unknown right %q: the mode is made of r, w, x, s (serve) and d (delete)", letter)
 		}
 		rights |= 1 << bit
 	}
 	if rights == 0 {
-		state.RaiseError("the mode is empty: leave the capability out instead")
+		raise(state, "the mode is empty: leave the capability out instead")
 	}
-	return push(state, in.newCapability(c.held, rights))
+	return lua.Values(in.newCapability(c.held, rights))
 }
 
-func (in *interpreter) svr(state *lua.LState, _ object) int {
-	c := toCapability(state, "the object of :svr", state.Get(1))
+func (in *interpreter) svr(state *lua.Thread, _ object, args lua.Args) []lua.Value {
+	c := toCapability(state, "the object of :svr", args.At(1))
 	if c.kind != kindChannel && c.kind != kindIRQ {
-		mismatch(state, "the object of :svr", "a channel or an IRQ", state.Get(1))
+		mismatch(state, "the object of :svr", "a channel or an IRQ", args.At(1))
 	}
-	return push(state, in.newCapability(c.held, c.rights|abi.Serve))
+	return lua.Values(in.newCapability(c.held, c.rights|abi.Serve))
 }
 
 // free ends an object that the script made, for all who hold it.
-func free(state *lua.LState, _ object) int {
-	c := toCapability(state, "the object of :free", state.Get(1))
+func free(state *lua.Thread, _ object, args lua.Args) []lua.Value {
+	c := toCapability(state, "the object of :free", args.At(1))
 	if c.permanent {
-		state.RaiseError("only what the script has created can be freed")
+		raise(state, "only what the script has created can be freed")
 	}
 	switch c.kind {
 	case kindAllocator:
@@ -147,60 +147,63 @@ func free(state *lua.LState, _ object) int {
 		_ = abi.Release(c.cap)
 	}
 	c.cap = abi.NoCap
-	return 0
+	return nil
 }
 
-func usage(state *lua.LState, _ object) int {
-	c := toKind(state, "the object of :usage", state.Get(1), kindAllocator)
+func usage(state *lua.Thread, _ object, args lua.Args) []lua.Value {
+	c := toKind(state, "the object of :usage", args.At(1), kindAllocator)
 	u, status := proto.AllocatorClient{Cap: c.cap}.Usage()
 	check(state, describe("read the allocator's accounts", status))
-	return push(state, members{
-		"quota": lua.LNumber(u.Quota), "used": lua.LNumber(u.Used), "available": lua.LNumber(u.Available),
-		"objects": lua.LNumber(u.Objects), "kernel_used": lua.LNumber(u.KernelUsed),
-		"kernel_objects": lua.LNumber(u.KernelObjects),
-	}.table(state, "an allocator's usage"))
+	return lua.Values(members{
+		"quota": int64(u.Quota), "used": int64(u.Used), "available": int64(u.Available),
+		"objects": int64(u.Objects), "kernel_used": int64(u.KernelUsed),
+		"kernel_objects": int64(u.KernelObjects),
+	}.table("an allocator's usage"))
 }
 
-func (in *interpreter) query(state *lua.LState, _ object) int {
-	namespace := proto.NamespaceClient{Cap: toKind(state, "the object of :query", state.Get(1), kindNamespace).cap}
-	name := toText(state, "the name", state.Get(2))
+func (in *interpreter) query(state *lua.Thread, _ object, args lua.Args) []lua.Value {
+	namespace := proto.NamespaceClient{Cap: toKind(state, "the object of :query", args.At(1), kindNamespace).cap}
+	name := toText(state, "the name", args.At(2))
 	if namespace.Cap == in.files.namespace.Cap {
-		return push(state, newObject(in.classes.capability, in.toEntry(state, "", lua.LString(romPrefix+name))))
+		return lua.Values(newObject(in.classes.capability, in.toEntry(state, "", romPrefix+name)))
 	}
 	found, status := namespace.Lookup([]byte(name))
 	if status == abi.NotFound {
-		state.RaiseError("the namespace has no %q%s", name, script.Suggest(name, namesIn(namespace)))
+		raise(state, "the namespace has no %q%s", name, script.Suggest(name, namesIn(namespace)))
 	}
 	check(state, describe("look up "+name, status))
-	return push(state, in.newCapability(&held{cap: found.Cap}, abi.ReadWrite))
+	return lua.Values(in.newCapability(&held{cap: found.Cap}, abi.ReadWrite))
 }
 
-func (in *interpreter) register(state *lua.LState, _ object) int {
-	namespace := toKind(state, "the object of :register", state.Get(1), kindNamespace)
-	in.addName(state, proto.NamespaceClient{Cap: namespace.cap}, toText(state, "the name", state.Get(2)), state.Get(3))
-	return 0
+func (in *interpreter) register(state *lua.Thread, _ object, args lua.Args) []lua.Value {
+	namespace := toKind(state, "the object of :register", args.At(1), kindNamespace)
+	name := toText(state, "the name", args.At(2))
+	entry := launch.NamedCap{Name: name, Ref: in.toEntry(state, show(name), args.At(3)).ref()}
+	check(state, addName(proto.NamespaceClient{Cap: namespace.cap}, entry))
+	return nil
 }
 
-func (in *interpreter) addName(state *lua.LState, namespace proto.NamespaceClient, name string, value lua.LValue) {
-	what := show(lua.LString(name))
-	check(state, describe("register "+what, namespace.Register([]byte(name), in.toEntry(state, what, value).ref())))
+// toEntries accepts a table of what a namespace is to hold.
+func (in *interpreter) toEntries(state *lua.Thread, table lua.Value) (entries []launch.NamedCap) {
+	eachField(state, "a namespace", table, func(name string, value lua.Value) {
+		entries = append(entries, launch.NamedCap{Name: name, Ref: in.toEntry(state, show(name), value).ref()})
+	})
+	return entries
 }
 
-// newNamespace makes a namespace that holds the entries of a table.
-func (in *interpreter) newNamespace(state *lua.LState, from proto.AllocatorClient, entries lua.LValue) lua.LValue {
-	namespace, status := from.CreateNamespace()
-	check(state, describe("create a namespace", status))
-	eachField(state, "a namespace", entries, func(name string, value lua.LValue) { in.addName(state, namespace, name, value) })
+func (in *interpreter) newNamespace(state *lua.Thread, from proto.AllocatorClient, entries lua.Value) lua.Value {
+	namespace, err := newNamespace(from, in.toEntries(state, entries))
+	check(state, err)
 	return in.newCapability(&held{kind: kindNamespace, cap: namespace.Cap}, abi.ReadWrite)
 }
 
-func (in *interpreter) newChannel(state *lua.LState) lua.LValue {
+func (in *interpreter) newChannel(state *lua.Thread) lua.Value {
 	c, err := newChannel()
 	check(state, err)
 	return in.newCapability(&held{kind: kindChannel, cap: c.gate, channel: c}, abi.ReadWrite)
 }
 
-func (in *interpreter) newIRQ(state *lua.LState) lua.LValue {
+func (in *interpreter) newIRQ(state *lua.Thread) lua.Value {
 	irq, status := abi.CreateIRQ(l4.Env.Factory, abi.NoCap, 0)
 	check(state, describe("create an IRQ", status))
 	return in.newCapability(&held{kind: kindIRQ, cap: irq}, abi.ReadWrite)

@@ -1,11 +1,10 @@
 package main
 
 import (
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
+	"github.com/manx-os/manx/servers/ned/internal/lua"
 )
 
 // The arguments of object:create(kind, ...).
@@ -16,56 +15,56 @@ const (
 )
 
 // create is object:create(kind, ...).
-func (in *interpreter) create(state *lua.LState, self object) int {
+func (in *interpreter) create(state *lua.Thread, self object, args lua.Args) []lua.Value {
 	if _, ok := self.(schedule); ok {
-		return push(state, in.createScheduler(state))
+		return lua.Values(in.createScheduler(state, args))
 	}
-	c := toCapability(state, "the object of :create", state.Get(1))
+	c := toCapability(state, "the object of :create", args.At(1))
 	if c.kind == kindChannel || c.kind == kindOther {
-		return push(state, in.createRemotely(state, c))
+		return lua.Values(in.createRemotely(state, args, c))
 	}
-	kind := objectKind(toInteger(state, "the kind of object (from L4.Proto)", state.Get(createKind), 1, uint64(len(kindNames)-1)))
+	kind := objectKind(toInteger(state, "the kind of object (from L4.Proto)", args.At(createKind), 1, uint64(len(kindNames)-1)))
 	allocator := proto.AllocatorClient{Cap: c.cap}
 	switch makes := c.kind == kindAllocator; {
 	case makes && kind == kindAllocator:
-		return push(state, in.createAllocator(state, allocator))
+		return lua.Values(in.createAllocator(state, args, allocator))
 	case makes && kind == kindDataspace:
-		return push(state, in.createDataspace(state, allocator))
+		return lua.Values(in.createDataspace(state, args, allocator))
 	case makes && kind == kindNamespace:
-		return push(state, in.newNamespace(state, allocator, state.Get(createFirst)))
+		return lua.Values(in.newNamespace(state, allocator, args.At(createFirst)))
 	case makes && kind == kindScheduler:
-		return push(state, in.createScheduler(state))
+		return lua.Values(in.createScheduler(state, args))
 	case makes && kind == kindLog:
-		return push(state, in.createLog(state, allocator))
+		return lua.Values(in.createLog(state, args, allocator))
 	case c.kind == kindLog && kind == kindLog:
-		return push(state, in.createLog(state, in.pool))
+		return lua.Values(in.createLog(state, args, in.userFactory))
 	case (makes || c.kind == kindKernelFactory) && kind == kindChannel:
-		return push(state, in.newChannel(state))
+		return lua.Values(in.newChannel(state))
 	case (makes || c.kind == kindKernelFactory) && kind == kindIRQ:
-		return push(state, in.newIRQ(state))
+		return lua.Values(in.newIRQ(state))
 	}
-	state.RaiseError("%s cannot create %s; L4.Env.user_factory can", c, kindWords[kind])
-	return 0
+	raise(state, "%s cannot create %s; L4.Env.user_factory can", c, kindWords[kind])
+	return nil
 }
 
-func (in *interpreter) createAllocator(state *lua.LState, parent proto.AllocatorClient) lua.LValue {
+func (in *interpreter) createAllocator(state *lua.Thread, args lua.Args, parent proto.AllocatorClient) lua.Value {
 	allocator, status := parent.CreateAllocator(proto.AllocatorConfig{
-		Quota:   toInteger(state, "the quota in bytes", state.Get(createFirst), 1, maxExact),
-		Allow:   toAllowances(state, state.Get(createSecond)),
+		Quota:   toInteger(state, "the quota in bytes", args.At(createFirst), 1, maxInteger),
+		Allow:   toAllowances(state, args.At(createSecond)),
 		Ceiling: maxPriority,
 	})
 	check(state, describe("create an allocator", status))
 	return in.newCapability(&held{kind: kindAllocator, cap: allocator.Cap}, abi.ReadWrite)
 }
 
-func (in *interpreter) createDataspace(state *lua.LState, allocator proto.AllocatorClient) lua.LValue {
-	size := toInteger(state, "the size in bytes", state.Get(createFirst), 1, maxExact)
+func (in *interpreter) createDataspace(state *lua.Thread, args lua.Args, allocator proto.AllocatorClient) lua.Value {
+	size := toInteger(state, "the size in bytes", args.At(createFirst), 1, maxInteger)
 	var flags proto.AllocFlags
-	if value := state.Get(createSecond); value != lua.LNil {
+	if value := args.At(createSecond); value != nil {
 		all := uint64(proto.Executable | proto.Eager | proto.Contiguous)
 		flags = proto.AllocFlags(toInteger(state, "the flags (from L4.Mem_alloc_flags)", value, 0, all))
 	}
-	if allocator == l4.Env.Allocator || allocator == in.pool {
+	if allocator == l4.Env.Allocator || allocator == in.userFactory {
 		allocator = in.sharedMemory(state)
 	}
 	dataspace, status := allocator.Allocate(size, flags)
@@ -73,12 +72,12 @@ func (in *interpreter) createDataspace(state *lua.LState, allocator proto.Alloca
 	return in.newCapability(&held{kind: kindDataspace, cap: dataspace.Cap}, abi.ReadWrite)
 }
 
-// sharedMemory stands in for the allocators of L4.Env. They have every allowance, and
-// would pass them on with each Executable dataspace.
-func (in *interpreter) sharedMemory(state *lua.LState) proto.AllocatorClient {
+// sharedMemory returns the allocator of the dataspaces that a script asks L4.Env for.
+// Those of L4.Env have every allowance, which each Executable dataspace would inherit.
+func (in *interpreter) sharedMemory(state *lua.Thread) proto.AllocatorClient {
 	if in.shared.Cap == abi.NoCap {
 		var status abi.Status
-		in.shared, status = in.pool.CreateAllocator(proto.AllocatorConfig{
+		in.shared, status = in.userFactory.CreateAllocator(proto.AllocatorConfig{
 			Quota: proto.Unlimited, Allow: proto.AllowWritten | proto.AllowPinned,
 		})
 		check(state, describe("create an allocator", status))
@@ -87,30 +86,30 @@ func (in *interpreter) sharedMemory(state *lua.LState) proto.AllocatorClient {
 }
 
 // createScheduler takes L4Re's arguments: the highest priority, and the lowest.
-func (in *interpreter) createScheduler(state *lua.LState) lua.LValue {
-	ceiling := toInteger(state, "the highest priority", state.Get(createFirst), 0, uint64(maxPriority))
+func (in *interpreter) createScheduler(state *lua.Thread, args lua.Args) lua.Value {
+	ceiling := toInteger(state, "the highest priority", args.At(createFirst), 0, uint64(maxPriority))
 	priority := ceiling
-	if value := state.Get(createSecond); value != lua.LNil {
+	if value := args.At(createSecond); value != nil {
 		priority = toInteger(state, "the base priority", value, 0, ceiling)
 	}
 	return newObject(in.classes.capability, schedule{abi.Priority(priority), abi.Priority(ceiling)})
 }
 
-func (in *interpreter) createLog(state *lua.LState, allocator proto.AllocatorClient) lua.LValue {
-	log, status := l4.Env.Log.CreateLog(allocator, []byte(toTag(state, state.Get(createFirst))), toColour(state, state.Get(createSecond)))
+func (in *interpreter) createLog(state *lua.Thread, args lua.Args, allocator proto.AllocatorClient) lua.Value {
+	log, status := l4.Env.Log.CreateLog(allocator, []byte(toTag(state, args.At(createFirst))), toColour(state, args.At(createSecond)))
 	check(state, describe("create a log", status))
 	return in.newCapability(&held{kind: kindLog, cap: log.Cap}, abi.ReadWrite)
 }
 
 // createRemotely asks a program that serves proto.Factory.
-func (in *interpreter) createRemotely(state *lua.LState, factory *capability) lua.LValue {
-	kind := int64(toInteger(state, "the kind of object", state.Get(createKind), 0, maxExact))
+func (in *interpreter) createRemotely(state *lua.Thread, args lua.Args, factory *capability) lua.Value {
+	kind := int64(toInteger(state, "the kind of object", args.At(createKind), 0, maxInteger))
 	var arguments []byte
-	for i := createFirst; i <= state.GetTop(); i++ {
-		arguments = append(append(arguments, toText(state, "an argument of :create", state.Get(i))...), 0)
+	for i := createFirst; i <= len(args); i++ {
+		arguments = append(append(arguments, toText(state, "an argument of :create", args.At(i))...), 0)
 	}
 	if factory.kind == kindChannel && factory.channel.servers == 0 {
-		state.RaiseError("no program serves the channel: start one with :svr() before :create")
+		raise(state, "no program serves the channel: start one with :svr() before :create")
 	}
 	var made proto.Ref
 	var status abi.Status

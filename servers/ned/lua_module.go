@@ -2,65 +2,98 @@ package main
 
 import (
 	"math"
-
-	lua "github.com/yuin/gopher-lua"
+	"runtime"
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
+	"github.com/manx-os/manx/servers/ned/internal/lua"
 )
 
 // newModule returns the table that require("L4") gives. All but run_linux is made
 // at the first use of any of it, so that `manx run` does not pay for it.
-func (in *interpreter) newModule() *lua.LTable {
-	module := in.state.NewTable()
-	runLinux := in.state.NewFunction(in.runLinux)
-	module.RawSetString("run_linux", runLinux)
-	module.Metatable = newMetatable(in.state, func(state *lua.LState) int {
+func (in *interpreter) newModule() *lua.Table {
+	runLinux := lua.NewFunction("run_linux", in.runLinux)
+	module := &lua.Table{}
+	module.Set("run_linux", runLinux)
+	module.Metatable = newMetatable(func(state *lua.Thread, args lua.Args) []lua.Value {
 		all := in.moduleMembers(state)
 		all["run_linux"] = runLinux
 		find := all.finder("L4")
-		module.Metatable = newMetatable(state, find)
-		return find(state)
+		module.Metatable = newMetatable(find)
+		return find(state, args)
 	})
 	return module
 }
 
-func (in *interpreter) moduleMembers(state *lua.LState) members {
-	in.classes.capability = in.newCapabilityClass(state)
-	in.classes.loader = in.newLoaderClass(state)
-	in.classes.task = in.newTaskClass(state)
+// L4Re's flags for the option l4re_dbg. Any of debugStarts makes Ned report the program's
+// start; Ned has nothing more to say for the others.
+const (
+	debugInfo        = 0x1
+	debugWarn        = 0x2
+	debugBoot        = 0x4
+	debugServer      = 0x10
+	debugExceptions  = 0x20
+	debugCommandLine = 0x40
+	debugLoader      = 0x80
+	debugNamespace   = 0x400
+	debugAll         = 0xffffffff
+
+	debugStarts = debugInfo | debugCommandLine | debugLoader
+)
+
+// constantFunction returns a function that gives a text.
+func constantFunction(name, text string) lua.Value {
+	return lua.NewFunction(name, func(*lua.Thread, lua.Args) []lua.Value { return lua.Values(text) })
+}
+
+func (in *interpreter) moduleMembers(state *lua.Thread) members {
+	in.classes.capability = in.newCapabilityClass()
+	in.classes.loader = in.newLoaderClass()
+	in.classes.task = in.newTaskClass()
 	kinds := members{}
 	for kind, name := range kindNames {
 		if name != "" {
-			kinds[name] = lua.LNumber(kind)
+			kinds[name] = int64(kind)
 		}
 	}
 	return members{
-		"default_loader": newObject(in.classes.loader, &loader{lua.LNil}),
-		"Loader":         in.newLoaderTable(state),
-		"Env":            in.environment(state).table(state, "L4.Env"),
-		"Proto":          kinds.table(state, "L4.Proto"),
+		"default_loader": newObject(in.classes.loader, &loader{&lua.Table{}}),
+		"Loader":         in.newLoaderTable(),
+		"Env":            in.environment(state).plainTable(),
+		"Proto":          kinds.table("L4.Proto"),
 		"Mem_alloc_flags": members{
-			"Executable": lua.LNumber(proto.Executable),
-			"Pinned":     lua.LNumber(proto.Eager),
-			"Continuous": lua.LNumber(proto.Contiguous),
-		}.table(state, "L4.Mem_alloc_flags"),
-		"sleep": state.NewFunction(in.sleep),
-		"exit":  state.NewFunction(luaExit),
+			"Executable":  int64(proto.Executable),
+			"Pinned":      int64(proto.Eager),
+			"Continuous":  int64(proto.Contiguous),
+			"Super_pages": int64(0), // a hint, and Moe has only small pages
+		}.table("L4.Mem_alloc_flags"),
+		"Dbg": members{
+			"Info": int64(debugInfo), "Warn": int64(debugWarn), "Boot": int64(debugBoot), "Server": int64(debugServer),
+			"Exceptions": int64(debugExceptions), "Cmd_line": int64(debugCommandLine), "Loader": int64(debugLoader),
+			"Name_space": int64(debugNamespace), "All": int64(debugAll),
+		}.table("L4.Dbg"),
+		"Info": members{
+			"arch": constantFunction("arch", runtime.GOARCH), "platform": constantFunction("platform", "manx"),
+		}.table("L4.Info"),
+		"new_channel": lua.NewFunction("new_channel", func(state *lua.Thread, _ lua.Args) []lua.Value {
+			return lua.Values(in.newChannel(state))
+		}),
+		"sleep": lua.NewFunction("sleep", in.sleep),
+		"exit":  lua.NewFunction("exit", luaExit),
 	}
 }
 
 // environment returns Ned's own capabilities.
-func (in *interpreter) environment(state *lua.LState) members {
+func (in *interpreter) environment(state *lua.Thread) members {
 	var err error
-	in.pool, err = newPool()
+	in.userFactory, err = newUserFactory()
 	check(state, err)
-	own := func(kind objectKind, c abi.Cap, rights abi.Rights) lua.LValue {
+	own := func(kind objectKind, c abi.Cap, rights abi.Rights) lua.Value {
 		return in.newCapability(&held{kind: kind, cap: c, permanent: true}, rights)
 	}
 	env := members{
-		"user_factory": own(kindAllocator, in.pool.Cap, abi.ReadWrite),
+		"user_factory": own(kindAllocator, in.userFactory.Cap, abi.ReadWrite),
 		"mem_alloc":    own(kindAllocator, l4.Env.Allocator.Cap, abi.ReadWrite),
 		"factory":      own(kindKernelFactory, l4.Env.Factory, abi.ReadWrite),
 		"log":          own(kindLog, l4.Env.Log.Cap, abi.ReadWrite),
@@ -75,37 +108,30 @@ func (in *interpreter) environment(state *lua.LState) members {
 	return env
 }
 
-func luaExit(state *lua.LState) int {
-	switch status := state.Get(1); status {
-	case lua.LNil, lua.LTrue:
+func luaExit(state *lua.Thread, args lua.Args) []lua.Value {
+	switch status := args.At(1); status {
+	case nil, true:
 		powerOff(0)
-	case lua.LFalse:
+	case false:
 		powerOff(1)
 	default:
 		powerOff(uint8(toInteger(state, "the exit status", status, 0, math.MaxUint8)))
 	}
-	return 0
+	return nil
 }
 
-// longestSleep, in seconds, keeps a deadline from overflowing.
-const longestSleep = 1 << 32
-
-func (in *interpreter) sleep(state *lua.LState) int {
-	seconds, ok := state.Get(1).(lua.LNumber)
-	if !ok || seconds < 0 || math.IsNaN(float64(seconds)) {
-		mismatch(state, "the time to sleep", "a number of seconds", state.Get(1))
-	}
-	length := abi.Nanoseconds(min(float64(seconds), longestSleep) * float64(abi.Second))
-	in.waitUntil(state, abi.Info().Clock.Now()+length, func() bool { return false })
-	return 0
+func (in *interpreter) sleep(state *lua.Thread, args lua.Args) []lua.Value {
+	in.waitUntil(state, toDeadline(state, "the time to sleep", args.At(1)), func() bool { return false })
+	return nil
 }
 
 // runLinux is the whole script of `manx run`. A failure is Manx's own, and so
 // does not point into the script.
-func (in *interpreter) runLinux(state *lua.LState) int {
-	if err := in.tasks.runLinux(state.OptTable(1, state.NewTable()).RawGetString("mix") == lua.LTrue); err != nil {
+func (in *interpreter) runLinux(_ *lua.Thread, args lua.Args) []lua.Value {
+	options, _ := args.At(1).(*lua.Table)
+	if err := in.tasks.runLinux(options.Get("mix") == true); err != nil {
 		fail(err.Error())
 	}
 	powerOff(0)
-	return 0
+	return nil
 }

@@ -4,70 +4,81 @@ import (
 	"slices"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/internal/guest/startup"
 	"github.com/manx-os/manx/proto"
+	"github.com/manx-os/manx/servers/ned/internal/lua"
 	"github.com/manx-os/manx/servers/ned/internal/script"
 )
 
 // applyOptions changes p as a table of options says.
-func (in *interpreter) applyOptions(state *lua.LState, p *program, options lua.LValue) {
-	setters := map[string]func(lua.LValue){
-		"caps":         func(v lua.LValue) { in.setCaps(state, p, v) },
-		"log":          func(v lua.LValue) { setLog(state, p, v) },
-		"mem":          func(v lua.LValue) { setMemory(state, p, v) },
-		"scheduler":    func(v lua.LValue) { setSchedule(state, p, v) },
-		"cpus":         func(v lua.LValue) { p.affinity = toProcessors(state, v) },
-		"allow":        func(v lua.LValue) { p.allow = toAllowances(state, v) },
-		"freestanding": func(v lua.LValue) { p.freestanding = toBool(state, "freestanding", v) },
-		"network":      func(v lua.LValue) { p.network = wishFor(toBool(state, "network", v)) },
-		"quiet":        func(v lua.LValue) { p.quiet = toBool(state, "quiet", v) },
-	}
-	eachField(state, "the options", options, func(name string, value lua.LValue) {
+func (in *interpreter) applyOptions(state *lua.Thread, p *program, options lua.Value) {
+	setters := in.optionSetters(state, p)
+	eachField(state, "the options", options, func(name string, value lua.Value) {
 		choose(state, "option", name, setters)(value)
 	})
 }
 
-func (in *interpreter) setCaps(state *lua.LState, p *program, table lua.LValue) {
-	eachField(state, "caps", table, func(name string, value lua.LValue) {
+// optionSetters returns, for the name of each option, what applies it to p.
+func (in *interpreter) optionSetters(state *lua.Thread, p *program) map[string]func(lua.Value) {
+	return map[string]func(lua.Value){
+		"caps":         func(v lua.Value) { in.setCaps(state, p, v) },
+		"log":          func(v lua.Value) { setLog(state, p, v) },
+		"log_fab":      func(v lua.Value) { p.logFactory.Cap = toKind(state, "log_fab", v, kindLog).cap },
+		"l4re_dbg":     func(v lua.Value) { p.announced = toInteger(state, "l4re_dbg", v, 0, maxInteger)&debugStarts != 0 },
+		"mem":          func(v lua.Value) { setMemory(state, p, v) },
+		"scheduler":    func(v lua.Value) { setSchedule(state, p, v) },
+		"allow":        func(v lua.Value) { p.allow = toAllowances(state, v) },
+		"freestanding": func(v lua.Value) { p.freestanding = toBool(state, "freestanding", v) },
+		"cpus":         func(v lua.Value) { p.affinity = toProcessors(state, v) },
+		"network":      func(v lua.Value) { p.network = wishFor(toBool(state, "network", v)) },
+		"quiet":        func(v lua.Value) { p.quiet = toBool(state, "quiet", v) },
+	}
+}
+
+func (in *interpreter) setCaps(state *lua.Thread, p *program, table lua.Value) {
+	eachField(state, "caps", table, func(name string, value lua.Value) {
 		if len(name) > startup.MaxNameLength {
-			state.RaiseError("the name %q in caps is longer than %d bytes", name, startup.MaxNameLength)
+			raise(state, "the name %q in caps is longer than %d bytes", name, startup.MaxNameLength)
 		}
-		c := in.toEntry(state, "caps."+name, value)
 		// An entry replaces the loader's of the same name.
 		p.caps = slices.DeleteFunc(p.caps, func(earlier launch.NamedCap) bool { return earlier.Name == name })
 		p.serves = slices.DeleteFunc(p.serves, func(earlier servedChannel) bool { return earlier.name == name })
+		delete(p.namespaces, name)
+		if _, isTable := value.(*lua.Table); isTable {
+			p.namespaces[name] = in.toEntries(state, value)
+			return
+		}
+		c := in.toEntry(state, "caps."+name, value)
 		p.give(name, c.cap, c.rights)
 		if c.kind == kindChannel && c.rights.Has(abi.Serve) {
 			p.serves = append(p.serves, servedChannel{c.channel, name})
 		}
 	})
-	if len(p.caps) > startup.MaxNamed {
-		state.RaiseError("caps has more than %d entries; a namespace holds more", startup.MaxNamed)
+	if len(p.caps)+len(p.namespaces) > startup.MaxNamed {
+		raise(state, "caps has more than %d entries; a namespace holds more", startup.MaxNamed)
 	}
 }
 
-func setLog(state *lua.LState, p *program, value lua.LValue) {
+func setLog(state *lua.Thread, p *program, value lua.Value) {
 	p.log = proto.LogClient{}
 	switch value := value.(type) {
-	case lua.LString:
+	case string:
 		p.tag = toTag(state, value)
-	case *lua.LTable:
-		p.tag, p.colour = toTag(state, value.RawGetInt(1)), toColour(state, value.RawGetInt(2))
-	case *lua.LUserData:
+	case *lua.Table:
+		p.tag, p.colour = toTag(state, value.Get(int64(1))), toColour(state, value.Get(int64(2)))
+	case *lua.Userdata:
 		p.log = proto.LogClient(toKind(state, "log", value, kindLog).ref())
 	default:
 		mismatch(state, "log", `{ "tag", "colour" }`, value)
 	}
 }
 
-func toTag(state *lua.LState, value lua.LValue) string {
+func toTag(state *lua.Thread, value lua.Value) string {
 	tag := toText(state, "the log's tag", value)
 	if len(tag) > proto.MaxTagLength {
-		state.RaiseError("the log's tag %q is longer than %d bytes", tag, proto.MaxTagLength)
+		raise(state, "the log's tag %q is longer than %d bytes", tag, proto.MaxTagLength)
 	}
 	return tag
 }
@@ -76,15 +87,15 @@ func toTag(state *lua.LState, value lua.LValue) string {
 var colourNames = [...]string{"none", "red", "green", "yellow", "blue", "magenta", "cyan", "white"}
 
 // toColour accepts a colour's name, or its first letter. A capital makes it bright.
-func toColour(state *lua.LState, value lua.LValue) proto.Colour {
-	if value == lua.LNil {
+func toColour(state *lua.Thread, value lua.Value) proto.Colour {
+	if value == nil {
 		return proto.NoColour
 	}
 	name := toText(state, "the log's colour", value)
 	lower := strings.ToLower(name)
 	index := slices.IndexFunc(colourNames[:], func(known string) bool { return lower == known || lower == known[:1] })
 	if index < 0 {
-		state.RaiseError("unknown colour %q%s", name, script.Suggest(name, colourNames[:]))
+		raise(state, "unknown colour %q%s", name, script.Suggest(name, colourNames[:]))
 	}
 	colour := proto.Colour(index)
 	if colour != proto.NoColour && name[0] != lower[0] {
@@ -93,18 +104,18 @@ func toColour(state *lua.LState, value lua.LValue) proto.Colour {
 	return colour
 }
 
-func setMemory(state *lua.LState, p *program, value lua.LValue) {
-	if value.Type() == lua.LTNumber {
-		p.quota = toInteger(state, "mem", value, 1, maxExact)
+func setMemory(state *lua.Thread, p *program, value lua.Value) {
+	if lua.TypeName(value) == "number" {
+		p.quota = toInteger(state, "mem", value, 1, maxInteger)
 		return
 	}
-	if value.Type() != lua.LTUserData {
+	if lua.TypeName(value) != "userdata" {
 		mismatch(state, "mem", "an allocator or a number of bytes", value)
 	}
 	p.memory, p.quota = proto.AllocatorClient{Cap: toKind(state, "mem", value, kindAllocator).cap}, proto.Unlimited
 }
 
-func setSchedule(state *lua.LState, p *program, value lua.LValue) {
+func setSchedule(state *lua.Thread, p *program, value lua.Value) {
 	if s, ok := objectOf[schedule](value); ok {
 		p.schedule = s
 		return
@@ -117,20 +128,22 @@ func setSchedule(state *lua.LState, p *program, value lua.LValue) {
 var allowanceWords = [...]string{"written", "flip", "wx", "pinned"}
 
 // toAllowances accepts names with commas between them, or a list of names.
-func toAllowances(state *lua.LState, value lua.LValue) (allow proto.Allowances) {
+func toAllowances(state *lua.Thread, value lua.Value) (allow proto.Allowances) {
 	var names []string
-	add := func(_, value lua.LValue) {
+	add := func(value lua.Value) {
 		names = append(names, strings.Fields(strings.ReplaceAll(toText(state, "an allowance", value), ",", " "))...)
 	}
-	if list, ok := value.(*lua.LTable); ok {
-		list.ForEach(add)
-	} else if value != lua.LNil {
-		add(nil, value)
+	if list, ok := value.(*lua.Table); ok {
+		for _, each := range list.All {
+			add(each)
+		}
+	} else if value != nil {
+		add(value)
 	}
 	for _, name := range names {
 		bit := slices.Index(allowanceWords[:], name)
 		if bit < 0 {
-			state.RaiseError("unknown allowance %q%s", name, script.Suggest(name, allowanceWords[:]))
+			raise(state, "unknown allowance %q%s", name, script.Suggest(name, allowanceWords[:]))
 		}
 		allow |= 1 << bit
 	}

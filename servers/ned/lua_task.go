@@ -1,20 +1,19 @@
 package main
 
 import (
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/servers/ned/internal/lua"
 )
 
 // luaTask is a task as a script holds it.
 type luaTask struct {
 	*task
-	handler *lua.LFunction // until it is due
+	handler *lua.Function // until it is due
 }
 
 func (t *luaTask) String() string { return "the task " + t.program.name }
 
-func (in *interpreter) newTask(started *task) lua.LValue {
+func (in *interpreter) newTask(started *task) lua.Value {
 	t := &luaTask{task: started}
 	t.onEnd = func() { in.queueHandler(t) }
 	return newObject(in.classes.task, t)
@@ -23,22 +22,21 @@ func (in *interpreter) newTask(started *task) lua.LValue {
 func (in *interpreter) queueHandler(t *luaTask) {
 	if handler := t.handler; handler != nil {
 		t.handler = nil
-		in.dueHandlers = append(in.dueHandlers, func(state *lua.LState) {
-			push(state, handler, t.exitCode())
-			state.Call(1, 0)
+		in.dueHandlers = append(in.dueHandlers, func(state *lua.Thread) {
+			state.Call(handler, t.exitCode())
 		})
 	}
 }
 
-func (t *luaTask) exitCode() lua.LValue {
+func (t *luaTask) exitCode() lua.Value {
 	if t.ending == nil {
-		return lua.LNil
+		return nil
 	}
-	return lua.LNumber(t.ending.Code)
+	return int64(t.ending.Code)
 }
 
-func (in *interpreter) newTaskClass(state *lua.LState) *lua.LTable {
-	return newClass(state, "a task", map[string]func(*lua.LState, *luaTask) int{
+func (in *interpreter) newTaskClass() *lua.Table {
+	return newClass("a task", map[string]method[*luaTask]{
 		"wait": in.wait, "kill": in.kill, "state": in.taskState, "exit_code": in.exitCode,
 		"exit_handler": in.exitHandler, "ending": in.ending,
 	})
@@ -46,56 +44,62 @@ func (in *interpreter) newTaskClass(state *lua.LState) *lua.LTable {
 
 func (t *luaTask) ended() bool { return t.ending != nil }
 
-func (in *interpreter) wait(state *lua.LState, t *luaTask) int {
-	in.waitUntil(state, never, t.ended)
-	return push(state, t.exitCode())
+// wait returns the exit code, or nil if a time-out is given and passes first.
+func (in *interpreter) wait(state *lua.Thread, t *luaTask, args lua.Args) []lua.Value {
+	deadline := never
+	if args.At(2) != nil {
+		deadline = toDeadline(state, "the time-out", args.At(2))
+	}
+	in.waitUntil(state, deadline, t.ended)
+	return lua.Values(t.exitCode())
 }
 
-func (in *interpreter) kill(state *lua.LState, t *luaTask) int {
+func (in *interpreter) kill(state *lua.Thread, t *luaTask, args lua.Args) []lua.Value {
 	if t.ended() {
-		return push(state, lua.LNil)
+		return lua.Values(nil)
 	}
 	in.tasks.kill(t.task)
 	in.runDueHandlers(state)
-	return push(state, lua.LString("killed"))
+	return lua.Values("killed")
 }
 
-// poll gives a running task a moment, or a loop that asks after it would starve it.
-func (in *interpreter) poll(state *lua.LState, t *luaTask) {
+// poll lets the programs run for a moment. Ned's priority is higher, so a loop that
+// asks for a task's state would otherwise keep the task from running.
+func (in *interpreter) poll(state *lua.Thread, t *luaTask) {
 	in.waitUntil(state, abi.Info().Clock.Now()+abi.Nanoseconds(abi.Millisecond), t.ended)
 }
 
-func (in *interpreter) taskState(state *lua.LState, t *luaTask) int {
+func (in *interpreter) taskState(state *lua.Thread, t *luaTask, args lua.Args) []lua.Value {
 	if in.poll(state, t); t.ended() {
-		return push(state, lua.LString("zombie"))
+		return lua.Values("zombie")
 	}
-	return push(state, lua.LString("running"))
+	return lua.Values("running")
 }
 
-func (in *interpreter) exitCode(state *lua.LState, t *luaTask) int {
+func (in *interpreter) exitCode(state *lua.Thread, t *luaTask, args lua.Args) []lua.Value {
 	in.poll(state, t)
-	return push(state, t.exitCode())
+	return lua.Values(t.exitCode())
 }
 
-func (in *interpreter) ending(state *lua.LState, t *luaTask) int {
+func (in *interpreter) ending(state *lua.Thread, t *luaTask, args lua.Args) []lua.Value {
 	if in.poll(state, t); !t.ended() {
-		return push(state, lua.LNil)
+		return lua.Values(nil)
 	}
-	return push(state, members{
-		"cause": lua.LString(t.ending.Cause.String()), "code": t.exitCode(),
-		"address": lua.LNumber(t.ending.Address), "pc": lua.LNumber(t.ending.PC),
-	}.table(state, "a task's ending"))
+	return lua.Values(members{
+		"cause": t.ending.Cause.String(), "code": t.exitCode(),
+		"address": int64(t.ending.Address), "pc": int64(t.ending.PC),
+	}.table("a task's ending"))
 }
 
 // exitHandler sets the function to call at the task's end, and returns the task.
-func (in *interpreter) exitHandler(state *lua.LState, t *luaTask) int {
-	handler, ok := state.Get(2).(*lua.LFunction)
-	if !ok && state.Get(2) != lua.LNil {
-		mismatch(state, "the exit handler", "a function", state.Get(2))
+func (in *interpreter) exitHandler(state *lua.Thread, t *luaTask, args lua.Args) []lua.Value {
+	handler, ok := args.At(2).(*lua.Function)
+	if !ok && args.At(2) != nil {
+		mismatch(state, "the exit handler", "a function", args.At(2))
 	}
 	if t.handler = handler; t.ended() {
 		in.queueHandler(t)
 		in.runDueHandlers(state)
 	}
-	return push(state, state.Get(1))
+	return lua.Values(args.At(1))
 }

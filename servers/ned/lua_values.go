@@ -1,176 +1,215 @@
 package main
 
 import (
+	"fmt"
 	"maps"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
 
-	lua "github.com/yuin/gopher-lua"
-
+	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/servers/ned/internal/lua"
 	"github.com/manx-os/manx/servers/ned/internal/script"
 )
 
-// check raises err as a Lua error, at the script's current line.
-func check(state *lua.LState, err error) {
+// raise raises an error at the script's current line, also from under a pcall.
+func raise(state *lua.Thread, format string, args ...any) {
+	state.Throw(currentLine(state).Prefix() + fmt.Sprintf(format, args...))
+}
+
+// currentLine returns the position of the innermost call that is not Go's.
+func currentLine(state *lua.Thread) lua.Position {
+	for _, position := range state.Calls {
+		if position.Line != 0 {
+			return position
+		}
+	}
+	return lua.Position{}
+}
+
+// check raises err, if there is one.
+func check(state *lua.Thread, err error) {
 	if err != nil {
-		state.RaiseError("%s", err.Error())
+		raise(state, "%v", err)
 	}
 }
 
-// push returns values from a function.
-func push(state *lua.LState, values ...lua.LValue) int {
-	for _, value := range values {
-		state.Push(value)
-	}
-	return len(values)
-}
-
-func newMetatable(state *lua.LState, index lua.LGFunction) *lua.LTable {
-	metatable := state.CreateTable(0, 1)
-	metatable.RawSetString("__index", state.NewFunction(index))
+func newMetatable(index lua.Native) *lua.Table {
+	metatable := &lua.Table{}
+	metatable.Set("__index", lua.NewFunction("__index", index))
 	return metatable
 }
 
 // members are the fields of a table of the L4 module, or the methods of a class.
-type members map[string]lua.LValue
+type members map[string]lua.Value
 
 // finder returns an __index function for m, which names a missing member.
-func (m members) finder(what string) lua.LGFunction {
-	return func(state *lua.LState) int {
-		name := state.Get(2).String()
+func (m members) finder(what string) lua.Native {
+	return func(state *lua.Thread, args lua.Args) []lua.Value {
+		name := state.ToString(args.At(2))
 		if m[name] == nil {
-			state.RaiseError("%s has no %q%s", what, name, script.Suggest(name, slices.Collect(maps.Keys(m))))
+			raise(state, "%s has no %q%s", what, name, script.Suggest(name, slices.Collect(maps.Keys(m))))
 		}
-		return push(state, m[name])
+		return lua.Values(m[name])
 	}
 }
 
-// table returns m as a table in which a misspelt name is an error, and not nil.
-func (m members) table(state *lua.LState, what string) *lua.LTable {
-	table := state.CreateTable(0, len(m))
-	for name, value := range m {
-		table.RawSetString(name, value)
+// plainTable returns m as a table, with its names in order.
+func (m members) plainTable() *lua.Table {
+	table := &lua.Table{}
+	for _, name := range slices.Sorted(maps.Keys(m)) {
+		table.Set(name, m[name])
 	}
-	table.Metatable = newMetatable(state, m.finder(what))
+	return table
+}
+
+// table returns m as a table in which a misspelt name is an error, and not nil.
+func (m members) table(what string) *lua.Table {
+	table := m.plainTable()
+	table.Metatable = newMetatable(m.finder(what))
 	return table
 }
 
 // object is a Go value that scripts hold.
-type object interface{ String() string }
+type object = fmt.Stringer
+
+// method is a method of the objects of type T. The object is also the first of args.
+type method[T object] func(state *lua.Thread, self T, args lua.Args) []lua.Value
 
 // newClass returns the metatable of the objects of type T.
-func newClass[T object](state *lua.LState, what string, methods map[string]func(*lua.LState, T) int) *lua.LTable {
+func newClass[T object](what string, methods map[string]method[T]) *lua.Table {
 	bound := members{}
-	for name, method := range methods {
-		bound[name] = state.NewFunction(func(state *lua.LState) int {
-			self, ok := objectOf[T](state.Get(1))
+	for name, body := range methods {
+		bound[name] = lua.NewFunction(name, func(state *lua.Thread, args lua.Args) []lua.Value {
+			self, ok := objectOf[T](args.At(1))
 			if !ok {
-				state.RaiseError("%s is a method of %s: call it with a colon, as in x:%s(...)", name, what, name)
+				raise(state, "%s is a method of %s: call it with a colon, as in x:%s(...)", name, what, name)
 			}
-			return method(state, self)
+			return body(state, self, args)
 		})
 	}
-	class := newMetatable(state, bound.finder(what))
-	class.RawSetString("__metatable", lua.LString(what))
-	class.RawSetString("__tostring", state.NewFunction(func(state *lua.LState) int {
-		return push(state, lua.LString(show(state.Get(1))))
+	class := newMetatable(bound.finder(what))
+	class.Set("__metatable", what)
+	class.Set("__tostring", lua.NewFunction("__tostring", func(_ *lua.Thread, args lua.Args) []lua.Value {
+		return lua.Values(show(args.At(1)))
 	}))
 	return class
 }
 
-func newObject(class *lua.LTable, value object) lua.LValue {
-	return &lua.LUserData{Value: value, Metatable: class}
+func newObject(class *lua.Table, value object) lua.Value {
+	return &lua.Userdata{Value: value, Metatable: class}
 }
 
-func objectOf[T object](value lua.LValue) (result T, ok bool) {
-	if data, isData := value.(*lua.LUserData); isData {
+func objectOf[T object](value lua.Value) (result T, ok bool) {
+	if data, isData := value.(*lua.Userdata); isData {
 		result, ok = data.Value.(T)
 	}
 	return result, ok
 }
 
 // show describes a value for a message.
-func show(value lua.LValue) string {
+func show(value lua.Value) string {
 	if o, ok := objectOf[object](value); ok {
 		return o.String()
 	}
-	switch value.Type() {
-	case lua.LTString:
-		return strconv.Quote(value.String())
-	case lua.LTNil, lua.LTBool, lua.LTNumber:
-		return value.String()
-	default:
-		return "a " + value.Type().String()
+	switch value := value.(type) {
+	case nil:
+		return "nil"
+	case string:
+		return strconv.Quote(value)
+	case bool:
+		return strconv.FormatBool(value)
 	}
+	if text, ok := lua.ToText(value); ok {
+		return text
+	}
+	return "a " + lua.TypeName(value)
 }
 
 // mismatch raises the error for a value of the wrong kind.
-func mismatch(state *lua.LState, what, want string, got lua.LValue) {
-	state.RaiseError("%s must be %s, not %s", what, want, show(got))
+func mismatch(state *lua.Thread, what, want string, got lua.Value) {
+	raise(state, "%s must be %s, not %s", what, want, show(got))
 }
 
-// maxExact is the largest integer that Lua's numbers hold exactly.
-const maxExact = 1 << 53
+// maxInteger is the largest of Lua's integers.
+const maxInteger = math.MaxInt64
 
-func toInteger(state *lua.LState, what string, value lua.LValue, low, high uint64) uint64 {
-	number, ok := value.(lua.LNumber)
-	if n := float64(number); !ok || n != math.Floor(n) || n < float64(low) || n > float64(high) {
+func toInteger(state *lua.Thread, what string, value lua.Value, low, high uint64) uint64 {
+	n, ok := lua.AsInteger(value)
+	if !ok || n < 0 || uint64(n) < low || uint64(n) > high {
 		want := "a whole number from " + strconv.FormatUint(low, 10)
-		if high != maxExact {
+		if high != maxInteger {
 			want += " to " + strconv.FormatUint(high, 10)
 		}
 		mismatch(state, what, want, value)
 	}
-	return uint64(number)
+	return uint64(n)
+}
+
+// longestWait, in seconds, keeps a deadline from overflowing.
+const longestWait = 1 << 32
+
+// toDeadline accepts a number of seconds from now.
+func toDeadline(state *lua.Thread, what string, value lua.Value) abi.Nanoseconds {
+	seconds, ok := lua.AsFloat(value)
+	if !ok || seconds < 0 || math.IsNaN(seconds) {
+		mismatch(state, what, "a number of seconds", value)
+	}
+	return abi.Info().Clock.Now() + abi.Nanoseconds(min(seconds, longestWait)*float64(abi.Second))
 }
 
 // toText accepts what can be an argument of a program: a string or a number.
-func toText(state *lua.LState, what string, value lua.LValue) string {
-	if !lua.LVCanConvToString(value) {
+func toText(state *lua.Thread, what string, value lua.Value) string {
+	if whole, ok := lua.AsInteger(value); ok {
+		value = whole // so that 2^50 keeps all its digits
+	}
+	text, ok := lua.ToText(value)
+	if !ok {
 		mismatch(state, what, "a string", value)
 	}
-	if strings.IndexByte(value.String(), 0) >= 0 {
-		state.RaiseError("%s holds a zero byte", what)
+	if strings.IndexByte(text, 0) >= 0 {
+		raise(state, "%s holds a zero byte", what)
 	}
-	return value.String()
+	return text
 }
 
-func toBool(state *lua.LState, what string, value lua.LValue) bool {
-	if value.Type() != lua.LTBool {
+func toBool(state *lua.Thread, what string, value lua.Value) bool {
+	truth, ok := value.(bool)
+	if !ok {
 		mismatch(state, what, "true or false", value)
 	}
-	return value == lua.LTrue
+	return truth
 }
 
 // eachField visits a table whose keys are names, in their order. nil is an empty table.
-func eachField(state *lua.LState, what string, value lua.LValue, visit func(name string, value lua.LValue)) {
-	if value == lua.LNil {
+func eachField(state *lua.Thread, what string, value lua.Value, visit func(name string, value lua.Value)) {
+	if value == nil {
 		return
 	}
-	table, ok := value.(*lua.LTable)
+	table, ok := value.(*lua.Table)
 	if !ok {
 		mismatch(state, what, "a table", value)
 	}
 	var names []string
-	table.ForEach(func(key, value lua.LValue) {
-		if key.Type() != lua.LTString {
-			state.RaiseError("each entry of %s needs a name, as in { name = value }; %s has none", what, show(value))
+	for key, value := range table.All {
+		name, ok := key.(string)
+		if !ok {
+			raise(state, "each entry of %s needs a name, as in { name = value }; %s has none", what, show(value))
 		}
-		names = append(names, key.String())
-	})
+		names = append(names, name)
+	}
 	slices.Sort(names)
 	for _, name := range names {
-		visit(name, table.RawGetString(name))
+		visit(name, table.Get(name))
 	}
 }
 
 // choose returns the entry that a script names, or raises an error with the near match.
-func choose[T any](state *lua.LState, what, name string, known map[string]T) T {
+func choose[T any](state *lua.Thread, what, name string, known map[string]T) T {
 	entry, ok := known[name]
 	if !ok {
-		state.RaiseError("unknown %s %q%s", what, name, script.Suggest(name, slices.Collect(maps.Keys(known))))
+		raise(state, "unknown %s %q%s", what, name, script.Suggest(name, slices.Collect(maps.Keys(known))))
 	}
 	return entry
 }

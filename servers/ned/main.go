@@ -40,6 +40,11 @@ func run() error {
 	return newInterpreter(files, tasks).run(string(name))
 }
 
+// say prints a line of Ned's own in the log.
+func say(line string) {
+	_, _ = os.Stdout.WriteString("ned: " + line + "\n") // There is nobody else to tell.
+}
+
 // fail ends the system with the cause on the error channel.
 func fail(cause string) {
 	_, _ = os.Stderr.WriteString(strings.TrimRight(cause, "\n") + "\n") // There is nobody else to tell.

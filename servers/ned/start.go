@@ -2,6 +2,9 @@ package main
 
 import (
 	"errors"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/common/random"
@@ -31,6 +34,8 @@ type program struct {
 	args, env []string
 	caps      []launch.NamedCap
 	serves    []servedChannel // those of caps with the right to serve
+	// namespaces are made for it when it starts, and join its caps.
+	namespaces map[string][]launch.NamedCap
 
 	memory   proto.AllocatorClient // its own allocator is made below this one
 	quota    uint64
@@ -38,14 +43,16 @@ type program struct {
 	schedule schedule
 	affinity abi.ProcessorSet // empty for any
 
-	log    proto.LogClient // or else a new one, with this tag
-	tag    string
-	colour proto.Colour
-	errors abi.Channel
+	log        proto.LogClient // or else a new one, with this tag
+	logFactory proto.LogClient // makes that
+	tag        string
+	colour     proto.Colour
+	errors     abi.Channel
 
 	network      networkWish
 	freestanding bool
 	quiet        bool // Ned does not report its crash
+	announced    bool // Ned reports its start
 }
 
 // servedChannel is a channel under its name in a program's caps.
@@ -60,29 +67,30 @@ type schedule struct{ priority, ceiling abi.Priority }
 // newProgram returns a program with the defaults. The first argument names its file.
 func newProgram(args ...string) *program {
 	return &program{
-		name: args[0], args: args, tag: defaultTag(args[0]),
-		memory: l4.Env.Allocator, quota: defaultQuota, schedule: schedule{defaultPriority, defaultPriority},
+		name: args[0], args: args, tag: defaultTag(args[0]), logFactory: l4.Env.Log,
+		namespaces: map[string][]launch.NamedCap{},
+		memory:     l4.Env.Allocator, quota: defaultQuota, schedule: schedule{defaultPriority, defaultPriority},
 	}
 }
 
 // Ned keeps this much memory from a script's programs, so that it can outlive any
-// of them. The share is for the page tables that map the rest.
+// of them. The fraction is for the page tables that map the rest.
 const (
-	reserveBytes = 2 << 20
-	reserveShare = 32
+	reserveBytes    = 2 << 20
+	reserveFraction = 32
 )
 
-// newPool returns the allocator from which a script's programs get their memory.
-func newPool() (proto.AllocatorClient, error) {
+// newUserFactory returns the allocator from which a script's programs get their memory.
+func newUserFactory() (proto.AllocatorClient, error) {
 	usage, status := l4.Env.Allocator.Usage()
-	var pool proto.AllocatorClient
+	var users proto.AllocatorClient
 	if status == abi.OK {
-		reserve := min(reserveBytes+usage.Available/reserveShare, usage.Available/2)
-		pool, status = l4.Env.Allocator.CreateAllocator(proto.AllocatorConfig{
+		reserve := min(reserveBytes+usage.Available/reserveFraction, usage.Available/2)
+		users, status = l4.Env.Allocator.CreateAllocator(proto.AllocatorConfig{
 			Quota: usage.Available - reserve, Allow: usage.Allow, Ceiling: maxPriority,
 		})
 	}
-	return pool, describe("create L4.Env.user_factory", status)
+	return users, describe("create L4.Env.user_factory", status)
 }
 
 func defaultTag(path string) string {
@@ -94,7 +102,7 @@ func (p *program) give(name string, c abi.Cap, rights abi.Rights) {
 	p.caps = append(p.caps, launch.NamedCap{Name: name, Ref: proto.Ref{Cap: c}.WithRights(rights)})
 }
 
-// start runs p. It is at a lower priority, so on one processor it waits until the script does.
+// start makes a task of p. Its priority is below Ned's, so on one processor it runs once the script waits.
 func (s *supervisor) start(p *program) (*task, error) {
 	image, err := s.files.open(p.args[0])
 	if err != nil {
@@ -115,6 +123,9 @@ func (s *supervisor) start(p *program) (*task, error) {
 		return nil, errors.New(p.name + ": " + err.Error())
 	}
 	s.running[t.label] = t
+	if p.announced {
+		say("started " + strings.Join(p.args, " "))
+	}
 	for _, c := range p.serves {
 		c.addServer(t)
 	}
@@ -141,10 +152,18 @@ func (s *supervisor) launch(t *task, image proto.DataspaceClient) (err error) {
 	}
 	var status abi.Status
 	if l.Log.Cap == abi.NoCap {
-		if l.Log, status = l4.Env.Log.CreateLog(t.allocator, []byte(p.tag), p.colour); status != abi.OK {
+		if l.Log, status = p.logFactory.CreateLog(t.allocator, []byte(p.tag), p.colour); status != abi.OK {
 			return describe("make its log", status)
 		}
 		defer func() { _ = abi.Release(l.Log.Cap) }()
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.namespaces)) {
+		namespace, err := newNamespace(t.allocator, p.namespaces[name])
+		if err != nil {
+			return err
+		}
+		defer func() { _ = abi.Release(namespace.Cap) }()
+		l.Caps = append(l.Caps, launch.NamedCap{Name: name, Ref: proto.Ref(namespace).WithRights(abi.ReadWrite)})
 	}
 	if l.Parent, status = abi.CreateGate(l4.Env.Factory, s.inbox, t.label); status != abi.OK {
 		return describe("make a gate", status)
@@ -160,4 +179,24 @@ func (s *supervisor) launch(t *task, image proto.DataspaceClient) (err error) {
 	default:
 		return errors.New(failure.Step + ": " + failure.Cause)
 	}
+}
+
+// newNamespace makes a namespace that holds some entries.
+func newNamespace(from proto.AllocatorClient, entries []launch.NamedCap) (proto.NamespaceClient, error) {
+	namespace, status := from.CreateNamespace()
+	if status != abi.OK {
+		return namespace, describe("create a namespace", status)
+	}
+	for _, entry := range entries {
+		if err := addName(namespace, entry); err != nil {
+			_ = namespace.Free()
+			_ = abi.Release(namespace.Cap)
+			return proto.NamespaceClient{}, err
+		}
+	}
+	return namespace, nil
+}
+
+func addName(namespace proto.NamespaceClient, entry launch.NamedCap) error {
+	return describe(`register "`+entry.Name+`"`, namespace.Register([]byte(entry.Name), entry.Ref))
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"os"
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/guest/nethub"
@@ -10,8 +9,8 @@ import (
 	"github.com/manx-os/manx/proto"
 )
 
-// supervisor is the parent of every program. It hears of their ends only while
-// the script waits, so a script sees no change between two of its statements.
+// supervisor is the parent of every program. It receives their messages only while
+// the script waits, so no task ends between two other statements of the script.
 type supervisor struct {
 	files   *rom
 	inbox   abi.Cap
@@ -86,8 +85,8 @@ func (p parent) Exit(r *proto.Request, ending proto.Ending) abi.Status {
 	return abi.OK
 }
 
-// during runs a call to a program, and goes on supervising until it returns:
-// should the program crash, the call fails only once Ned has freed it.
+// during makes a call to a program in another goroutine, and goes on supervising
+// meanwhile. If the program crashes, the call returns only once Ned has freed it.
 func (s *supervisor) during(call func()) error {
 	wake, status := abi.CreateIRQ(l4.Env.Factory, s.inbox, 0)
 	if status != abi.OK {
@@ -124,7 +123,7 @@ func (s *supervisor) end(t *task, ending proto.Ending) {
 		c.removeServer()
 	}
 	if ending.Cause != proto.EndExit && ending.Cause != proto.EndKilled && !t.program.quiet {
-		_, _ = os.Stdout.WriteString("ned: " + t.obituary() + "\n") // The log is the only place for it.
+		say(t.obituary())
 	}
 	if t.onEnd != nil {
 		t.onEnd()

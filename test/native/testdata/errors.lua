@@ -6,7 +6,7 @@ end
 try [[loader:start({ cpas = {} }, "rom/actor")]]
 --> s.lua:2: unknown option "cpas"; did you mean "caps"?
 try [[return loader:start({ network = true }, "rom/actor")]]
---> s.lua:2: unknown option "network" (known: allow, caps, freestanding, log, mem, quiet, scheduler)
+--> s.lua:2: unknown option "network" (known: allow, caps, freestanding, *, mem, quiet, *)
 try [[loader:start({}, "rom/atcor")]]
 --> s.lua:2: no such file "rom/atcor"; did you mean "rom/actor"?
 try [[loader:start({}, "./actor")]]
@@ -63,8 +63,12 @@ try [[L4.Env.factory:create(L4.Proto.Dataspace, 1)]]
 --> s.lua:2: the kernel's factory cannot create a dataspace; L4.Env.user_factory can
 try [[L4.Env.user_factory:free()]]
 --> s.lua:2: only what the script has created can be freed
-try [[local f = L4.Env.usr_factory]]
---> s.lua:2: L4.Env has no "usr_factory"; did you mean "user_factory"?
+try [[L4.Env.usr_factory:usage()]]
+--> s.lua:2: attempt to index a nil value (field 'usr_factory')
+try [[loader.log_fba = L4.Env.log]]
+--> s.lua:2: unknown option "log_fba"; did you mean "log_fab"?
+try [[loader:start({}, "rom/actor exit 0"):wait("1s")]]
+--> s.lua:2: the time-out must be a number of seconds, not "1s"
 try [[local l = L4.defaultloader]]
 --> s.lua:2: L4 has no "defaultloader"; did you mean "default_loader"?
 try [[require("l4")]]

@@ -33,6 +33,21 @@ names:register("data", L4.Env.mem_alloc:create(L4.Proto.Dataspace, 4096, L4.Mem_
 run("read", { caps = { names = names } })
 --> r "\x00\x00\x00\x00"
 
+-- L4Re's idioms: a table in caps is a namespace, and a loader's options are its fields.
+run("read", { caps = { names = { data = "rom/actor" } } })
+--> r "\x7fELF"
+limited.mem, limited.log_fab, limited.l4re_dbg = 1 << 23 | 1 << 22, L4.Env.log, L4.Dbg.Warn | L4.Dbg.Cmd_line
+limited:start({}, "rom/actor quota " .. 2 ^ 10):wait()
+--> ned: started rom/actor quota 1024
+--> quota 12582912 allow 0
+print(limited.mem // 1024, L4.Env.absent, L4.Info.arch():find("^a..64$"))
+--> 12288	nil	1	5
+
+-- A wait can give up.
+local sleeper = start("sleep")
+print(sleeper:wait(0.01), sleeper:kill(), sleeper:wait(0))
+--> nil	killed	137
+
 -- A server makes an object for one client.
 local service = channel()
 local server = start("serve", { caps = { service = service:svr() } })
@@ -50,7 +65,7 @@ task:exit_handler(print)
 --> 7
 
 print(_VERSION, table.concat({ 1, 2 }, "+"), math.max(1, 2), ("x"):rep(2), os.time() > 1e9, io, os.execute)
---> Lua 5.1	1+2	2	xx	true	nil	nil
+--> Lua 5.4	1+2	2	xx	true	nil	nil
 print(coroutine.wrap(function() coroutine.yield(start("exit 3"):wait()) end)())
 --> 3
 

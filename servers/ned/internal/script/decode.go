@@ -1,5 +1,5 @@
-// Package script reads Ned's Lua scripts, words their errors, and mends where
-// gopher-lua departs from Lua. It makes no kernel call, so it is tested on the host.
+// Package script reads the text of Ned's scripts and command lines, and finds the name
+// that a misspelt one was meant to be. It makes no kernel call, so it is tested on the host.
 package script
 
 import (
