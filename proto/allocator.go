@@ -71,25 +71,39 @@ type Usage struct {
 //manx:protocol 3
 type Allocator interface {
 	// Allocate makes a dataspace of zeroes, no larger than the quota.
+	//
+	//manx:request 1
 	Allocate(r *Request, size uint64, flags AllocFlags) (dataspace DataspaceClient, status abi.Status)
 
 	// CreateAllocator makes an allocator below this one.
+	//
+	//manx:request 2
 	CreateAllocator(r *Request, config AllocatorConfig) (allocator AllocatorClient, status abi.Status)
 
 	// CreateRegionMap makes an empty region map for a task, on which it needs Write.
 	// Its anonymous memory comes from this allocator.
+	//
+	//manx:request 3
 	CreateRegionMap(r *Request, task abi.Cap) (regions RegionMapClient, status abi.Status)
 
 	// CreateNamespace makes an empty namespace.
+	//
+	//manx:request 4
 	CreateNamespace(r *Request) (namespace NamespaceClient, status abi.Status)
 
 	// Factory returns the allocator's kernel factory, without Delete. It needs Write.
+	//
+	//manx:request 5
 	Factory(r *Request) (factory Ref, status abi.Status)
 
 	// Usage reads the allocator's accounts.
+	//
+	//manx:request 6
 	Usage(r *Request) (usage Usage, status abi.Status)
 
 	// Free ends the allocator and all that was made from it or from its factory,
 	// tasks included. It needs Delete.
+	//
+	//manx:request 7
 	Free(r *Request) abi.Status
 }

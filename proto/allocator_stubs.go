@@ -167,7 +167,7 @@ func DispatchAllocator(r *Request, server Allocator) {
 	case 7:
 		serveAllocatorFree(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 

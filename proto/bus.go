@@ -9,12 +9,18 @@ import "github.com/manx-os/manx/abi"
 //manx:protocol 7
 type Bus interface {
 	// Count returns the number of transports. Some have no device behind them.
+	//
+	//manx:request 1
 	Count(r *Request) (count uint32, status abi.Status)
 
 	// Registers returns the pages that hold a transport's registers, and where
 	// these start within them.
+	//
+	//manx:request 2
 	Registers(r *Request, index uint32) (registers DataspaceClient, offset uint64, status abi.Status)
 
 	// Interrupt returns the IRQ of a transport's line, for the driver to bind.
+	//
+	//manx:request 3
 	Interrupt(r *Request, index uint32) (irq Ref, status abi.Status)
 }

@@ -84,7 +84,7 @@ func DispatchBus(r *Request, server Bus) {
 	case 3:
 		serveBusInterrupt(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 

@@ -147,7 +147,7 @@ func DispatchDataspace(r *Request, server Dataspace) {
 	case 6:
 		serveDataspaceFree(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 

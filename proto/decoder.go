@@ -53,10 +53,11 @@ func (d *Decoder) Float() float64 {
 func (d *Decoder) Bytes() []byte { return d.take(int(d.number(lengthSize))) }
 
 // BytesInto copies the next run of bytes to the start of buffer, and returns that
-// part. Too short a buffer gives abi.OutOfRange.
+// part. Too short a buffer gives abi.OutOfRange. An empty one is grown to fit, except
+// in a freestanding program.
 func (d *Decoder) BytesInto(buffer []byte) []byte {
 	view := d.Bytes()
-	if len(view) > len(buffer) {
+	if buffer = roomFor(buffer, len(view)); len(view) > len(buffer) {
 		d.status = abi.OutOfRange
 	}
 	return buffer[:copy(buffer, view)]

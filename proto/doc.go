@@ -21,11 +21,15 @@
 //	integers, floats, bools,       in registers, eight of them; the rest in the parcel
 //	structs and arrays of those
 //	[]byte                         a view, valid during the call; for a result, the
-//	                               client passes the buffer to fill
+//	                               client passes the buffer to fill, or nil
 //	string                         a copy
 //	Ref, or any typed client       a capability, with the rights of [Ref.WithRights]
 //	abi.Cap                        a capability, with all the sender's rights
 //	abi.Flexpage                   pages; for a result, the client passes the window
+//
+// A method is known by its name and the types that travel, and not by its position. The
+// directive //manx:request N gives it a number by hand, as the protocols here have. The
+// text of a handler's error reaches the client, in a [RemoteError].
 //
 // A handler borrows the capabilities that it receives, unless it calls
 // [Request.Keep]. A client owns those that it gets back.

@@ -9,5 +9,7 @@ import "github.com/manx-os/manx/abi"
 type Factory interface {
 	// Create makes an object. The server chooses what kind means. The script's
 	// further arguments arrive as text, each ended by a zero byte.
+	//
+	//manx:request 1
 	Create(r *Request, kind int64, arguments []byte) (object Ref, status abi.Status)
 }

@@ -28,12 +28,18 @@ const MaxTagLength = 32
 type Log interface {
 	// Write prints up to MaxBytes of text. ASCII control characters other than newline and
 	// tab are shown as ^X. It needs Write.
+	//
+	//manx:request 1
 	Write(r *Request, channel abi.Channel, text []byte) abi.Status
 
 	// CreateLog makes a log with a tag of its own, charged to an allocator. It needs
 	// Execute, which the new log lacks: a program cannot speak under another's tag.
+	//
+	//manx:request 2
 	CreateLog(r *Request, allocator AllocatorClient, tag []byte, colour Colour) (log LogClient, status abi.Status)
 
 	// Free ends the log. It needs Delete.
+	//
+	//manx:request 3
 	Free(r *Request) abi.Status
 }

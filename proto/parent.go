@@ -84,5 +84,7 @@ func EndingOf(m *abi.Message) Ending {
 type Parent interface {
 	// Exit reports the program's end. The parent destroys the program, and so
 	// never answers.
+	//
+	//manx:request 1
 	Exit(r *Request, ending Ending) abi.Status
 }

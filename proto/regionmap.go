@@ -68,36 +68,56 @@ type Region struct {
 type RegionMap interface {
 	// Attach places a dataspace, from a page-aligned offset on, with no more rights
 	// than its capability has. A Size of 0 means the rest of one of Moe's dataspaces.
+	//
+	//manx:request 1
 	Attach(r *Request, dataspace DataspaceClient, offset uint64, where Placement) (address abi.Address, status abi.Status)
 
 	// AttachAnonymous places private memory, which costs nothing until it is touched.
 	// Only AllowFlip lets it become executable.
+	//
+	//manx:request 2
 	AttachAnonymous(r *Request, where Placement) (address abi.Address, status abi.Status)
 
 	// Reserve keeps searches out of a range. The task may map pages there itself, or
 	// attach at a fixed address within it.
+	//
+	//manx:request 3
 	Reserve(r *Request, where Placement) (address abi.Address, status abi.Status)
 
 	// Detach unmaps and forgets all that lies in a range, reservations included.
+	//
+	//manx:request 4
 	Detach(r *Request, address abi.Address, size uint64) abi.Status
 
 	// Protect changes the rights of a range, which must have no holes.
+	//
+	//manx:request 5
 	Protect(r *Request, address abi.Address, size uint64, rights abi.Rights) abi.Status
 
 	// Populate maps a range now, as if each page were touched with its region's
 	// rights. For a fault that Moe escalated, its status is the reason.
+	//
+	//manx:request 6
 	Populate(r *Request, address abi.Address, size uint64) abi.Status
 
 	// Discard gives back the anonymous memory in a range, which then reads as zeroes.
+	//
+	//manx:request 7
 	Discard(r *Request, address abi.Address, size uint64) abi.Status
 
 	// Find returns the region that holds an address, or abi.NotFound. For a foreign
 	// region, a caller with Write also gets the dataspace, and must release it.
+	//
+	//manx:request 8
 	Find(r *Request, address abi.Address) (region Region, foreign DataspaceClient, status abi.Status)
 
 	// Next returns the first region that ends above an address, or abi.NotFound.
+	//
+	//manx:request 9
 	Next(r *Request, address abi.Address) (region Region, status abi.Status)
 
 	// Free detaches everything and ends the region map. It needs Delete.
+	//
+	//manx:request 10
 	Free(r *Request) abi.Status
 }

@@ -8,5 +8,7 @@ import "github.com/manx-os/manx/abi"
 type Sigma0 interface {
 	// Map maps pages that lie within one free extent, module or device of
 	// abi.BootInfo. RAM comes with every right, Execute only to be passed on.
+	//
+	//manx:request 1
 	Map(base abi.Physical, count uint32) (pages abi.Flexpage, status abi.Status)
 }

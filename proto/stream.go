@@ -20,19 +20,25 @@ type StreamProgress struct {
 type Stream interface {
 	// Connect returns the shared memory. The driver triggers wake when the input
 	// that the client asked to hear of has come, unless a call waits for it.
+	//
+	//manx:request 1
 	Connect(r *Request, wake Ref) (shared DataspaceClient, status abi.Status)
 
 	// Flush starts sending what has been written.
+	//
+	//manx:request 2
 	Flush(r *Request, progress StreamProgress) (sent uint64, status abi.Status)
 
 	// AwaitInput flushes, and waits until the count of input slots ever filled,
 	// which wraps, has reached filled.
 	//
 	//manx:deferred
+	//manx:request 3
 	AwaitInput(r *Request, progress StreamProgress, filled uint16) (sent uint64, status abi.Status)
 
 	// AwaitOutput flushes, and waits until target bytes have been sent.
 	//
 	//manx:deferred
+	//manx:request 4
 	AwaitOutput(r *Request, progress StreamProgress, target uint64) (sent uint64, status abi.Status)
 }

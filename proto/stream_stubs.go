@@ -106,7 +106,7 @@ func DispatchStream(r *Request, server Stream) {
 	case 4:
 		serveStreamAwaitOutput(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 

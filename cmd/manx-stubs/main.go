@@ -4,30 +4,43 @@
 //
 // Usage:
 //
-//	manx-stubs [FOLDER]
+//	manx-stubs [-c OUT] [FOLDER]
 //
 // or, in any file of the package:
 //
 //	//go:generate go run github.com/manx-os/manx/cmd/manx-stubs
+//
+// With -c it writes C instead, into the folder OUT: NAME_stubs.h, and manx.h, which
+// has the kernel's interface.
 package main
 
 import (
+	"cmp"
+	"flag"
 	"fmt"
 	"os"
-	"strings"
 
 	"github.com/manx-os/manx/internal/host/stubgen"
 )
 
 func main() {
-	folder, args := ".", os.Args[1:]
-	if len(args) == 1 && !strings.HasPrefix(args[0], "-") {
-		folder = args[0]
-	} else if len(args) != 0 {
-		fmt.Fprintln(os.Stderr, "usage: manx-stubs [FOLDER]\nWrites NAME_stubs.go for each NAME.go with an interface marked //manx:protocol.")
+	out := flag.String("c", "", "")
+	flag.Usage = func() {
+		fmt.Fprintln(os.Stderr, "usage: manx-stubs [-c OUT] [FOLDER]\n"+
+			"Writes NAME_stubs.go for each NAME.go with an interface marked //manx:protocol.\n"+
+			"With -c, writes NAME_stubs.h and manx.h into the folder OUT instead.")
 		os.Exit(2)
 	}
-	if err := stubgen.Write(folder); err != nil {
+	if flag.Parse(); flag.NArg() > 1 {
+		flag.Usage()
+	}
+	var err error
+	if folder := cmp.Or(flag.Arg(0), "."); *out == "" {
+		err = stubgen.Write(folder)
+	} else {
+		err = stubgen.WriteC(folder, *out)
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "manx-stubs:", err)
 		os.Exit(1)
 	}

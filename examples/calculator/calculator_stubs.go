@@ -20,12 +20,21 @@ func (c CalculatorClient) WithRights(rights abi.Rights) CalculatorClient {
 
 // Add returns a+b.
 func (c CalculatorClient) Add(a int64, b int64) (sum int64, err error) {
-	m := abi.Message{Tag: abi.RequestTag(CalculatorProtocol, 1)}
-	out := proto.Encode(&m)
-	out.Word(uint64(a))
-	out.Word(uint64(b))
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return 0, status
+	m := abi.Message{Tag: abi.RequestTag(CalculatorProtocol, 0xf61b)}
+	var parcel abi.Parcel
+	m.Parcel = &parcel
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Word(uint64(a))
+		out.Word(uint64(b))
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return 0, proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(CalculatorProtocol, 1), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	sum = int64(in.Word())
@@ -37,12 +46,21 @@ func (c CalculatorClient) Add(a int64, b int64) (sum int64, err error) {
 
 // Divide returns a/b and what is left over.
 func (c CalculatorClient) Divide(a int64, b int64) (quotient int64, remainder int64, err error) {
-	m := abi.Message{Tag: abi.RequestTag(CalculatorProtocol, 2)}
-	out := proto.Encode(&m)
-	out.Word(uint64(a))
-	out.Word(uint64(b))
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return 0, 0, status
+	m := abi.Message{Tag: abi.RequestTag(CalculatorProtocol, 0x5f90)}
+	var parcel abi.Parcel
+	m.Parcel = &parcel
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Word(uint64(a))
+		out.Word(uint64(b))
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return 0, 0, proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(CalculatorProtocol, 2), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	quotient = int64(in.Word())
@@ -60,12 +78,12 @@ func DispatchCalculator(r *proto.Request, server Calculator) {
 		return
 	}
 	switch r.Tag.Op() {
-	case 1:
+	case 0xf61b, 1:
 		serveCalculatorAdd(r, server)
-	case 2:
+	case 0x5f90, 2:
 		serveCalculatorDivide(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 
@@ -80,9 +98,8 @@ func serveCalculatorAdd(r *proto.Request, server Calculator) {
 		return
 	}
 	sum, err := server.Add(a, b)
-	status := proto.StatusOf(err)
-	if status != abi.OK {
-		r.SetStatus(status)
+	if err != nil {
+		r.FailWith(err)
 		return
 	}
 	out := r.Succeed()
@@ -101,9 +118,8 @@ func serveCalculatorDivide(r *proto.Request, server Calculator) {
 		return
 	}
 	quotient, remainder, err := server.Divide(a, b)
-	status := proto.StatusOf(err)
-	if status != abi.OK {
-		r.SetStatus(status)
+	if err != nil {
+		r.FailWith(err)
 		return
 	}
 	out := r.Succeed()

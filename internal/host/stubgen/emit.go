@@ -1,8 +1,12 @@
 package stubgen
 
 import (
+	"fmt"
 	"go/types"
 	"strings"
+
+	"github.com/manx-os/manx/abi"
+	manx "github.com/manx-os/manx/proto"
 )
 
 // protocol prints all the stubs of one protocol.
@@ -17,7 +21,7 @@ func (p *printer) protocol(proto protocol) {
 	p.line("return %sClient($Ref(c).WithRights(rights))\n}", name)
 	for i := range proto.methods {
 		p.avoidClashes(&proto.methods[i])
-		p.clientMethod(name, i+1, proto.methods[i])
+		p.clientMethod(name, proto.methods[i])
 	}
 	p.dispatcher(proto)
 	for _, m := range proto.methods {
@@ -36,7 +40,7 @@ func (m method) outcome() (name, typ string) {
 	return "status", "abi.Status"
 }
 
-func (p *printer) clientMethod(protocol string, op int, m method) {
+func (p *printer) clientMethod(protocol string, m method) {
 	params := p.declare(m.params)
 	for _, v := range m.results {
 		if count([]variable{v}, kindBytes) > 0 {
@@ -48,25 +52,20 @@ func (p *printer) clientMethod(protocol string, op int, m method) {
 		params = append(params, "window abi.Flexpage")
 	}
 	outcome, outcomeType := m.outcome()
-	if m.doc == "" {
-		m.doc = m.name + " calls the server."
-	}
-	p.comment(m.doc)
+	p.comment(m.description())
 	p.line("func (c %sClient) %s(%s) (%s) {", protocol, m.name, commas(params),
 		commas(p.declare(m.results), outcome+" "+outcomeType))
-	p.line("m := abi.Message{Tag: abi.RequestTag(%sProtocol, %d)}", protocol, op)
-	if needsParcel(m.params) || needsParcel(m.results) {
+	p.line("m := abi.Message{Tag: abi.RequestTag(%sProtocol, %s)}", protocol, number(m.op))
+	if needsParcel(m.params) || needsParcel(m.results) || m.returnsError {
 		p.line("var parcel abi.Parcel\nm.Parcel = &parcel")
 	}
 	if takesPages {
 		p.line("parcel.Window = window")
 	}
-	p.line("out := $Encode(&m)")
-	p.encode(m.params)
-	p.returnOnFailure("$Ref(c).Call(&out)", m)
+	p.call(protocol, m)
 	p.line("in := $Decode(&m)")
 	p.decode(m.results, true)
-	p.returnOnFailure("in.Finish()", m)
+	p.line("if status := in.Finish(); status != abi.OK {\nreturn %s\n}", commas(p.zeroes(m), "status"))
 	success := "abi.OK"
 	if m.returnsError {
 		success = "nil"
@@ -74,13 +73,42 @@ func (p *printer) clientMethod(protocol string, op int, m method) {
 	p.line("return %s\n}", commas(names(m.results), success))
 }
 
-// returnOnFailure prints a step of a client that gives a status.
-func (p *printer) returnOnFailure(step string, m method) {
-	var zeroes []string
-	for _, v := range m.results {
-		zeroes = append(zeroes, p.zero(v.typ))
+// number spells a request's number: a position in decimal, and an identity in hexadecimal.
+func number(op abi.Op) string {
+	if op < manx.FirstIdentity {
+		return fmt.Sprint(op)
 	}
-	p.line("if status := "+step+"; status != abi.OK {\nreturn %s\n}", commas(zeroes, "status"))
+	return fmt.Sprintf("%#x", op)
+}
+
+// call prints the part of a client that sends the request. It sends it again, by
+// position, to a server that knows no identities.
+func (p *printer) call(protocol string, m method) {
+	failure := "status"
+	if m.returnsError {
+		failure = p.proto + "DecodeError(&m, status)"
+	}
+	failure = commas(p.zeroes(m), failure)
+	if m.position != 0 {
+		p.line("for byPosition := false; ; byPosition = true {")
+	}
+	p.line("out := $Encode(&m)")
+	p.encode(m.params)
+	if m.position == 0 {
+		p.line("if status := $Ref(c).Call(&out); status != abi.OK {\nreturn %s\n}", failure)
+		return
+	}
+	p.line("status := $Ref(c).Call(&out)\nif status == abi.OK {\nbreak\n}")
+	p.line("if byPosition || !$WantsPosition(&m, status) {\nreturn %s\n}", failure)
+	p.line("m.Tag, m.Words = abi.RequestTag(%sProtocol, %d), abi.Words{}\n}", protocol, m.position)
+}
+
+// zeroes returns what a client that fails gives for each result.
+func (p *printer) zeroes(m method) (list []string) {
+	for _, v := range m.results {
+		list = append(list, p.zero(v.typ))
+	}
+	return list
 }
 
 func (p *printer) zero(t types.Type) string {
@@ -109,10 +137,14 @@ func (p *printer) dispatcher(proto protocol) {
 	p.line("func Dispatch%s(r *$Request, server %s) {", title(proto.name), proto.name)
 	p.line("if r.Tag.Protocol() != %sProtocol {\nr.SetStatus(abi.NotImplemented)\nreturn\n}", proto.name)
 	p.line("switch r.Tag.Op() {")
-	for i, m := range proto.methods {
-		p.line("case %d:\nserve%s%s(r, server)", i+1, title(proto.name), m.name)
+	for _, m := range proto.methods {
+		numbers := number(m.op)
+		if m.position != 0 {
+			numbers += ", " + number(m.position)
+		}
+		p.line("case %s:\nserve%s%s(r, server)", numbers, title(proto.name), m.name)
 	}
-	p.line("default:\nr.SetStatus(abi.NotImplemented)\n}\n}")
+	p.line("default:\nr.Fail(abi.NotImplemented)\n}\n}")
 }
 
 func (p *printer) serverMethod(protocol string, m method) {
@@ -129,14 +161,17 @@ func (p *printer) serverMethod(protocol string, m method) {
 	}
 	outcome, _ := m.outcome()
 	p.line("%s := server.%s(%s)", commas(names(m.results), outcome), m.name, commas(args, names(m.params)...))
+	failed, answer := "status != abi.OK", "r.SetStatus(status)"
 	if m.returnsError {
-		p.line("status := $StatusOf(err)")
+		failed, answer = "err != nil", "r.FailWith(err)"
+	} else if m.op >= manx.FirstIdentity {
+		answer = "r.Fail(status)"
 	}
 	if len(m.results) == 0 {
-		p.line("r.SetStatus(status)\n}")
+		p.line("%s\n}", answer)
 		return
 	}
-	p.line("if status != abi.OK {\nr.SetStatus(status)\nreturn\n}")
+	p.line("if %s {\n%s\nreturn\n}", failed, answer)
 	p.line("out := r.Succeed()")
 	p.encode(m.results)
 	p.line("out.Finish()\n}")
@@ -158,6 +193,12 @@ func (p *printer) deferredReply(protocol string, m method) {
 		p.line("if status == abi.OK {\nout := $Encode(&m)")
 		p.encode(m.results)
 		p.line("out.Finish()\n}")
+	}
+	if m.returnsError {
+		// The token does not tell how old the client is, and so whether it has a parcel.
+		p.line("$EncodeError(&m, err, %t)", needsParcel(m.results))
+	} else if m.op >= manx.FirstIdentity {
+		p.line("$MarkFailure(&m)")
 	}
 	p.line("return abi.Reply(&m)\n}")
 }

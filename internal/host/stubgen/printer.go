@@ -71,7 +71,7 @@ func (p *printer) typeName(t types.Type) string {
 }
 
 // stubLocals are the names that stubs use for themselves.
-var stubLocals = []string{"c", "r", "m", "in", "out", "parcel", "status", "err", "server", "token", "window"}
+var stubLocals = []string{"c", "r", "m", "in", "out", "parcel", "status", "err", "server", "token", "window", "byPosition"}
 
 // avoidClashes renames a method's variables where they would hide a name that its
 // stubs need.

@@ -19,13 +19,24 @@ type protocol struct {
 	methods []method
 }
 
-// method is one request. Its number is its place in the interface, from 1.
+// method is one request.
 type method struct {
+	// op is its number, and position the one that older stubs use, or 0; see identity.go.
+	op, position abi.Op
+
 	name, doc       string
 	params, results []variable
 	seesRequest     bool // the handler's first parameter is the request
 	returnsError    bool // and not a status
 	deferred        bool
+}
+
+// description returns the comment for m's client.
+func (m method) description() string {
+	if m.doc == "" {
+		return m.name + " calls the server."
+	}
+	return m.doc
 }
 
 // variable is a parameter or a result.
@@ -78,6 +89,12 @@ func protocolNumber(name, argument string) (uint32, bool) {
 func (s *source) describeMethod(field *ast.Field) (m method, err error) {
 	m = method{name: field.Names[0].Name, doc: field.Doc.Text()}
 	_, m.deferred = directive(field.Doc, deferredDirective)
+	if argument, given := directive(field.Doc, requestDirective); given {
+		number, err := strconv.ParseUint(argument, 0, 16)
+		if m.op = abi.Op(number); err != nil || number == 0 {
+			return m, fmt.Errorf("%s: %q is not a number from 1 to 65535", requestDirective, argument)
+		}
+	}
 	function, ok := s.info.Defs[field.Names[0]].(*types.Func)
 	if !ok {
 		return m, errInvalidType

@@ -20,10 +20,17 @@ func (c PingerClient) WithRights(rights abi.Rights) PingerClient {
 
 // Ping calls the server.
 func (c PingerClient) Ping() (status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(PingerProtocol, 1)}
-	out := proto.Encode(&m)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return status
+	m := abi.Message{Tag: abi.RequestTag(PingerProtocol, 0xa9e1)}
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return status
+		}
+		m.Tag, m.Words = abi.RequestTag(PingerProtocol, 1), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -39,10 +46,10 @@ func DispatchPinger(r *proto.Request, server Pinger) {
 		return
 	}
 	switch r.Tag.Op() {
-	case 1:
+	case 0xa9e1, 1:
 		servePingerPing(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 
@@ -53,5 +60,5 @@ func servePingerPing(r *proto.Request, server Pinger) {
 		return
 	}
 	status := server.Ping()
-	r.SetStatus(status)
+	r.Fail(status)
 }

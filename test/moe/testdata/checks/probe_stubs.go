@@ -20,27 +20,34 @@ func (c ProbeClient) WithRights(rights abi.Rights) ProbeClient {
 
 // Echo returns its arguments, with the two runs of bytes swapped.
 func (c ProbeClient) Echo(values Values, a []byte, b []byte, firstBuffer []byte, secondBuffer []byte) (same Values, first []byte, second []byte, err error) {
-	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 1)}
+	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0x47d4)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Word(uint64(values.Small))
-	out.Word(uint64(values.Medium))
-	out.Word(uint64(values.Large))
-	out.Bool(values.Flag)
-	out.Float(float64(values.Ratio))
-	out.Word(uint64(values.Address))
-	out.Word(uint64(values.Pairs[0].A))
-	out.Word(uint64(values.Pairs[0].B))
-	out.Word(uint64(values.Pairs[1].A))
-	out.Word(uint64(values.Pairs[1].B))
-	out.Word(uint64(values.Pairs[2].A))
-	out.Word(uint64(values.Pairs[2].B))
-	out.Text(values.Text)
-	out.Bytes(a)
-	out.Bytes(b)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return Values{}, nil, nil, status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Word(uint64(values.Small))
+		out.Word(uint64(values.Medium))
+		out.Word(uint64(values.Large))
+		out.Bool(values.Flag)
+		out.Float(float64(values.Ratio))
+		out.Word(uint64(values.Address))
+		out.Word(uint64(values.Pairs[0].A))
+		out.Word(uint64(values.Pairs[0].B))
+		out.Word(uint64(values.Pairs[1].A))
+		out.Word(uint64(values.Pairs[1].B))
+		out.Word(uint64(values.Pairs[2].A))
+		out.Word(uint64(values.Pairs[2].B))
+		out.Text(values.Text)
+		out.Bytes(a)
+		out.Bytes(b)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return Values{}, nil, nil, proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(ProbeProtocol, 1), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	same.Small = int8(in.Signed(8))
@@ -66,11 +73,20 @@ func (c ProbeClient) Echo(values Values, a []byte, b []byte, firstBuffer []byte,
 
 // Refuse fails with a status, wrapped; with a plain error for abi.OK.
 func (c ProbeClient) Refuse(with abi.Status) (err error) {
-	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 2)}
-	out := proto.Encode(&m)
-	out.Word(uint64(with))
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return status
+	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0x2fb9)}
+	var parcel abi.Parcel
+	m.Parcel = &parcel
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Word(uint64(with))
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(ProbeProtocol, 2), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -81,12 +97,19 @@ func (c ProbeClient) Refuse(with abi.Status) (err error) {
 
 // Await returns what the next Signal passes.
 func (c ProbeClient) Await() (text string, err error) {
-	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 3)}
+	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0xafdc)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return "", status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return "", proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(ProbeProtocol, 3), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	text = string(in.Bytes())
@@ -98,13 +121,20 @@ func (c ProbeClient) Await() (text string, err error) {
 
 // Signal gives abi.NotFound if nobody awaits it.
 func (c ProbeClient) Signal(text string) (err error) {
-	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 4)}
+	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0x680e)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Text(text)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Text(text)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(ProbeProtocol, 4), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -115,13 +145,20 @@ func (c ProbeClient) Signal(text string) (err error) {
 
 // Take borrows a capability, and returns its number in the server.
 func (c ProbeClient) Take(object proto.Ref) (number uint32, err error) {
-	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 5)}
+	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0xda30)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Ref(object)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return 0, status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Ref(object)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return 0, proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(ProbeProtocol, 5), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	number = uint32(in.Unsigned(32))
@@ -133,10 +170,19 @@ func (c ProbeClient) Take(object proto.Ref) (number uint32, err error) {
 
 // OpenWindow lets the next request map a page.
 func (c ProbeClient) OpenWindow() (err error) {
-	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 6)}
-	out := proto.Encode(&m)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return status
+	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0x4171)}
+	var parcel abi.Parcel
+	m.Parcel = &parcel
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(ProbeProtocol, 6), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -147,13 +193,20 @@ func (c ProbeClient) OpenWindow() (err error) {
 
 // Read returns the first byte of a page.
 func (c ProbeClient) Read(page abi.Flexpage) (first byte, err error) {
-	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 7)}
+	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0x2660)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Pages(page)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return 0, status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Pages(page)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return 0, proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(ProbeProtocol, 7), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	first = byte(in.Unsigned(8))
@@ -165,14 +218,21 @@ func (c ProbeClient) Read(page abi.Flexpage) (first byte, err error) {
 
 // Relay passes a dataspace to next, if there is one, asking for every right.
 func (c ProbeClient) Relay(dataspace proto.DataspaceClient, next ProbeClient) (result1 Reach, err error) {
-	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 8)}
+	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0x8a66)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Ref(proto.Ref(dataspace))
-	out.Ref(proto.Ref(next))
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return Reach{}, status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Ref(proto.Ref(dataspace))
+		out.Ref(proto.Ref(next))
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return Reach{}, proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(ProbeProtocol, 8), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	result1.Held = abi.Rights(in.Unsigned(8))
@@ -192,24 +252,24 @@ func DispatchProbe(r *proto.Request, server Probe) {
 		return
 	}
 	switch r.Tag.Op() {
-	case 1:
+	case 0x47d4, 1:
 		serveProbeEcho(r, server)
-	case 2:
+	case 0x2fb9, 2:
 		serveProbeRefuse(r, server)
-	case 3:
+	case 0xafdc, 3:
 		serveProbeAwait(r, server)
-	case 4:
+	case 0x680e, 4:
 		serveProbeSignal(r, server)
-	case 5:
+	case 0xda30, 5:
 		serveProbeTake(r, server)
-	case 6:
+	case 0x4171, 6:
 		serveProbeOpenWindow(r, server)
-	case 7:
+	case 0x2660, 7:
 		serveProbeRead(r, server)
-	case 8:
+	case 0x8a66, 8:
 		serveProbeRelay(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 
@@ -238,9 +298,8 @@ func serveProbeEcho(r *proto.Request, server Probe) {
 		return
 	}
 	same, first, second, err := server.Echo(values, a, b)
-	status := proto.StatusOf(err)
-	if status != abi.OK {
-		r.SetStatus(status)
+	if err != nil {
+		r.FailWith(err)
 		return
 	}
 	out := r.Succeed()
@@ -271,8 +330,7 @@ func serveProbeRefuse(r *proto.Request, server Probe) {
 		return
 	}
 	err := server.Refuse(with)
-	status := proto.StatusOf(err)
-	r.SetStatus(status)
+	r.FailWith(err)
 }
 
 func serveProbeAwait(r *proto.Request, server Probe) {
@@ -282,9 +340,8 @@ func serveProbeAwait(r *proto.Request, server Probe) {
 		return
 	}
 	text, err := server.Await(r)
-	status := proto.StatusOf(err)
-	if status != abi.OK {
-		r.SetStatus(status)
+	if err != nil {
+		r.FailWith(err)
 		return
 	}
 	out := r.Succeed()
@@ -303,6 +360,7 @@ func ReplyProbeAwait(token abi.Token, text string, err error) abi.Status {
 		out.Text(text)
 		out.Finish()
 	}
+	proto.EncodeError(&m, err, true)
 	return abi.Reply(&m)
 }
 
@@ -315,8 +373,7 @@ func serveProbeSignal(r *proto.Request, server Probe) {
 		return
 	}
 	err := server.Signal(text)
-	status := proto.StatusOf(err)
-	r.SetStatus(status)
+	r.FailWith(err)
 }
 
 func serveProbeTake(r *proto.Request, server Probe) {
@@ -328,9 +385,8 @@ func serveProbeTake(r *proto.Request, server Probe) {
 		return
 	}
 	number, err := server.Take(object)
-	status := proto.StatusOf(err)
-	if status != abi.OK {
-		r.SetStatus(status)
+	if err != nil {
+		r.FailWith(err)
 		return
 	}
 	out := r.Succeed()
@@ -345,8 +401,7 @@ func serveProbeOpenWindow(r *proto.Request, server Probe) {
 		return
 	}
 	err := server.OpenWindow(r)
-	status := proto.StatusOf(err)
-	r.SetStatus(status)
+	r.FailWith(err)
 }
 
 func serveProbeRead(r *proto.Request, server Probe) {
@@ -358,9 +413,8 @@ func serveProbeRead(r *proto.Request, server Probe) {
 		return
 	}
 	first, err := server.Read(page)
-	status := proto.StatusOf(err)
-	if status != abi.OK {
-		r.SetStatus(status)
+	if err != nil {
+		r.FailWith(err)
 		return
 	}
 	out := r.Succeed()
@@ -379,9 +433,8 @@ func serveProbeRelay(r *proto.Request, server Probe) {
 		return
 	}
 	result1, err := server.Relay(dataspace, next)
-	status := proto.StatusOf(err)
-	if status != abi.OK {
-		r.SetStatus(status)
+	if err != nil {
+		r.FailWith(err)
 		return
 	}
 	out := r.Succeed()

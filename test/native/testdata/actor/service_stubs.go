@@ -20,13 +20,20 @@ func (c ServiceClient) WithRights(rights abi.Rights) ServiceClient {
 
 // Do calls the server.
 func (c ServiceClient) Do(what string) (answer string, err error) {
-	m := abi.Message{Tag: abi.RequestTag(ServiceProtocol, 1)}
+	m := abi.Message{Tag: abi.RequestTag(ServiceProtocol, 0xa816)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Text(what)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return "", status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Text(what)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return "", proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(ServiceProtocol, 1), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	answer = string(in.Bytes())
@@ -43,10 +50,10 @@ func DispatchService(r *proto.Request, server Service) {
 		return
 	}
 	switch r.Tag.Op() {
-	case 1:
+	case 0xa816, 1:
 		serveServiceDo(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 
@@ -59,9 +66,8 @@ func serveServiceDo(r *proto.Request, server Service) {
 		return
 	}
 	answer, err := server.Do(what)
-	status := proto.StatusOf(err)
-	if status != abi.OK {
-		r.SetStatus(status)
+	if err != nil {
+		r.FailWith(err)
 		return
 	}
 	out := r.Succeed()
@@ -82,13 +88,20 @@ func (c SourceClient) WithRights(rights abi.Rights) SourceClient {
 
 // Get calls the server.
 func (c SourceClient) Get(rights abi.Rights) (dataspace proto.DataspaceClient, err error) {
-	m := abi.Message{Tag: abi.RequestTag(SourceProtocol, 1)}
+	m := abi.Message{Tag: abi.RequestTag(SourceProtocol, 0xeba0)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Word(uint64(rights))
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return proto.DataspaceClient{}, status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Word(uint64(rights))
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return proto.DataspaceClient{}, proto.DecodeError(&m, status)
+		}
+		m.Tag, m.Words = abi.RequestTag(SourceProtocol, 1), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	dataspace = proto.DataspaceClient{Cap: in.Cap()}
@@ -105,10 +118,10 @@ func DispatchSource(r *proto.Request, server Source) {
 		return
 	}
 	switch r.Tag.Op() {
-	case 1:
+	case 0xeba0, 1:
 		serveSourceGet(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 
@@ -121,9 +134,8 @@ func serveSourceGet(r *proto.Request, server Source) {
 		return
 	}
 	dataspace, err := server.Get(rights)
-	status := proto.StatusOf(err)
-	if status != abi.OK {
-		r.SetStatus(status)
+	if err != nil {
+		r.FailWith(err)
 		return
 	}
 	out := r.Succeed()
