@@ -19,14 +19,21 @@ func (c NetworkClient) WithRights(rights abi.Rights) NetworkClient {
 
 // Resolve returns the IPv4 or the IPv6 addresses of a name, 16 bytes each.
 func (c NetworkClient) Resolve(name []byte, ipv6 bool, addressesBuffer []byte) (addresses []byte, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 1)}
+	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 0x9661)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := Encode(&m)
-	out.Bytes(name)
-	out.Bool(ipv6)
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return nil, status
+	for byPosition := false; ; byPosition = true {
+		out := Encode(&m)
+		out.Bytes(name)
+		out.Bool(ipv6)
+		status := Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !WantsPosition(&m, status) {
+			return nil, status
+		}
+		m.Tag, m.Words = abi.RequestTag(NetworkProtocol, 1), abi.Words{}
 	}
 	in := Decode(&m)
 	addresses = in.BytesInto(addressesBuffer)
@@ -38,30 +45,37 @@ func (c NetworkClient) Resolve(name []byte, ipv6 bool, addressesBuffer []byte) (
 
 // Dial waits until a connection stands.
 func (c NetworkClient) Dial(transport Transport, to NetAddress) (socket Socket, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 2)}
+	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 0x650e)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := Encode(&m)
-	out.Word(uint64(transport))
-	out.Word(uint64(to.IP[0]))
-	out.Word(uint64(to.IP[1]))
-	out.Word(uint64(to.IP[2]))
-	out.Word(uint64(to.IP[3]))
-	out.Word(uint64(to.IP[4]))
-	out.Word(uint64(to.IP[5]))
-	out.Word(uint64(to.IP[6]))
-	out.Word(uint64(to.IP[7]))
-	out.Word(uint64(to.IP[8]))
-	out.Word(uint64(to.IP[9]))
-	out.Word(uint64(to.IP[10]))
-	out.Word(uint64(to.IP[11]))
-	out.Word(uint64(to.IP[12]))
-	out.Word(uint64(to.IP[13]))
-	out.Word(uint64(to.IP[14]))
-	out.Word(uint64(to.IP[15]))
-	out.Word(uint64(to.Port))
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return 0, status
+	for byPosition := false; ; byPosition = true {
+		out := Encode(&m)
+		out.Word(uint64(transport))
+		out.Word(uint64(to.IP[0]))
+		out.Word(uint64(to.IP[1]))
+		out.Word(uint64(to.IP[2]))
+		out.Word(uint64(to.IP[3]))
+		out.Word(uint64(to.IP[4]))
+		out.Word(uint64(to.IP[5]))
+		out.Word(uint64(to.IP[6]))
+		out.Word(uint64(to.IP[7]))
+		out.Word(uint64(to.IP[8]))
+		out.Word(uint64(to.IP[9]))
+		out.Word(uint64(to.IP[10]))
+		out.Word(uint64(to.IP[11]))
+		out.Word(uint64(to.IP[12]))
+		out.Word(uint64(to.IP[13]))
+		out.Word(uint64(to.IP[14]))
+		out.Word(uint64(to.IP[15]))
+		out.Word(uint64(to.Port))
+		status := Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !WantsPosition(&m, status) {
+			return 0, status
+		}
+		m.Tag, m.Words = abi.RequestTag(NetworkProtocol, 2), abi.Words{}
 	}
 	in := Decode(&m)
 	socket = Socket(in.Unsigned(32))
@@ -73,12 +87,19 @@ func (c NetworkClient) Dial(transport Transport, to NetAddress) (socket Socket, 
 
 // Listen takes what comes to a published port, or gives abi.Exists if another has it.
 func (c NetworkClient) Listen(transport Transport, port uint16) (listener Socket, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 3)}
-	out := Encode(&m)
-	out.Word(uint64(transport))
-	out.Word(uint64(port))
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return 0, status
+	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 0xe885)}
+	for byPosition := false; ; byPosition = true {
+		out := Encode(&m)
+		out.Word(uint64(transport))
+		out.Word(uint64(port))
+		status := Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !WantsPosition(&m, status) {
+			return 0, status
+		}
+		m.Tag, m.Words = abi.RequestTag(NetworkProtocol, 3), abi.Words{}
 	}
 	in := Decode(&m)
 	listener = Socket(in.Unsigned(32))
@@ -90,13 +111,20 @@ func (c NetworkClient) Listen(transport Transport, port uint16) (listener Socket
 
 // Accept waits for a connection, or for the first datagram of a new client.
 func (c NetworkClient) Accept(listener Socket) (socket Socket, from NetAddress, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 4)}
+	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 0x6b41)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := Encode(&m)
-	out.Word(uint64(listener))
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return 0, NetAddress{}, status
+	for byPosition := false; ; byPosition = true {
+		out := Encode(&m)
+		out.Word(uint64(listener))
+		status := Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !WantsPosition(&m, status) {
+			return 0, NetAddress{}, status
+		}
+		m.Tag, m.Words = abi.RequestTag(NetworkProtocol, 4), abi.Words{}
 	}
 	in := Decode(&m)
 	socket = Socket(in.Unsigned(32))
@@ -125,14 +153,21 @@ func (c NetworkClient) Accept(listener Socket) (socket Socket, from NetAddress, 
 
 // Read waits for data, and returns up to limit bytes, at most MaxBytes.
 func (c NetworkClient) Read(socket Socket, limit uint32, dataBuffer []byte) (data []byte, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 5)}
+	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 0xd878)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := Encode(&m)
-	out.Word(uint64(socket))
-	out.Word(uint64(limit))
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return nil, status
+	for byPosition := false; ; byPosition = true {
+		out := Encode(&m)
+		out.Word(uint64(socket))
+		out.Word(uint64(limit))
+		status := Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !WantsPosition(&m, status) {
+			return nil, status
+		}
+		m.Tag, m.Words = abi.RequestTag(NetworkProtocol, 5), abi.Words{}
 	}
 	in := Decode(&m)
 	data = in.BytesInto(dataBuffer)
@@ -144,14 +179,21 @@ func (c NetworkClient) Read(socket Socket, limit uint32, dataBuffer []byte) (dat
 
 // Write sends as much of data as there is room for, which may be none.
 func (c NetworkClient) Write(socket Socket, data []byte) (sent uint32, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 6)}
+	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 0xc3bf)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := Encode(&m)
-	out.Word(uint64(socket))
-	out.Bytes(data)
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return 0, status
+	for byPosition := false; ; byPosition = true {
+		out := Encode(&m)
+		out.Word(uint64(socket))
+		out.Bytes(data)
+		status := Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !WantsPosition(&m, status) {
+			return 0, status
+		}
+		m.Tag, m.Words = abi.RequestTag(NetworkProtocol, 6), abi.Words{}
 	}
 	in := Decode(&m)
 	sent = uint32(in.Unsigned(32))
@@ -163,11 +205,18 @@ func (c NetworkClient) Write(socket Socket, data []byte) (sent uint32, status ab
 
 // AwaitRoom waits until a Write would send something, or fail.
 func (c NetworkClient) AwaitRoom(socket Socket) (status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 7)}
-	out := Encode(&m)
-	out.Word(uint64(socket))
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return status
+	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 0x2884)}
+	for byPosition := false; ; byPosition = true {
+		out := Encode(&m)
+		out.Word(uint64(socket))
+		status := Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !WantsPosition(&m, status) {
+			return status
+		}
+		m.Tag, m.Words = abi.RequestTag(NetworkProtocol, 7), abi.Words{}
 	}
 	in := Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -178,11 +227,18 @@ func (c NetworkClient) AwaitRoom(socket Socket) (status abi.Status) {
 
 // CloseWrite tells the peer that no more will be written.
 func (c NetworkClient) CloseWrite(socket Socket) (status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 8)}
-	out := Encode(&m)
-	out.Word(uint64(socket))
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return status
+	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 0x4c30)}
+	for byPosition := false; ; byPosition = true {
+		out := Encode(&m)
+		out.Word(uint64(socket))
+		status := Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !WantsPosition(&m, status) {
+			return status
+		}
+		m.Tag, m.Words = abi.RequestTag(NetworkProtocol, 8), abi.Words{}
 	}
 	in := Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -194,11 +250,18 @@ func (c NetworkClient) CloseWrite(socket Socket) (status abi.Status) {
 // Close ends a socket, and the calls that wait on it with abi.NotFound. What was
 // written is still delivered.
 func (c NetworkClient) Close(socket Socket) (status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 9)}
-	out := Encode(&m)
-	out.Word(uint64(socket))
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return status
+	m := abi.Message{Tag: abi.RequestTag(NetworkProtocol, 0xc5ed)}
+	for byPosition := false; ; byPosition = true {
+		out := Encode(&m)
+		out.Word(uint64(socket))
+		status := Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !WantsPosition(&m, status) {
+			return status
+		}
+		m.Tag, m.Words = abi.RequestTag(NetworkProtocol, 9), abi.Words{}
 	}
 	in := Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -214,26 +277,26 @@ func DispatchNetwork(r *Request, server Network) {
 		return
 	}
 	switch r.Tag.Op() {
-	case 1:
+	case 0x9661, 1:
 		serveNetworkResolve(r, server)
-	case 2:
+	case 0x650e, 2:
 		serveNetworkDial(r, server)
-	case 3:
+	case 0xe885, 3:
 		serveNetworkListen(r, server)
-	case 4:
+	case 0x6b41, 4:
 		serveNetworkAccept(r, server)
-	case 5:
+	case 0xd878, 5:
 		serveNetworkRead(r, server)
-	case 6:
+	case 0xc3bf, 6:
 		serveNetworkWrite(r, server)
-	case 7:
+	case 0x2884, 7:
 		serveNetworkAwaitRoom(r, server)
-	case 8:
+	case 0x4c30, 8:
 		serveNetworkCloseWrite(r, server)
-	case 9:
+	case 0xc5ed, 9:
 		serveNetworkClose(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 
@@ -249,7 +312,7 @@ func serveNetworkResolve(r *Request, server Network) {
 	}
 	addresses, status := server.Resolve(r, name, ipv6)
 	if status != abi.OK {
-		r.SetStatus(status)
+		r.Fail(status)
 		return
 	}
 	out := r.Succeed()
@@ -267,6 +330,7 @@ func ReplyNetworkResolve(token abi.Token, addresses []byte, status abi.Status) a
 		out.Bytes(addresses)
 		out.Finish()
 	}
+	MarkFailure(&m)
 	return abi.Reply(&m)
 }
 
@@ -298,7 +362,7 @@ func serveNetworkDial(r *Request, server Network) {
 	}
 	socket, status := server.Dial(r, transport, to)
 	if status != abi.OK {
-		r.SetStatus(status)
+		r.Fail(status)
 		return
 	}
 	out := r.Succeed()
@@ -314,6 +378,7 @@ func ReplyNetworkDial(token abi.Token, socket Socket, status abi.Status) abi.Sta
 		out.Word(uint64(socket))
 		out.Finish()
 	}
+	MarkFailure(&m)
 	return abi.Reply(&m)
 }
 
@@ -329,7 +394,7 @@ func serveNetworkListen(r *Request, server Network) {
 	}
 	listener, status := server.Listen(r, transport, port)
 	if status != abi.OK {
-		r.SetStatus(status)
+		r.Fail(status)
 		return
 	}
 	out := r.Succeed()
@@ -347,7 +412,7 @@ func serveNetworkAccept(r *Request, server Network) {
 	}
 	socket, from, status := server.Accept(r, listener)
 	if status != abi.OK {
-		r.SetStatus(status)
+		r.Fail(status)
 		return
 	}
 	out := r.Succeed()
@@ -399,6 +464,7 @@ func ReplyNetworkAccept(token abi.Token, socket Socket, from NetAddress, status 
 		out.Word(uint64(from.Port))
 		out.Finish()
 	}
+	MarkFailure(&m)
 	return abi.Reply(&m)
 }
 
@@ -414,7 +480,7 @@ func serveNetworkRead(r *Request, server Network) {
 	}
 	data, status := server.Read(r, socket, limit)
 	if status != abi.OK {
-		r.SetStatus(status)
+		r.Fail(status)
 		return
 	}
 	out := r.Succeed()
@@ -432,6 +498,7 @@ func ReplyNetworkRead(token abi.Token, data []byte, status abi.Status) abi.Statu
 		out.Bytes(data)
 		out.Finish()
 	}
+	MarkFailure(&m)
 	return abi.Reply(&m)
 }
 
@@ -447,7 +514,7 @@ func serveNetworkWrite(r *Request, server Network) {
 	}
 	sent, status := server.Write(r, socket, data)
 	if status != abi.OK {
-		r.SetStatus(status)
+		r.Fail(status)
 		return
 	}
 	out := r.Succeed()
@@ -464,12 +531,13 @@ func serveNetworkAwaitRoom(r *Request, server Network) {
 		return
 	}
 	status := server.AwaitRoom(r, socket)
-	r.SetStatus(status)
+	r.Fail(status)
 }
 
 // ReplyNetworkAwaitRoom answers a call of AwaitRoom whose handler deferred it.
 func ReplyNetworkAwaitRoom(token abi.Token, status abi.Status) abi.Status {
 	m := abi.Message{Tag: abi.ReplyTag(status), Token: token}
+	MarkFailure(&m)
 	return abi.Reply(&m)
 }
 
@@ -482,7 +550,7 @@ func serveNetworkCloseWrite(r *Request, server Network) {
 		return
 	}
 	status := server.CloseWrite(r, socket)
-	r.SetStatus(status)
+	r.Fail(status)
 }
 
 func serveNetworkClose(r *Request, server Network) {
@@ -494,5 +562,5 @@ func serveNetworkClose(r *Request, server Network) {
 		return
 	}
 	status := server.Close(r, socket)
-	r.SetStatus(status)
+	r.Fail(status)
 }

@@ -1,24 +1,25 @@
 package main
 
 import (
-	lua "github.com/yuin/gopher-lua"
-
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/servers/ned/internal/lua"
 )
 
 // toProcessors reads the option cpus: the number of a processor, or a list of them.
-func toProcessors(state *lua.LState, value lua.LValue) (set abi.ProcessorSet) {
+func toProcessors(state *lua.Thread, value lua.Value) (set abi.ProcessorSet) {
 	last := uint64(abi.Info().Processors - 1)
-	add := func(_, number lua.LValue) {
+	add := func(number lua.Value) {
 		set |= abi.Processor(toInteger(state, "a processor in cpus", number, 0, last)).Set()
 	}
-	if list, ok := value.(*lua.LTable); ok {
-		list.ForEach(add)
+	if list, ok := value.(*lua.Table); ok {
+		for _, number := range list.All {
+			add(number)
+		}
 	} else {
-		add(nil, value)
+		add(value)
 	}
 	if set == 0 {
-		state.RaiseError("cpus names no processor")
+		raise(state, "cpus names no processor")
 	}
 	return set
 }

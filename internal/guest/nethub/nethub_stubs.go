@@ -21,14 +21,21 @@ func (c HubClient) WithRights(rights abi.Rights) HubClient {
 // Join starts a session for the program with a name. Its gate serves Wire for a
 // linux server, and else proto.Network.
 func (c HubClient) Join(name string, linux bool) (gate proto.Ref, session SessionID, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(HubProtocol, 1)}
+	m := abi.Message{Tag: abi.RequestTag(HubProtocol, 0x58b8)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Text(name)
-	out.Bool(linux)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return proto.Ref{}, 0, status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Text(name)
+		out.Bool(linux)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return proto.Ref{}, 0, status
+		}
+		m.Tag, m.Words = abi.RequestTag(HubProtocol, 1), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	gate = proto.Ref{Cap: in.Cap()}
@@ -41,11 +48,18 @@ func (c HubClient) Join(name string, linux bool) (gate proto.Ref, session Sessio
 
 // Leave closes all that a session has open.
 func (c HubClient) Leave(session SessionID) (status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(HubProtocol, 2)}
-	out := proto.Encode(&m)
-	out.Word(uint64(session))
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return status
+	m := abi.Message{Tag: abi.RequestTag(HubProtocol, 0x7f2)}
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Word(uint64(session))
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return status
+		}
+		m.Tag, m.Words = abi.RequestTag(HubProtocol, 2), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -56,10 +70,17 @@ func (c HubClient) Leave(session SessionID) (status abi.Status) {
 
 // Drain waits until the host has all that has been sent.
 func (c HubClient) Drain() (status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(HubProtocol, 3)}
-	out := proto.Encode(&m)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return status
+	m := abi.Message{Tag: abi.RequestTag(HubProtocol, 0xd471)}
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return status
+		}
+		m.Tag, m.Words = abi.RequestTag(HubProtocol, 3), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -75,14 +96,14 @@ func DispatchHub(r *proto.Request, server Hub) {
 		return
 	}
 	switch r.Tag.Op() {
-	case 1:
+	case 0x58b8, 1:
 		serveHubJoin(r, server)
-	case 2:
+	case 0x7f2, 2:
 		serveHubLeave(r, server)
-	case 3:
+	case 0xd471, 3:
 		serveHubDrain(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 
@@ -98,7 +119,7 @@ func serveHubJoin(r *proto.Request, server Hub) {
 	}
 	gate, session, status := server.Join(name, linux)
 	if status != abi.OK {
-		r.SetStatus(status)
+		r.Fail(status)
 		return
 	}
 	out := r.Succeed()
@@ -116,7 +137,7 @@ func serveHubLeave(r *proto.Request, server Hub) {
 		return
 	}
 	status := server.Leave(session)
-	r.SetStatus(status)
+	r.Fail(status)
 }
 
 func serveHubDrain(r *proto.Request, server Hub) {
@@ -126,7 +147,7 @@ func serveHubDrain(r *proto.Request, server Hub) {
 		return
 	}
 	status := server.Drain()
-	r.SetStatus(status)
+	r.Fail(status)
 }
 
 // WireProtocol marks the requests of [Wire].
@@ -143,13 +164,20 @@ func (c WireClient) WithRights(rights abi.Rights) WireClient {
 // Start has wake triggered when there is something to receive, and returns the
 // reserve for the windows of what the client sends.
 func (c WireClient) Start(wake proto.Ref) (reserve uint64, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(WireProtocol, 1)}
+	m := abi.Message{Tag: abi.RequestTag(WireProtocol, 0x4ba0)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Ref(wake)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return 0, status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Ref(wake)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return 0, status
+		}
+		m.Tag, m.Words = abi.RequestTag(WireProtocol, 1), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	reserve = in.Word()
@@ -161,13 +189,20 @@ func (c WireClient) Start(wake proto.Ref) (reserve uint64, status abi.Status) {
 
 // Send takes the next piece of the stream to the host.
 func (c WireClient) Send(piece []byte) (status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(WireProtocol, 2)}
+	m := abi.Message{Tag: abi.RequestTag(WireProtocol, 0xf5ac)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	out.Bytes(piece)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		out.Bytes(piece)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return status
+		}
+		m.Tag, m.Words = abi.RequestTag(WireProtocol, 2), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	if status := in.Finish(); status != abi.OK {
@@ -178,12 +213,19 @@ func (c WireClient) Send(piece []byte) (status abi.Status) {
 
 // Receive returns the next piece of the host's, and whether there is more.
 func (c WireClient) Receive(pieceBuffer []byte) (piece []byte, more bool, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(WireProtocol, 3)}
+	m := abi.Message{Tag: abi.RequestTag(WireProtocol, 0x86a5)}
 	var parcel abi.Parcel
 	m.Parcel = &parcel
-	out := proto.Encode(&m)
-	if status := proto.Ref(c).Call(&out); status != abi.OK {
-		return nil, false, status
+	for byPosition := false; ; byPosition = true {
+		out := proto.Encode(&m)
+		status := proto.Ref(c).Call(&out)
+		if status == abi.OK {
+			break
+		}
+		if byPosition || !proto.WantsPosition(&m, status) {
+			return nil, false, status
+		}
+		m.Tag, m.Words = abi.RequestTag(WireProtocol, 3), abi.Words{}
 	}
 	in := proto.Decode(&m)
 	piece = in.BytesInto(pieceBuffer)
@@ -201,14 +243,14 @@ func DispatchWire(r *proto.Request, server Wire) {
 		return
 	}
 	switch r.Tag.Op() {
-	case 1:
+	case 0x4ba0, 1:
 		serveWireStart(r, server)
-	case 2:
+	case 0xf5ac, 2:
 		serveWireSend(r, server)
-	case 3:
+	case 0x86a5, 3:
 		serveWireReceive(r, server)
 	default:
-		r.SetStatus(abi.NotImplemented)
+		r.Fail(abi.NotImplemented)
 	}
 }
 
@@ -222,7 +264,7 @@ func serveWireStart(r *proto.Request, server Wire) {
 	}
 	reserve, status := server.Start(r, wake)
 	if status != abi.OK {
-		r.SetStatus(status)
+		r.Fail(status)
 		return
 	}
 	out := r.Succeed()
@@ -239,7 +281,7 @@ func serveWireSend(r *proto.Request, server Wire) {
 		return
 	}
 	status := server.Send(piece)
-	r.SetStatus(status)
+	r.Fail(status)
 }
 
 func serveWireReceive(r *proto.Request, server Wire) {
@@ -250,7 +292,7 @@ func serveWireReceive(r *proto.Request, server Wire) {
 	}
 	piece, more, status := server.Receive()
 	if status != abi.OK {
-		r.SetStatus(status)
+		r.Fail(status)
 		return
 	}
 	out := r.Succeed()
