@@ -68,7 +68,7 @@ func audit(m *monitor, s snapshot) (f findings) {
 }
 
 // auditUnderLoad runs a busy program, and stops the guest now and then to judge it.
-func auditUnderLoad(t *testing.T, a harness.Arch, allow string, judge func(findings)) {
+func auditUnderLoad(t *testing.T, a harness.Arch, processors int, allow string, judge func(findings)) {
 	const memory, stops, leastSpaces = 96 << 20, 3, 9 // five servers, and the program's processes
 	a.Prepare(t)
 	m := newMonitor(t)
@@ -76,7 +76,7 @@ func auditUnderLoad(t *testing.T, a harness.Arch, allow string, judge func(findi
 	check(t, err)
 	defer output.Close()
 	command := runner.Command{
-		Machine: runner.Machine{Memory: memory, Timeout: harness.Limit, QEMUArgs: m.qemuArgs()},
+		Machine: runner.Machine{Memory: memory, Processors: processors, Timeout: harness.Limit, QEMUArgs: m.qemuArgs()},
 		Args:    []string{a.C(t, "testdata/load.c", "-static")},
 		Stdout:  outputEnd,
 		Stderr:  outputEnd,
@@ -113,7 +113,7 @@ func auditUnderLoad(t *testing.T, a harness.Arch, allow string, judge func(findi
 func TestAuditFindsNoWritableCode(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		for _, allow := range []string{"", "flip"} {
-			auditUnderLoad(t, a, allow, func(f findings) {
+			auditUnderLoad(t, a, 1, allow, func(f findings) {
 				if f.bothInOne+f.bothInTwo != 0 {
 					t.Errorf("allowing %q: %+v", allow, f)
 				}
@@ -125,7 +125,7 @@ func TestAuditFindsNoWritableCode(t *testing.T) {
 // The control.
 func TestAuditFindsWritableCodeUnderWX(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
-		auditUnderLoad(t, a, "wx", func(f findings) {
+		auditUnderLoad(t, a, 1, "wx", func(f findings) {
 			if f.bothInOne == 0 || f.bothInTwo == 0 {
 				t.Errorf("%+v", f)
 			}

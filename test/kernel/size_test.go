@@ -2,7 +2,13 @@
 
 package kernel
 
+import "github.com/manx-os/manx/test/internal/harness"
+
 const (
-	randomRounds = 3 // of 20,000 calls
-	layoutBoots  = 24
+	randomRounds    = 3 // of 20,000 calls
+	layoutBoots     = 24
+	races           = 100 // of each kind
+	processorsLimit = harness.Limit
 )
+
+var processorCounts = []int{2}

@@ -1,0 +1,126 @@
+package kernel
+
+import (
+	"bytes"
+	"context"
+	"debug/elf"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/host/image"
+	"github.com/manx-os/manx/internal/host/qemu"
+	"github.com/manx-os/manx/internal/host/runner"
+	"github.com/manx-os/manx/internal/host/target"
+	"github.com/manx-os/manx/test/internal/harness"
+)
+
+// selftestOn returns the kernel's own tests, with so many races and rounds of random calls.
+func selftestOn(a harness.Arch, processors, races, rounds int) runner.System {
+	return runner.System{
+		Arch: a.Arch, Machine: runner.Machine{Processors: processors, Timeout: processorsLimit},
+		Programs: []image.Program{selftest},
+		Files:    []image.File{{Name: "races", Data: make([]byte, races)}, {Name: "calls", Data: make([]byte, rounds)}},
+	}
+}
+
+// bootImage boots an image that a test may have changed.
+func bootImage(t *testing.T, system runner.System, img *image.Image) harness.Result {
+	ctx, cancel := context.WithTimeout(t.Context(), processorsLimit)
+	defer cancel()
+	img.Options |= abi.FramedConsole
+	file := must(os.Create(filepath.Join(t.TempDir(), "image")))(t)
+	defer file.Close()
+	check(t, img.Pack(file))
+	var log, messages bytes.Buffer
+	vm := must(qemu.Start(ctx, *system.QEMU(), file, qemu.Console{Log: &log, Messages: &messages}))(t)
+	status := must(vm.Wait(ctx))(t)
+	return harness.Result{Status: status, Stdout: log.String(), Stderr: messages.String()}
+}
+
+func eachProcessorCount(t *testing.T, test func(*testing.T, harness.Arch, int)) {
+	harness.Each(t, func(t *testing.T, a harness.Arch) {
+		for _, count := range processorCounts {
+			t.Run(strconv.Itoa(count), func(t *testing.T) { test(t, a, count) })
+		}
+	})
+}
+
+func TestInsideTheGuestOnSeveralProcessors(t *testing.T) {
+	eachProcessorCount(t, func(t *testing.T, a harness.Arch, count int) {
+		system := selftestOn(a, count, races, max(1, randomRounds/3))
+		r := bootImage(t, system, must(system.Image(t.Context()))(t))
+		if r.Status != 0 || !strings.HasSuffix(r.Stdout, "ok races\nok random calls\ndone\n") || strings.Contains(r.Stdout, "FAIL") {
+			t.Fatal(r)
+		}
+	})
+}
+
+var returnInstruction = map[*target.Arch]string{target.AMD64: "\xc3", target.ARM64: "\xc0\x03\x5f\xd6"}
+
+// withoutShootDown returns a copy of the kernel whose shootDown returns at once.
+func withoutShootDown(t *testing.T, a harness.Arch, kernel []byte) []byte {
+	file := must(elf.NewFile(bytes.NewReader(kernel)))(t)
+	symbols := must(file.Symbols())(t)
+	i := slices.IndexFunc(symbols, func(s elf.Symbol) bool { return s.Name == "main.shootDown" })
+	for _, segment := range file.Progs {
+		if i >= 0 && segment.Type == elf.PT_LOAD && symbols[i].Value-segment.Vaddr < segment.Filesz {
+			kernel = slices.Clone(kernel)
+			copy(kernel[segment.Off+symbols[i].Value-segment.Vaddr:], returnInstruction[a.Arch])
+			return kernel
+		}
+	}
+	t.Fatal("the kernel has no shootDown")
+	return nil
+}
+
+// The control. No option turns the shoot-down off, so the test takes it out of the image.
+func TestAStoreLandsLateWithoutTheShootDown(t *testing.T) {
+	harness.Each(t, func(t *testing.T, a harness.Arch) {
+		system := selftestOn(a, 2, 1000, 0)
+		img := must(system.Image(t.Context()))(t)
+		kernel := &img.Core[slices.Index(image.Core, image.Kernel)]
+		kernel.Data = withoutShootDown(t, a, kernel.Data)
+		if r := bootImage(t, system, img); !strings.Contains(r.Stdout, "FAIL races: a store landed late\n") {
+			t.Fatal(r)
+		}
+	})
+}
+
+// raceArgs returns the arguments of manx run for testdata/processors.c.
+func raceArgs(t *testing.T, a harness.Arch, processors, races int) []string {
+	count := strconv.Itoa(processors)
+	return []string{"--cpus", count, "--allow", "flip", a.C(t, "testdata/processors.c", "-static", "-pthread"), count, strconv.Itoa(races)}
+}
+
+func TestLinuxProgramsOnSeveralProcessors(t *testing.T) {
+	const want = "ok count\nok affinity\nok clock\nok signal\nok futex\nok membarrier\nok mprotect\nok sealing\nok fork\n"
+	eachProcessorCount(t, func(t *testing.T, a harness.Arch, count int) {
+		a.RunWith(t, harness.Options{Limit: processorsLimit}, raceArgs(t, a, count, races)...).Expect(t, 0, want)
+	})
+}
+
+func TestNativeProgramsUseTheirProcessors(t *testing.T) {
+	script := harness.WriteFile(t, "cpus.lua", `local L4 = require("L4")
+		for _, options in ipairs({ {}, { cpus = 2 }, { cpus = { 0, 2 } } }) do
+			options.log = ""
+			L4.default_loader:start(options, "rom/parallel"):wait()
+		end
+		L4.exit(pcall(L4.default_loader.start, L4.default_loader, { cpus = 3 }, "rom/parallel") and 1 or 0)`, 0o644)
+	harness.Each(t, func(t *testing.T, a harness.Arch) {
+		a.Boot(t, "--cpus", "3", script, a.Go(t, "./testdata/parallel")).Expect(t, 0, "3 met\n1 met\n2 met\n")
+	})
+}
+
+func TestImpossibleProcessorsAreRefused(t *testing.T) {
+	for _, command := range []string{"run", "boot", "image"} {
+		for _, count := range []string{"0", "65", "-1", "two"} {
+			harness.Manx(t, command, "--cpus", count, "x").ExpectError(t, runner.StatusFailure, "--cpus", "from 1 to 64")
+		}
+		harness.Manx(t, command, "--cpus", "2", "--icount", "x").ExpectError(t, runner.StatusFailure, "--icount needs --cpus 1")
+	}
+}
