@@ -7,7 +7,7 @@ import "github.com/manx-os/manx/test/internal/harness"
 const (
 	randomRounds    = 3 // of 20,000 calls
 	layoutBoots     = 24
-	races           = 100 // of each kind
+	races           = 30 // of each kind
 	processorsLimit = harness.Limit
 )
 

@@ -67,7 +67,10 @@ func testRaces() {
 	must(lend(writer, abi.ReadWrite, 0), "mapping")
 	start(writer, testPriority, countInArena, 0)
 	for round := uint64(0); round < moduleSize("races") && !failed; round++ {
-		for before := count.Load(); count.Load() == before; { // until its TLB holds the page
+		for before, spins := count.Load(), 0; count.Load() == before; spins++ { // until its TLB holds the page
+			if spins > 20_000 { // the host has no core for it just now
+				abi.Sleep(100 * abi.Microsecond)
+			}
 		}
 		if round%2 == 0 {
 			must(abi.Seal(info.Sealer, frames, 1), "sealing")
@@ -76,7 +79,7 @@ func testRaces() {
 		}
 		last := count.Load()
 		var m abi.Message
-		for abi.Wait(inbox, &m, abi.Poll) != abi.OK && count.Load() == last {
+		for abi.Wait(inbox, &m, abi.Millisecond) != abi.OK && count.Load() == last {
 		}
 		if check(count.Load() == last, "a store landed late"); failed {
 			break

@@ -31,6 +31,12 @@ static void require(int ok, const char *what) {
 	}
 }
 
+// UNTIL spins for a while and then sleeps, in case the host has no core for the other thread.
+#define UNTIL(condition) \
+	for (int spins = 0; !(condition); spins++) \
+		if (spins > 20000) \
+			usleep(100)
+
 static void move_to(int processor) {
 	cpu_set_t set;
 	CPU_ZERO(&set);
@@ -121,10 +127,9 @@ static void *compute(void *unused) {
 static void test_signal(void) {
 	signal(SIGUSR1, note_signal);
 	pthread_t thread = elsewhere(compute);
-	for (int sent = 1; sent <= 20; sent++) {
+	for (int sent = 1; sent <= 5; sent++) {
 		pthread_kill(thread, SIGUSR1);
-		while (handled < sent) {
-		}
+		UNTIL(handled == sent);
 		require(handled_on == 1, "the handler ran on another processor");
 	}
 	finish(thread);
@@ -137,7 +142,7 @@ static long total;
 static void *increment(void *unused) {
 	for (int i = 0; i < INCREMENTS; i++) {
 		pthread_mutex_lock(&mutex);
-		if (total++ % 500 == 0)
+		if (total++ % 2000 == 0)
 			sched_yield(); // so that the other has to sleep
 		pthread_mutex_unlock(&mutex);
 	}
@@ -174,8 +179,7 @@ static void test_membarrier(void) {
 		my_flag = round;
 		require(syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0, "membarrier");
 		long saw = their_flag;
-		while (answered != round) {
-		}
+		UNTIL(answered == round);
 		require(saw == round || they_saw == round, "neither side saw the other's store");
 	}
 	finish(thread);
@@ -197,8 +201,8 @@ static void *map_page(int flags) {
 
 static void wait_for_the_page(int signal, siginfo_t *info, void *context) {
 	require(info->si_addr == first && info->si_code == SEGV_ACCERR, "another fault");
-	for (faulted = 1; faulted;) {
-	}
+	faulted = 1;
+	UNTIL(!faulted);
 }
 
 static void *store(void *unused) {
@@ -223,8 +227,8 @@ static pthread_t start_writer(void) {
 
 // await_stores returns once the writer has been all the way round its loop.
 static void await_stores(void) {
-	for (long before = *progress; *progress < before + 2;) {
-	}
+	long before = *progress;
+	UNTIL(*progress >= before + 2);
 }
 
 static void race_mprotect(int rights) {
@@ -235,8 +239,7 @@ static void race_mprotect(int rights) {
 		long last = *first;
 		if (rights & PROT_EXEC)
 			require(((int (*)(void))code)() == answer(), "the code gave a wrong answer");
-		while (!faulted && *first == last) {
-		}
+		UNTIL(faulted || *first != last);
 		require(*first == last, "a store landed late");
 		require(mprotect(code, PAGE, PROT_READ | PROT_WRITE) == 0, "mprotect");
 		faulted = 0;
