@@ -26,7 +26,9 @@ func (s *Space) Fork() (*Space, error) {
 	for g := range s.groups.all() {
 		hot += (g.writable & g.private).count()
 	}
-	eager := hot <= eagerCopyLimit
+	// Another thread could go on writing between one copy and the next. Shared pages
+	// all show one moment: it stops at its first store to one that has lost Write.
+	eager := hot <= eagerCopyLimit && s.refs == 1
 	for m := range s.mappings.all() {
 		if m.has(notInherited) {
 			continue

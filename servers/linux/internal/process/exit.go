@@ -114,8 +114,10 @@ func (t *Thread) end() {
 func (t *Thread) leaveMemory() {
 	t.abandonFutexes()
 	t.handOverLocks()
-	if t.ClearOnExit != 0 && t.storeInt(t.ClearOnExit, 0) == nil {
-		t.wakeOne(t.ClearOnExit)
+	if t.ClearOnExit != 0 { // In one store: musl keeps a lock there, which a running thread may take at once.
+		if _, err := t.UpdateFutex(t.ClearOnExit, func(uint32) uint32 { return 0 }); err == nil {
+			t.wakeOne(t.ClearOnExit)
+		}
 	}
 	t.RobustList, t.ClearOnExit = 0, 0
 }
