@@ -15,7 +15,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/boot/internal/survey"
 	"github.com/manx-os/manx/internal/bare/console"
 	"github.com/manx-os/manx/internal/bare/handover"
 	"github.com/manx-os/manx/internal/common/bootimage"
@@ -24,7 +24,7 @@ import (
 
 var (
 	out    console.Console
-	found  board.Description
+	found  survey.Findings
 	header *bootimage.Header
 )
 
@@ -51,8 +51,8 @@ func boot(firmware abi.Physical) {
 
 	infoAddress := allocate(uint64(unsafe.Sizeof(handover.Info{}))).Base
 	info := at[handover.Info](infoAddress)
-	info.Board, info.Options, info.Image = found, header.Options, loadAddress
-	info.TimeOfDay = out.TimeOfDay()
+	info.Board, info.Options, info.Image = found.Description, header.Options, loadAddress
+	info.TimeOfDay = timeOfDay()
 
 	secrets := random.New(secret)
 	info.Secret = secrets.Seed()

@@ -2,7 +2,7 @@ package devicetree
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/boot/internal/survey"
 )
 
 // Wiring is AArch64's board.Wiring, under a name that every architecture can test.
@@ -27,7 +27,7 @@ const (
 // Read adds a tree's RAM, processors and virtio transports to d, and returns the kernel's own
 // devices and the firmware's random bytes, which lie within the tree. It looks for
 // devices among the root's children only, which is where QEMU's virt board has them all.
-func Read(tree []byte, d *board.Description) (wiring Wiring, seed []byte) {
+func Read(tree []byte, d *survey.Findings) (wiring Wiring, seed []byte) {
 	r := newReader(tree)
 	var n node
 	if Size(tree) == 0 || !r.next(&n) {

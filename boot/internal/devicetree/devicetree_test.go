@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/boot/internal/survey"
 )
 
 func cells(values ...uint32) (bytes []byte) {
@@ -59,7 +59,7 @@ func sample() []byte {
 }
 
 func TestRead(t *testing.T) {
-	var d board.Description
+	var d survey.Findings
 	tree := sample()
 	wiring, seed := Read(tree, &d)
 	want := Wiring{UART: 0x900_0000, Distributor: 0x800_0000, Redistributor: 0x80a_0000, TimerLine: 27, SecureMonitor: true}
@@ -83,7 +83,7 @@ func FuzzRead(f *testing.F) {
 		f.Add(tree[:length])
 	}
 	f.Fuzz(func(t *testing.T, tree []byte) {
-		var d board.Description
+		var d survey.Findings
 		wiring, seed := Read(tree, &d)
 		if len(seed) > len(tree) || Size(tree) == 0 && (wiring != Wiring{} || d.RAMCount != 0) {
 			t.Fatalf("found %+v and %d bytes of seed in what is no tree", wiring, len(seed))

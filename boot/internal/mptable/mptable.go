@@ -4,7 +4,7 @@ package mptable
 
 import (
 	"github.com/manx-os/manx/boot/internal/pvh"
-	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/boot/internal/survey"
 )
 
 // The layouts, in bytes:
@@ -27,7 +27,7 @@ const (
 )
 
 // Read adds the processors that are enabled to d. Without a table it adds none.
-func Read(m pvh.Memory, d *board.Description) {
+func Read(m pvh.Memory, d *survey.Findings) {
 	table := find(m, 639<<10, 640<<10) // the end of base memory
 	if table == 0 {
 		table = find(m, 0xf_0000, 0x10_0000) // the BIOS

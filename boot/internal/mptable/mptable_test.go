@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/boot/internal/pvh"
-	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/boot/internal/survey"
 )
 
 func processor(id, flags byte) []byte {
@@ -29,7 +29,7 @@ func TestRead(t *testing.T) {
 		copy(ram[c.pointer:], "_MP_\x00\x10\x00\x00")
 		copy(ram[0x1000:], append([]byte(c.magic), byte(headerSize+len(entries))))
 		copy(ram[0x1000+headerSize:], append(entries, processor(9, 1)...)) // one past the end
-		var d board.Description
+		var d survey.Findings
 		d.AddProcessor(2) // the one that boots
 		Read(pvh.Memory{Bytes: ram}, &d)
 		if got := d.Processors[:d.ProcessorCount]; !slices.Equal(got, c.want) {

@@ -4,7 +4,7 @@ package pvh
 
 import (
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/boot/internal/survey"
 )
 
 // The layout of hvm_start_info, version 1, and of its memory map.
@@ -50,7 +50,7 @@ func (m Memory) Number(address uint64, size int) (n uint64) {
 
 // Read fills in d from the start information at an address. It reports whether
 // that was well formed and named any RAM.
-func Read(m Memory, address abi.Physical, d *board.Description) bool {
+func Read(m Memory, address abi.Physical, d *survey.Findings) bool {
 	info := uint64(address)
 	if m.Number(info+magicOffset, 4) != magic || m.Number(info+versionOffset, 4) < 1 {
 		return false
@@ -71,7 +71,7 @@ func Read(m Memory, address abi.Physical, d *board.Description) bool {
 
 // readDevice records the device that text begins with, if it has the form
 // virtio_mmio.device=512@0xfeb00e00:12.
-func readDevice(text []byte, d *board.Description) {
+func readDevice(text []byte, d *survey.Findings) {
 	size, text := numberAfter("virtio_mmio.device=", text, 10)
 	base, text := numberAfter("@0x", text, 16)
 	line, text := numberAfter(":", text, 10)

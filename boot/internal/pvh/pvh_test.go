@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/boot/internal/survey"
 )
 
 const base = 0x1000
@@ -31,7 +31,7 @@ func sample(commandLine string) []byte {
 }
 
 func TestRead(t *testing.T) {
-	var d board.Description
+	var d survey.Findings
 	line := "quiet virtio_mmio.device=512@0xfeb00e00:12 virtio_mmio.device=512@feb:3 virtio_mmio.device=512@0xfeb00c00:11"
 	if !Read(Memory{base, sample(line)}, base, &d) {
 		t.Fatal("refused")
@@ -55,7 +55,7 @@ func TestRead(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	f.Add(sample("virtio_mmio.device=512@0xfeb00e00:12"))
 	f.Fuzz(func(t *testing.T, memory []byte) {
-		var d board.Description
+		var d survey.Findings
 		Read(Memory{base, memory}, base, &d)
 		var end abi.Physical
 		for _, ram := range d.RAM[:d.RAMCount] {

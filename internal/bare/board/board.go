@@ -23,38 +23,6 @@ type Description struct {
 	Wiring
 }
 
-// AddProcessor records a processor, if it is new and the table has room.
-func (d *Description) AddProcessor(id uint64) {
-	if d.ProcessorCount < len(d.Processors) && (d.ProcessorCount == 0 || id != d.Processors[0]) {
-		d.Processors[d.ProcessorCount] = id
-		d.ProcessorCount++
-	}
-}
-
-// AddRAM records the whole pages of an extent. What overlaps known RAM, or does
-// not fit the table, is left unused.
-func (d *Description) AddRAM(base abi.Physical, size uint64) {
-	const limit = 1 << 48
-	if base >= limit || size >= limit || d.RAMCount == len(d.RAM) {
-		return
-	}
-	start, end := abi.Address(base).PageUp(), (abi.Address(base) + abi.Address(size)).PageDown()
-	if start >= end {
-		return
-	}
-	ram := abi.Extent{Base: abi.Physical(start), Size: uint64(end - start)}
-	at := 0
-	for at < d.RAMCount && d.RAM[at].End() <= ram.Base {
-		at++
-	}
-	if at < d.RAMCount && d.RAM[at].Base < ram.End() {
-		return
-	}
-	copy(d.RAM[at+1:], d.RAM[at:d.RAMCount])
-	d.RAM[at] = ram
-	d.RAMCount++
-}
-
 // KeepRAM forgets the RAM outside an extent of whole pages.
 func (d *Description) KeepRAM(within abi.Extent) {
 	count := d.RAMCount
@@ -70,14 +38,6 @@ func (d *Description) KeepRAM(within abi.Extent) {
 // Span returns the extent from the first byte of RAM to the last.
 func (d *Description) Span() abi.Extent {
 	return abi.Extent{Base: d.RAM[0].Base, Size: uint64(d.RAM[d.RAMCount-1].End() - d.RAM[0].Base)}
-}
-
-// AddDevice records a virtio-mmio transport, if the table has room.
-func (d *Description) AddDevice(registers abi.Extent, line abi.Line) {
-	if d.DeviceCount < len(d.Devices) {
-		d.Devices[d.DeviceCount] = abi.Device{Extent: registers, Line: line}
-		d.DeviceCount++
-	}
 }
 
 // Registers are a device's memory-mapped registers.

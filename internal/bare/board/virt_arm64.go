@@ -27,7 +27,7 @@ func (d *Description) KernelDevices() [3]abi.Extent {
 	}
 }
 
-// The PL011 UART (Arm DDI 0183, 3.2), and the PL031 clock (Arm DDI 0224, 3.2).
+// The PL011 UART (Arm DDI 0183, 3.2).
 const (
 	uartDR    = 0x00
 	uartFR    = 0x18
@@ -37,8 +37,6 @@ const (
 	frTXFF    = 1 << 5
 	lcrh8FIFO = 3<<5 | 1<<4
 	crEnable  = 1<<0 | 1<<8 // UARTEN and TXE
-
-	rtcDR = 0x00
 )
 
 // OpenSerial prepares the serial port, at the speed that the firmware left.
@@ -57,14 +55,6 @@ func (b *Board) WriteSerial(p []byte) {
 		}
 		uart.Write(uartDR, uint32(c))
 	}
-}
-
-// TimeOfDay returns the Unix time in seconds, or 0 if there is no clock.
-func (b *Board) TimeOfDay() uint64 {
-	if b.RTC == 0 {
-		return 0
-	}
-	return uint64(b.Registers(b.RTC).Read(rtcDR))
 }
 
 // PSCI: Arm DEN 0022, 5.1.

@@ -1,9 +1,11 @@
-package board
+package main
+
+import "github.com/manx-os/manx/internal/bare/board"
 
 // The MC146818 real-time clock.
 const (
-	rtcIndex Port = 0x70
-	rtcData  Port = 0x71
+	rtcIndex board.Port = 0x70
+	rtcData  board.Port = 0x71
 
 	rtcSeconds = 0x00
 	rtcMinutes = 0x02
@@ -17,9 +19,9 @@ const (
 	rtcAbsent   = 0xff
 )
 
-// TimeOfDay returns the Unix time in seconds, or 0 if there is no clock. The clock
+// timeOfDay returns the Unix time in seconds, or 0 if there is no clock. The clock
 // is as the firmware leaves it: decimal digits, 24 hours, and UTC.
-func (*Board) TimeOfDay() uint64 {
+func timeOfDay() uint64 {
 	if readRTC(rtcStatusA) == rtcAbsent {
 		return 0
 	}
