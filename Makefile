@@ -53,7 +53,7 @@ dist: ## tarballs and .deb packages, with the guest built in
 	scripts/dist dist $(ARCHES)
 
 bench: build test-packages ## compare with Debian's kernel in the same QEMU
-	@$(INSTALL) lz4 xz-utils zstd
+	@$(INSTALL) lz4 make xz-utils zstd
 	go run -trimpath ./internal/tools/compare $(BENCHFLAGS)
 
 clean:

@@ -22,6 +22,8 @@ type job struct {
 	name    string
 	command []string
 	icount  bool
+	// processors is the number of the guest's; zero means one.
+	processors int
 	// sharesFiles gives Linux the host's /usr and the work folder over 9P.
 	sharesFiles bool
 	// hostPrograms marks a job that only the host's architecture can run.
@@ -101,7 +103,7 @@ var benchmarkSource []byte
 
 // fillWorkFolder writes the benchmark program and the jobs' input.
 func fillWorkFolder(ctx context.Context, work string, arch *target.Arch) error {
-	compiler := exec.CommandContext(ctx, arch.Triplet+"-gcc", "-O2", "-static", "-o", benchmarkName, "-xc", "-")
+	compiler := exec.CommandContext(ctx, arch.Triplet+"-gcc", "-O2", "-static", "-pthread", "-o", benchmarkName, "-xc", "-")
 	compiler.Dir, compiler.Stdin, compiler.Stderr = work, bytes.NewReader(benchmarkSource), os.Stderr
 	if err := compiler.Run(); err != nil {
 		return fmt.Errorf("compiling the benchmark: %w", err)

@@ -75,7 +75,7 @@ func (p *peer) run(ctx context.Context, j job) (sample, error) {
 	if board.tellClock {
 		options += " tsc_early_khz=" + counterKHz(j.icount)
 	}
-	machine := qemu.Options{Arch: &arch, ICount: j.icount}
+	machine := qemu.Options{Arch: &arch, Processors: j.processors, ICount: j.icount}
 	args := append(machine.Hardware(machine.UsesKVM()), "-serial", "stdio", "-kernel", k.Image, "-initrd", initramfs, "-append", options)
 	if j.sharesFiles {
 		for tag, path := range map[string]string{"usr": "/usr", "work": p.work} {

@@ -56,7 +56,7 @@ func run() error {
 	packages := flag.String("packages", debian.DefaultFolder, "where to keep Debian's kernels")
 	flag.Parse()
 
-	names := []string{nativeJob, memoryJob, idleJob}
+	names := []string{nativeJob, memoryJob, idleJob, gainJob}
 	for _, j := range jobs {
 		names = append(names, j.name)
 	}
@@ -113,6 +113,11 @@ func (c *comparison) run(ctx context.Context, d debian.Depot) (err error) {
 	}
 	if err := c.measureAlone(ctx); err != nil {
 		return err
+	}
+	if c.wants(gainJob) {
+		if err := c.compareGains(ctx); err != nil {
+			return err
+		}
 	}
 	if c.failed {
 		return fmt.Errorf("some jobs failed on %s", c.arch)

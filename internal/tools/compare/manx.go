@@ -33,7 +33,7 @@ func (m subject) command(ctx context.Context, flags []string, program ...string)
 
 // run does a job once.
 func (m subject) run(ctx context.Context, j job) (sample, error) {
-	cmd := m.command(ctx, []string{"--icount=" + strconv.FormatBool(j.icount)}, j.command...)
+	cmd := m.command(ctx, []string{"--icount=" + strconv.FormatBool(j.icount), "--cpus", strconv.Itoa(max(j.processors, 1))}, j.command...)
 	var log bytes.Buffer
 	cmd.Stdout, cmd.Stderr = io.Discard, &log
 	if j.streamed > 0 {

@@ -5,6 +5,7 @@
 #include <err.h>
 #include <dirent.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -168,6 +169,25 @@ static void stream(const char *name, int in, int out, long mebibytes)
 	result(name, (now() - start) / mebibytes);
 }
 
+static void *compute(void *unused)
+{
+	unsigned long x = 1;
+	for (long i = 0; i < 400000000; i++)
+		x = (x ^ x >> 29) * 6364136223846793005 + 1;
+	return (void *)x;
+}
+
+static void two_threads(void)
+{
+	pthread_t other;
+	void *theirs;
+	double start = now();
+	CHECK(pthread_create(&other, NULL, compute, NULL) == 0);
+	void *mine = compute(NULL);
+	CHECK(pthread_join(other, &theirs) == 0 && mine == theirs);
+	result("inside", now() - start);
+}
+
 int main(int argc, char **argv)
 {
 	self = argv[0];
@@ -180,6 +200,8 @@ int main(int argc, char **argv)
 		measure("pipe", pipe_round_trips, 3000);
 		measure("exec", fork_exec_wait, 100);
 		measure("touch", touch_pages, 16384); /* last, or each fork would copy these mappings */
+	} else if (!strcmp(what, "threads")) {
+		two_threads();
 	} else if (!strcmp(what, "growth")) {
 		measure_growth("processes", live_processes, 1000);
 		measure_growth("mappings", live_mappings, 10000);
@@ -197,7 +219,7 @@ int main(int argc, char **argv)
 		run(argv + 2);
 		result("inside", now() - start);
 	} else {
-		errx(2, "usage: linuxbench hello|calls|growth|read MIB FILE|copy MIB|sleep SECONDS|time COMMAND...");
+		errx(2, "usage: linuxbench hello|calls|threads|growth|read MIB FILE|copy MIB|sleep SECONDS|time COMMAND...");
 	}
 	return 0;
 }
