@@ -24,7 +24,6 @@ var generators = []generator{
 	{asker: "node", needs: policy.WX, without: "node --jitless"},
 	{asker: "libnode.so*", needs: policy.WX, without: "node --jitless"},
 	{asker: "*luajit*", program: "luajit*", needs: policy.Flip, without: "luajit -joff"},
-	{asker: "libluajit*", program: "nvim", needs: policy.Flip, without: "nvim --cmd 'lua jit.off()'"},
 	{asker: "libpypy*", needs: policy.WX, without: "pypy3 --jit off"},
 	{asker: "libguile-*", needs: policy.WX, without: "GUILE_JIT_THRESHOLD=-1"},
 	{asker: "libruby*", needs: policy.Flip, without: "ruby --disable-yjit"},
