@@ -13,7 +13,7 @@ import (
 // TestSystemCalls runs each suite on the host's Linux, to show that it asks for
 // what Linux does, and then expects the same of Manx.
 func TestSystemCalls(t *testing.T) {
-	for _, suite := range []string{"process", "signal", "futex", "time", "ipc", "trace"} {
+	for _, suite := range []string{"process", "signal", "futex", "time", "ipc", "trace", "edges"} {
 		t.Run(suite, func(t *testing.T) {
 			t.Parallel()
 			build := func(a harness.Arch) string { return a.C(t, "testdata/"+suite+".c", "-O1", "-lm") }

@@ -51,3 +51,21 @@ func TestStressNG(t *testing.T) {
 		}
 	})
 }
+
+// Ten times as many of a thing must cost less than fifteen times the instructions.
+func TestCostGrowsWithTheWork(t *testing.T) {
+	for job, count := range map[string]string{
+		"threads": "10000", "children": "1000", "descriptors": "10000", "timers": "10000", "watches": "10000", "mappings": "10000",
+	} {
+		t.Run(job, func(t *testing.T) {
+			harness.Each(t, func(t *testing.T, a harness.Arch) {
+				result := a.Run(t, "--icount", "--memory", "3G", a.C(t, "testdata/scale.c", "-O1", "-static"), job, count)
+				figure, _, _ := strings.Cut(result.Stdout, " ")
+				t.Log(result.Stdout)
+				if ratio, err := strconv.ParseFloat(figure, 64); err != nil || ratio >= 15 {
+					t.Error(result)
+				}
+			})
+		})
+	}
+}

@@ -1,5 +1,7 @@
-/* System V semaphores, message queues and shared memory. */
+/* System V semaphores, message queues and shared memory, and POSIX queues. */
 #include "check.h"
+#include <mqueue.h>
+#include <poll.h>
 #include <sys/msg.h>
 #include <sys/sem.h>
 #include <sys/shm.h>
@@ -126,4 +128,48 @@ TEST(a_segment_outlasts_its_removal)
 	CHECK(status.shm_perm.mode == (SHM_DEST | SHM_LOCKED | 0600) && status.shm_nattch == 1 && status.shm_segsz == 5000);
 	CHECK(shmctl(0, IPC_INFO, (void *)&limits) >= 0 && limits.shmmin == 1 && shmdt(at) == 0);
 	FAILS(shmctl(id, IPC_STAT, &status), EINVAL);
+}
+
+static mqd_t new_queue(int flags, struct mq_attr *attributes)
+{
+	char name[32];
+	sprintf(name, "/manx%d", getpid());
+	mqd_t made = mq_open(name, O_CREAT | O_EXCL | flags, 0600, attributes);
+	CHECK(made < 0 || mq_unlink(name) == 0);
+	return made;
+}
+
+TEST(posix_messages_by_priority)
+{
+	char text[8];
+	unsigned priority;
+	struct mq_attr attributes = {.mq_maxmsg = 3, .mq_msgsize = 8};
+	mqd_t q = new_queue(O_RDWR, &attributes);
+	CHECK(mq_send(q, "a", 1, 1) == 0 && mq_send(q, "b", 1, 9) == 0 && mq_send(q, "c", 1, 1) == 0);
+	FAILS(mq_send(q, "123456789", 9, 0), EMSGSIZE);
+	FAILS(mq_send(q, "", 0, 32768), EINVAL);
+	FAILS(mq_timedsend(q, "", 0, 0, &(struct timespec){1}), ETIMEDOUT);
+	FAILS(mq_receive(q, text, 7, 0), EMSGSIZE);
+	struct pollfd both = {q, POLLIN | POLLOUT};
+	CHECK(poll(&both, 1, 0) == 1 && both.revents == POLLIN);
+	CHECK(mq_setattr(q, &(struct mq_attr){O_NONBLOCK}, &attributes) == 0 && attributes.mq_curmsgs == 3);
+	for (const char *next = "bac"; *next; next++)
+		CHECK(mq_receive(q, text, 8, &priority) == 1 && text[0] == *next && priority == (*next == 'b' ? 9 : 1));
+	FAILS(mq_receive(q, text, 8, 0), EAGAIN);
+	FAILS(mq_send(new_queue(O_RDONLY, 0), "", 0, 0), EBADF);
+	CHECK(setrlimit(RLIMIT_MSGQUEUE, &(struct rlimit){1000, 1000}) == 0);
+	FAILS(new_queue(O_RDWR, 0), EMFILE);
+}
+
+TEST(posix_queues_notify_once)
+{
+	sigset_t wanted = block(SIGUSR1);
+	siginfo_t info;
+	struct sigevent event = {.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGUSR1, .sigev_value.sival_int = 7};
+	mqd_t q = new_queue(O_RDWR, 0);
+	CHECK(mq_notify(q, &event) == 0);
+	FAILS(mq_notify(q, &event), EBUSY);
+	pid_t sender = CHILD(CHECK(mq_send(q, "", 0, 0) == 0));
+	CHECK(sigwaitinfo(&wanted, &info) == SIGUSR1 && info.si_code == SI_MESGQ && info.si_pid == sender && info.si_int == 7);
+	CHECK(mq_notify(q, &event) == 0);
 }

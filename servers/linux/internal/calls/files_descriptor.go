@@ -19,7 +19,7 @@ var descriptorCalls = []Call{
 	{Number: unix.SYS_CLOSE_RANGE, Name: "close_range", Args: "fd n x", Handler: sysCloseRange},
 	{Number: unix.SYS_DUP, Name: "dup", Args: "fd", Handler: sysDup},
 	{Number: unix.SYS_DUP3, Name: "dup3", Args: "fd fd x", Handler: sysDup3},
-	{Number: unix.SYS_PIPE2, Name: "pipe2", Args: "p x", Handler: sysPipe2, Limits: "No packet mode."},
+	{Number: unix.SYS_PIPE2, Name: "pipe2", Args: "p x", Handler: sysPipe2},
 	{Number: unix.SYS_MEMFD_CREATE, Name: "memfd_create", Args: "s x", Handler: sysMemfdCreate, Limits: "No huge pages."},
 	{Number: unix.SYS_IOCTL, Name: "ioctl", Args: "fd x p", Handler: sysIoctl, Limits: "Those of terminals, and the FIO family."},
 	{Number: unix.SYS_FCNTL, Name: "fcntl", Args: "fd n x", Handler: sysFcntl, Limits: "No leases. " + locksAreOwn},
@@ -82,7 +82,7 @@ func sysDup3(t *process.Thread, a *Args) (int, error) {
 
 func sysPipe2(t *process.Thread, a *Args) (int, error) {
 	flags := a[1].Int()
-	if flags&^(unix.O_CLOEXEC|unix.O_NONBLOCK) != 0 {
+	if flags&^(unix.O_CLOEXEC|unix.O_NONBLOCK|unix.O_DIRECT) != 0 {
 		return 0, unix.EINVAL
 	}
 	reader, writer, err := pipe.New(t, flags)

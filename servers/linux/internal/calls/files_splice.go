@@ -1,6 +1,9 @@
 package calls
 
 import (
+	"cmp"
+	"errors"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/servers/linux/internal/events"
@@ -93,15 +96,19 @@ func sysSendfile(t *process.Thread, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	if !c.from.Seekable() || c.from.Node.IsDir() || c.to.Flags&unix.O_APPEND != 0 || a[3].Int64() < 0 {
+	length, appends := a[3].Int64(), c.to.Flags&unix.O_APPEND != 0 && c.to.pipe() == nil
+	if !c.from.Seekable() || c.from.Node.IsDir() || appends || length < 0 {
 		return 0, unix.EINVAL
 	}
-	return c.run(a[3].Uint64())
+	n, err := c.run(uint64(length))
+	return n, cmp.Or(storeOptional(t, c.from.pointer, c.from.offset), err) // Even when nothing was sent.
 }
 
 func sysCopyFileRange(t *process.Thread, a *Args) (int, error) {
 	c, err := newCopying(t, a[0], a[1], a[2], a[3])
 	switch {
+	case errors.Is(err, unix.ESPIPE):
+		return 0, unix.EINVAL
 	case err != nil:
 		return 0, err
 	case c.from.Node.IsDir():
@@ -128,7 +135,7 @@ func sysSplice(t *process.Thread, a *Args) (int, error) {
 	isPipe := func(e *copyEnd) bool { return e.Node.Type() == unix.S_IFIFO }
 	// Bytes taken from a stream that cannot be peeked must fit where they go.
 	lossless := c.from.pipe() != nil || c.from.Seekable() || c.to.pipe() != nil
-	if a[5].Uint32()&^spliceFlags != 0 || c.from.Node == c.to.Node || !isPipe(&c.from) && !isPipe(&c.to) || !lossless ||
+	if a[5].Uint32()&^spliceFlags != 0 || c.from.Node == c.to.Node || !isPipe(&c.from) && !isPipe(&c.to) || !lossless || c.from.Node.IsDir() ||
 		c.to.Flags&unix.O_APPEND != 0 && !isPipe(&c.to) {
 		return 0, unix.EINVAL
 	}
@@ -156,11 +163,25 @@ func sysVmsplice(t *process.Thread, a *Args) (int, error) {
 	case err != nil || f.Node.Type() != unix.S_IFIFO:
 		return 0, unix.EBADF
 	}
+	defer f.Hold().Release()
 	flags := vfs.NoWait * vfs.TransferFlags(oneIf(a[3].Uint32()&unix.SPLICE_F_NONBLOCK != 0))
 	if f.Writable() {
-		return transferSpans(t, a, (*vfs.File).Write, vfs.Current, flags)
+		return transferSpans(t, a, writeWhatFits, vfs.Current, flags)
 	}
 	return transferSpans(t, a, (*vfs.File).Read, vfs.Current, flags)
+}
+
+// writeWhatFits is a write that waits only until a pipe takes something.
+func writeWhatFits(f *vfs.File, c vfs.Caller, b *vfs.Buffer, offset int64, flags vfs.TransferFlags) (int, error) {
+	for {
+		n, err := f.Write(c, b, offset, flags|vfs.NoWait)
+		if !errors.Is(err, unix.EAGAIN) || flags&vfs.NoWait != 0 {
+			return n, err
+		}
+		if err := events.AwaitChange(f, vfs.Writable); err != nil {
+			return 0, err
+		}
+	}
 }
 
 // run copies up to length bytes, and stores the offsets that the caller keeps.

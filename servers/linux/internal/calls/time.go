@@ -63,8 +63,13 @@ func sysNanosleep(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysClockNanosleep(t *process.Thread, a *Args) (int, error) {
-	clock, err := t.Clock(a[0].Int())
-	if err != nil || a[0].Int() == unix.CLOCK_THREAD_CPUTIME_ID {
+	clock, err := clockToWaitOn(t, a[0].Int())
+	switch {
+	case err != nil:
+		return 0, err
+	case a[0].Int() == unix.CLOCK_THREAD_CPUTIME_ID:
+		return 0, unix.EOPNOTSUPP
+	case clock.IsOf(t): // It would stand still.
 		return 0, unix.EINVAL
 	}
 	end, err := fetchDuration(t, a[2])
@@ -155,8 +160,17 @@ func fetchTimerEvent(t *process.Thread, pointer Arg) (process.TimerEvent, error)
 	return event, unix.EINVAL
 }
 
+// clockToWaitOn returns the clock with an ID, if it is one that timers can go by.
+func clockToWaitOn(t *process.Thread, id int) (process.Clock, error) {
+	switch id {
+	case unix.CLOCK_MONOTONIC_RAW, unix.CLOCK_REALTIME_COARSE, unix.CLOCK_MONOTONIC_COARSE, unix.CLOCK_REALTIME_ALARM, unix.CLOCK_BOOTTIME_ALARM:
+		return process.Clock{}, unix.EOPNOTSUPP
+	}
+	return t.Clock(id)
+}
+
 func sysTimerCreate(t *process.Thread, a *Args) (int, error) {
-	clock, err := t.Clock(a[0].Int())
+	clock, err := clockToWaitOn(t, a[0].Int())
 	if err != nil {
 		return 0, err
 	}

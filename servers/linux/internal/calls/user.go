@@ -22,6 +22,15 @@ func fetch[T any](t *process.Thread, pointer Arg) (value T, err error) {
 	return value, err
 }
 
+// fetchOptional is fetch for a pointer that may be null, and then returns nil.
+func fetchOptional[T any](t *process.Thread, pointer Arg) (*T, error) {
+	if pointer.Address() == null {
+		return nil, nil
+	}
+	value, err := fetch[T](t, pointer)
+	return &value, err
+}
+
 // store writes a value where an argument points.
 func store[T any](t *process.Thread, pointer Arg, value T) error {
 	if form := formOf[T](t); form != nil {

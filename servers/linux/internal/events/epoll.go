@@ -46,7 +46,8 @@ type interest struct {
 	interestKey
 	epoll *Epoll
 	event unix.EpollEvent
-	// candidate says that it is in that list; spent, that it has no more to report.
+	// candidate is set while it is among the epoll's candidates. spent is set once it
+	// has been removed, or has fired under EPOLLONESHOT.
 	candidate, spent bool
 	watcher
 	closing sched.Watch
@@ -96,7 +97,7 @@ func (e *Epoll) add(c vfs.Caller, key interestKey, inner *Epoll, event unix.Epol
 	return nil
 }
 
-// nest counts an interest in inner, if that is an epoll, in or out.
+// nest changes the count of e's interests in inner, if the watched file is an epoll too.
 func (e *Epoll) nest(inner *Epoll, change int) {
 	if inner != nil {
 		count(&e.inner, inner, change)
@@ -225,7 +226,12 @@ func (e *Epoll) collect(c vfs.Caller, limit int, emit func(unix.EpollEvent) erro
 			again = append(again, i)
 		}
 	}
-	e.candidates = append(e.candidates[:copy(e.candidates, e.candidates[seen:])], again...)
+	if seen == len(e.candidates) { // Keep the room, so that the usual wait allocates nothing.
+		e.candidates = e.candidates[:0]
+	} else {
+		e.candidates = e.candidates[seen:]
+	}
+	e.candidates = append(e.candidates, again...)
 	clear(again)
 	e.spare = again
 	return n, err

@@ -67,7 +67,9 @@ type pageGroup struct {
 	// mapped includes every page that the kernel has mapped, and writable every
 	// private one that it has mapped writable.
 	mapped, writable pageSet
-	frames           [groupPages]frame
+	// ofFiles are the mapped pages that show a frame of an object.
+	ofFiles pageSet
+	frames  [groupPages]frame
 }
 
 func (g *pageGroup) address(slot int) Address { return g.start + Address(slot)*PageSize }
@@ -101,8 +103,8 @@ func (s *Space) addGroup(start Address) *pageGroup {
 	g := new(pageGroup)
 	s.groups.insert(&g.span, g, start, start+groupSize)
 	// One call, such as fork, can make as many groups as thousands of events do.
-	const leavesPerEvent = 128
-	if system.records++; system.records%leavesPerEvent == 0 {
+	const groupsPerEvent = 128
+	if system.records++; system.records%groupsPerEvent == 0 {
 		system.pool.untilBalance--
 	}
 	return g
@@ -125,6 +127,7 @@ func (s *Space) setPrivate(g *pageGroup, slot int, f frame) {
 		g.frames[slot].release()
 	} else {
 		g.private |= onePage(slot)
+		s.setOfFiles(g, g.ofFiles&^g.private)
 		s.privatePages++
 	}
 	g.frames[slot] = f
@@ -154,6 +157,7 @@ func (s *Space) withdraw(start, end Address, rights abi.Rights) {
 		g.writable &^= pages
 		if rights.Has(abi.Read) {
 			g.mapped &^= pages
+			s.setOfFiles(g, g.ofFiles&^pages)
 		}
 	}
 	send()
@@ -164,7 +168,14 @@ func (s *Space) withdrawAll() {
 	system.Kernel.Unmap(s.task, abi.AllMemory(abi.ReadWriteExecute))
 	for g := range s.groupsIn(0, abi.UserEnd) {
 		g.mapped, g.writable = 0, 0
+		s.setOfFiles(g, 0)
 	}
+}
+
+// setOfFiles changes g.ofFiles, and keeps the space's total of them.
+func (s *Space) setOfFiles(g *pageGroup, pages pageSet) {
+	s.filePages += pages.count() - g.ofFiles.count()
+	g.ofFiles = pages
 }
 
 // discardPages unmaps [start, end) and frees its private frames.
@@ -221,6 +232,10 @@ type batch struct {
 // queue adds a page to the batch, and notes it as mapped.
 func (s *Space) queue(g *pageGroup, slot int, f frame, rights abi.Rights) {
 	g.mapped |= onePage(slot)
+	if f != noFrame && !(g.private | g.ofFiles).has(slot) {
+		g.ofFiles |= onePage(slot)
+		s.filePages++
+	}
 	if rights.Has(abi.Write) {
 		g.writable |= onePage(slot)
 	} else {

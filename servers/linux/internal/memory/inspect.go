@@ -39,11 +39,9 @@ func (s *Space) Mappings() iter.Seq[MappingInfo] {
 			}
 			info.Locked, info.GrowsDown, info.NotDumped = m.has(locked), m.has(growsDown), m.has(notDumped)
 			for g, pages := range s.groupsIn(m.start, m.end) {
-				if info.Private += (pages & g.private).count(); m.file != nil {
-					info.Resident += (pages & g.mapped &^ g.private).count()
-				}
+				info.Private += (pages & g.private).count()
+				info.Resident += (pages & (g.private | g.ofFiles)).count()
 			}
-			info.Resident += info.Private
 			if !yield(info) {
 				return
 			}
@@ -109,16 +107,10 @@ type SpaceUsage struct {
 
 // Usage describes the space's memory.
 func (s *Space) Usage() SpaceUsage {
-	u := SpaceUsage{Size: s.totalPages, Data: s.dataPages, Private: s.privatePages, Resident: s.privatePages, Locked: s.lockedPages}
-	for m := range s.mappings.all() {
-		if m.file == nil {
-			continue
-		}
-		for g, pages := range s.groupsIn(m.start, m.end) {
-			u.Resident += (pages & g.mapped &^ g.private).count()
-		}
+	return SpaceUsage{
+		Size: s.totalPages, Data: s.dataPages, Locked: s.lockedPages,
+		Resident: s.privatePages + s.filePages, Private: s.privatePages,
 	}
-	return u
 }
 
 // Landmarks are the addresses that /proc/PID/stat shows.

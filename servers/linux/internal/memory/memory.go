@@ -85,6 +85,7 @@ type Caller interface {
 type state struct {
 	Config
 	pool             pool
+	heap             heapPacer
 	cache            cache
 	batch            batch
 	layout, secret   random.Stream
@@ -113,6 +114,7 @@ func Start(c Config) {
 	}
 	system.pool.start()
 	total := system.pool.total()
+	system.heap.startPages = total
 	system.maxRecords = max(total, minRecords)
 	system.cache.start(total)
 }

@@ -119,6 +119,7 @@ func (p *pool) balance() {
 	const eventPages, minEvents, overdraft = 16, 32, 1024
 	collectRecords()
 	p.spare = system.Kernel.Spare()
+	system.heap.adjust(p)
 	for p.shrink(); p.spare < 0; p.shrink() {
 		if system.cache.evict(workingSet) {
 			continue
@@ -127,7 +128,7 @@ func (p *pool) balance() {
 			break
 		}
 	}
-	p.untilBalance = min(max(p.spare/eventPages, minEvents), 64*minEvents)
+	p.untilBalance = min(max(p.spare/eventPages, minEvents), 32*minEvents)
 }
 
 // collectRecords gives back the heap of records, once many have gone. Go would keep it

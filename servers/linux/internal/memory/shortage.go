@@ -19,6 +19,9 @@ func (s *Space) weight() int {
 // copies of itself. It does nothing, and returns false, if none has the given
 // weight. The caller must hold no mapping or group across it.
 func killGreediest(atLeast int) bool {
+	if system.heap.tighten() { // That may be enough.
+		return true
+	}
 	most := 0
 	for s := range system.spaces {
 		most = max(most, s.weight())

@@ -30,7 +30,7 @@ type Space struct {
 	recent      *mapping
 	recentGroup *pageGroup
 
-	totalPages, dataPages, privatePages, lockedPages int
+	totalPages, dataPages, privatePages, filePages, lockedPages int
 	// future is how new mappings are locked, after mlockall(MCL_FUTURE).
 	future Locking
 	// Barriers holds the commands of membarrier that the process has registered for.
@@ -117,7 +117,7 @@ func (s *Space) free() {
 		}
 	}
 	system.records -= s.groups.count()
-	s.groups, s.recentGroup, s.privatePages = tree[pageGroup]{}, nil, 0
+	s.groups, s.recentGroup, s.privatePages, s.filePages = tree[pageGroup]{}, nil, 0, 0
 	for m := range s.mappings.all() {
 		m.forget()
 	}

@@ -21,24 +21,37 @@ const (
 	MaxCapacity = 1 << 20
 )
 
-// A Pipe is the buffer between the open ends of a pipe or FIFO.
+// A Pipe is the buffer between the open ends of a pipe or FIFO. It exists while
+// either end is open.
+//
+//	readers  writers  an empty pipe reads as  a write
+//	  some     some   EAGAIN: wait            adds what fits
+//	  some     none   the end of the file
+//	  none     some                           EPIPE and SIGPIPE
 type Pipe struct {
 	bytes    backlog.Queue
 	capacity int
+	// taken counts the bytes that have ever left, and so is the position of the first.
+	taken int
+	// packets are the stretches that were written with O_DIRECT, oldest first.
+	packets []packet
 	// readers and writers count the open ends; the other two, all opens ever.
 	readers, writers         int
 	readerOpens, writerOpens int
 	readable, writable       sched.Queue
 }
 
+// A packet is read by one read, which ends with it and drops what does not fit.
+type packet struct{ start, end int }
+
 // An End is the FileOps of an open pipe.
 type End struct {
 	vfs.Inert
 	*Pipe
 	reads, writes bool
-	// unmet is writerOpens at the opening of a FIFO that had no writer: until
-	// one has come and gone, that is no hang-up.
-	unmet int
+	// noHangUpAt keeps a FIFO that was opened without a writer from reporting a hang-up
+	// until a writer has come and gone. It is writerOpens at that opening, or -1.
+	noHangUpAt int
 }
 
 // pipes finds the pipe of a node that is open.
@@ -71,7 +84,7 @@ func NewLocation(owner *vfs.Credentials, ops vfs.NodeOps) vfs.Location {
 // New returns both ends of a new pipe, with the given status flags.
 func New(c vfs.Caller, flags int) (reader, writer *vfs.File, err error) {
 	at := NewLocation(c.Credentials(), unnamed{})
-	if reader, err = vfs.NewFile(at, unix.O_RDONLY|flags, vfs.Inert{}); err != nil {
+	if reader, err = vfs.NewFile(at, unix.O_RDONLY|flags&^unix.O_DIRECT, vfs.Inert{}); err != nil {
 		return nil, nil, err
 	}
 	if writer, err = vfs.NewFile(at, unix.O_WRONLY|flags, vfs.Inert{}); err != nil {
@@ -96,7 +109,7 @@ func OpenFIFO(f *vfs.File) (vfs.FileOps, error) {
 	var err error
 	switch {
 	case e.writers == 0 && noWait:
-		e.unmet = e.writerOpens
+		e.noHangUpAt = e.writerOpens
 	case e.writers == 0:
 		err = awaitChange(&e.writerOpens, &e.readable)
 	case e.readers == 0:
@@ -127,7 +140,7 @@ func attach(f *vfs.File) *End {
 		p = &Pipe{capacity: defaultCapacity}
 		pipes[f.Node] = p
 	}
-	e := &End{Pipe: p, reads: f.Readable(), writes: f.Writable(), unmet: -1}
+	e := &End{Pipe: p, reads: f.Readable(), writes: f.Writable(), noHangUpAt: -1}
 	if e.reads {
 		p.readers, p.readerOpens = p.readers+1, p.readerOpens+1
 	}
@@ -166,8 +179,23 @@ func (e *End) Read(io *vfs.IO) (int, error) {
 		}
 		return 0, unix.EAGAIN
 	}
+	if len(e.packets) > 0 {
+		return e.readToPacketEnd(io)
+	}
 	n, err := e.bytes.To(io.Buffer, e.bytes.Len())
+	e.taken += n
 	e.writable.WakeAll()
+	return n, err
+}
+
+func (e *End) readToPacketEnd(io *vfs.IO) (int, error) {
+	first := e.packets[0]
+	n, err := e.bytes.Peek(io.Buffer, first.end-e.taken)
+	if e.taken+n > first.start {
+		e.Discard(first.end - e.taken)
+	} else {
+		e.Discard(n)
+	}
 	return n, err
 }
 
@@ -186,7 +214,15 @@ func (e *End) Write(io *vfs.IO) (int, error) {
 	case !backlog.Affords(least):
 		return 0, unix.ENOMEM
 	}
-	n, err := e.bytes.From(io.Buffer, e.Room())
+	limit, start := e.Room(), e.taken+e.bytes.Len()
+	inPackets := io.File.Flags&unix.O_DIRECT != 0
+	if inPackets {
+		limit = AtomicSize
+	}
+	n, err := e.bytes.From(io.Buffer, limit)
+	if inPackets && n > 0 {
+		e.packets = append(e.packets, packet{start, start + n})
+	}
 	e.readable.WakeAll()
 	return n, err
 }
@@ -196,7 +232,7 @@ func (e *End) Poll(vfs.Caller) (events vfs.Events) {
 	if e.reads && e.bytes.Len() > 0 {
 		events |= vfs.Readable
 	}
-	if e.reads && e.writers == 0 && e.unmet != e.writerOpens {
+	if e.reads && e.writers == 0 && e.noHangUpAt != e.writerOpens {
 		events |= vfs.HungUp
 	}
 	if e.writes && e.Room() >= AtomicSize {
@@ -219,15 +255,18 @@ func (e *End) Control(c vfs.Caller, _ *vfs.File, request uint32, argument memory
 	return vfs.PutInt(c, argument, e.bytes.Len())
 }
 
-// Room returns how many more bytes fit.
-func (p *Pipe) Room() int { return p.capacity - p.bytes.Len() }
+// Room returns how many more bytes fit. A packet takes a whole page, as in Linux.
+func (p *Pipe) Room() int { return max(p.capacity-max(p.bytes.Len(), len(p.packets)*AtomicSize), 0) }
 
 // Capacity is F_GETPIPE_SZ.
 func (p *Pipe) Capacity() int { return p.capacity }
 
 // SetCapacity is F_SETPIPE_SZ.
 func (p *Pipe) SetCapacity(wanted uint32) error {
-	if wanted > MaxCapacity {
+	switch {
+	case wanted > 1<<31:
+		return unix.EINVAL
+	case wanted > MaxCapacity:
 		return unix.EPERM
 	}
 	capacity := 1 << bits.Len32(max(wanted, vfs.PageSize)-1)
@@ -249,6 +288,10 @@ func (p *Pipe) Peek(into []byte) int {
 
 // Discard drops up to n bytes, as a read would.
 func (p *Pipe) Discard(n int) {
-	p.bytes.Discard(min(n, p.bytes.Len()))
+	n = min(n, p.bytes.Len())
+	p.bytes.Discard(n)
+	for p.taken += n; len(p.packets) > 0 && p.packets[0].end <= p.taken; {
+		p.packets = p.packets[1:]
+	}
 	p.writable.WakeAll()
 }

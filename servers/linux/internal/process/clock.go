@@ -77,6 +77,9 @@ func (t *Thread) Clock(id int) (Clock, error) {
 	return clock, nil
 }
 
+// IsOf reports whether c is the processor time of t.
+func (c Clock) IsOf(t *Thread) bool { return c.thread == t }
+
 // Now reads c.
 func (c Clock) Now() time.Duration {
 	var usage Usage

@@ -8,6 +8,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/servers/linux/internal/events"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
+	"github.com/manx-os/manx/servers/linux/internal/mqueue"
 	"github.com/manx-os/manx/servers/linux/internal/pipe"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
@@ -29,6 +30,8 @@ func settings() []entry {
 func fileSettings() []entry {
 	return []entry{
 		folder("inotify", number("max_queued_events", events.MaxRecords)),
+		folder("mqueue",
+			number("msg_max", mqueue.MaxMessages), number("msgsize_max", mqueue.MaxMessageSize), number("queues_max", mqueue.MaxQueues)),
 		number("nr_open", vfs.MaxDescriptors),
 		number("pipe-max-size", pipe.MaxCapacity),
 		number("suid_dumpable", 0),

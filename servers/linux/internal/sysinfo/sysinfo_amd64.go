@@ -20,6 +20,7 @@ const (
 	leafExtended         = 0x8000_0000
 	leafExtendedFeatures = leafExtended + 1
 	leafBrand            = leafExtended + 2 // and the next two
+	leafCache            = leafExtended + 6
 	leafAddressSizes     = leafExtended + 8
 )
 
@@ -84,10 +85,11 @@ func describeProcessor(number int) string {
 	level, b, c, d := read(leafVendor)
 	version, _, _, _ := read(leafFeatures)
 	sizes, _, _, _ := read(leafAddressSizes)
+	_, _, secondLevel, _ := read(leafCache)
 	family, model, stepping := signature(version)
 	brand := strings.Trim(text(read(leafBrand))+text(read(leafBrand+1))+text(read(leafBrand+2)), " \x00")
-	return fmt.Sprintf("vendor_id\t: %s\ncpu family\t: %d\nmodel\t\t: %d\nmodel name\t: %s\nstepping\t: %d\ncpu MHz\t\t: %.3f\n",
-		text(b, d, c), family, model, brand, stepping, counterMegahertz()) +
+	return fmt.Sprintf("vendor_id\t: %s\ncpu family\t: %d\nmodel\t\t: %d\nmodel name\t: %s\nstepping\t: %d\ncpu MHz\t\t: %.3f\ncache size\t: %d KB\n",
+		text(b, d, c), family, model, brand, stepping, counterMegahertz(), secondLevel>>16) +
 		fmt.Sprintf("physical id\t: 0\nsiblings\t: %d\ncore id\t\t: %d\ncpu cores\t: %[1]d\n", Processors(), number) +
 		fmt.Sprintf("fpu\t\t: yes\ncpuid level\t: %d\nflags\t\t: %s\nbogomips\t: %.2f\n", level, flags(), 2*counterMegahertz()) +
 		fmt.Sprintf("clflush size\t: 64\ncache_alignment\t: 64\naddress sizes\t: %d bits physical, %d bits virtual\n", uint8(sizes), uint8(sizes>>8))

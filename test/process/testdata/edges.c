@@ -1,0 +1,92 @@
+/* The edges of calls: which error wins, flags that must not be ignored, and partial results. */
+#include "check.h"
+#include <linux/membarrier.h>
+#include <sys/epoll.h>
+#include <sys/prctl.h>
+#include <sys/sendfile.h>
+#include <sys/uio.h>
+
+static int ends[2];
+static char big[1 << 18];
+
+static void *page(int protection, int flags, int fd) { return mmap(0, 4096, protection, flags, fd, 0); }
+
+TEST(copies_between_files)
+{
+	int file = memfd_create("source", 0);
+	off_t from = 0, to = 0;
+	CHECK(pipe(ends) == 0);
+	FAILS(sendfile(ends[1], file, page(PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1), 4), EFAULT);
+	FAILS(copy_file_range(file, &from, ends[1], &to, 4, 0), EINVAL);
+	FAILS(splice(open("/", O_RDONLY), 0, ends[1], 0, 1, 0), EINVAL);
+	long taken = vmsplice(ends[1], &(struct iovec){big, sizeof big}, 1, 0);
+	CHECK(taken > 0 && taken <= fcntl(ends[0], F_GETPIPE_SZ));
+	FAILS(fcntl(ends[0], F_SETPIPE_SZ, 3UL << 30), EINVAL);
+}
+
+TEST(packet_pipes)
+{
+	CHECK(pipe2(ends, O_DIRECT | O_NONBLOCK) == 0);
+	CHECK(write(ends[1], "one", 3) == 3 && write(ends[1], "three", 5) == 5 && write(ends[1], big, 5000) == 5000);
+	CHECK(read(ends[0], big, 100) == 3 && read(ends[0], big, 2) == 2 && memcmp(big, "th", 2) == 0);
+	CHECK(read(ends[0], big, 9000) == 4096 && read(ends[0], big, 9000) == 904);
+	int packets = 0;
+	while (write(ends[1], "x", 1) == 1)
+		packets++;
+	CHECK(errno == EAGAIN && packets == 16);
+}
+
+TEST(mappings)
+{
+	FAILS(mprotect(page(PROT_READ, MAP_SHARED, open("/dev/zero", O_RDONLY)), 4096, PROT_READ | PROT_WRITE), EACCES);
+	FAILS(mmap(0, 0, PROT_READ, MAP_SHARED, open("/dev/null", O_WRONLY), 0), EINVAL);
+	FAILS(mmap(0, 4096, PROT_READ, MAP_SHARED, -1, 1), EINVAL);
+	int file = memfd_create("locked", 0);
+	unsigned char resident = 0;
+	CHECK(ftruncate(file, 4096) == 0 && mlock(page(PROT_READ | PROT_WRITE, MAP_PRIVATE, file), 4096) == 0);
+	CHECK(mincore(page(PROT_READ, MAP_PRIVATE, file), 4096, &resident) == 0 && resident & 1);
+}
+
+TEST(barriers_need_registering)
+{
+	FAILS(syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0), EPERM);
+	CHECK(syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0);
+	CHECK(syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0);
+	FAILS(syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED_SYNC_CORE, 0, 0), EPERM);
+}
+
+TEST(clocks_that_cannot_be_waited_on)
+{
+	struct timespec moment = {0, 1};
+	clockid_t own;
+	int timer;
+	FAILS(syscall(SYS_clock_nanosleep, CLOCK_THREAD_CPUTIME_ID, 0, &moment, 0), EOPNOTSUPP);
+	FAILS(syscall(SYS_clock_nanosleep, CLOCK_MONOTONIC_RAW, 0, &moment, 0), EOPNOTSUPP);
+	FAILS(syscall(SYS_timer_create, CLOCK_REALTIME_COARSE, 0, &timer), EOPNOTSUPP);
+	CHECK(pthread_getcpuclockid(pthread_self(), &own) == 0);
+	FAILS(syscall(SYS_clock_nanosleep, own, 0, &moment, 0), EINVAL);
+}
+
+TEST(timer_slack_is_inherited)
+{
+	CHECK(prctl(PR_SET_TIMERSLACK, 123456) == 0);
+	CHECK(exited(CHILD(prctl(PR_SET_TIMERSLACK, 0), CHECK(prctl(PR_GET_TIMERSLACK) == 123456)), 0));
+}
+
+TEST(a_signal_must_match_its_information)
+{
+	siginfo_t info = {.si_signo = SIGUSR1, .si_code = SI_QUEUE};
+	FAILS(syscall(SYS_pidfd_send_signal, syscall(SYS_pidfd_open, getpid(), 0), SIGUSR2, &info, 0), EINVAL);
+}
+
+TEST(proc_and_sys)
+{
+	struct epoll_event event = {EPOLLPRI};
+	int epoll = epoll_create1(0), name = open("/proc/self/comm", O_WRONLY | O_TRUNC);
+	CHECK(epoll_ctl(epoll, EPOLL_CTL_ADD, open("/proc/self/mountinfo", O_RDONLY), &event) == 0 && epoll_wait(epoll, &event, 1, 0) == 0);
+	CHECK(write(name, "renamed", 7) == 7 && strcmp(contents("/proc/%d/comm", getpid()), "renamed\n") == 0);
+	CHECK(strstr(contents("/proc/%d/smaps_rollup", getpid()), "\nRss: ") && contents("/sys/devices/system/cpu/online", 0)[0] == '0');
+#ifdef __x86_64__
+	CHECK(!__builtin_cpu_supports("avx2") == !strstr(contents("/proc/cpuinfo", 0), " avx2 "));
+#endif
+}
