@@ -30,7 +30,9 @@ type job struct {
 	hostPrograms bool
 	needsTmp     bool
 	streamed     int64 // bytes to pass through standard input and output
-	rows         []row
+	// networked gives Linux its loopback. published measures from a client on the host.
+	networked, published bool
+	rows                 []row
 }
 
 // A row is one line of the table.
@@ -39,7 +41,7 @@ type row struct {
 	result string // its name in a sample
 	unit   unit
 	// limit is the most that Manx may take, in instructions or as a ratio to
-	// Linux's time; zero where there is no target.
+	// Linux's time; for a rate, the least ratio to Linux's. It is zero where there is no target.
 	limit float64
 }
 
@@ -65,7 +67,9 @@ func growthRows(name, noun string, large int) []row {
 	return rows
 }
 
-var jobs = []job{
+var jobs = slices.Concat(generalJobs, networkJobs)
+
+var generalJobs = []job{
 	{name: "instructions", command: []string{benchmark, "calls"}, icount: true, rows: []row{
 		{"getppid, instructions", "getppid", instructions, 1500},
 		{"pipe round trip, instructions", "pipe", instructions, 11_500},
@@ -101,12 +105,14 @@ var jobs = []job{
 //go:embed testdata/linuxbench.c
 var benchmarkSource []byte
 
-// fillWorkFolder writes the benchmark program and the jobs' input.
+// fillWorkFolder writes the benchmark programs and the jobs' input.
 func fillWorkFolder(ctx context.Context, work string, arch *target.Arch) error {
-	compiler := exec.CommandContext(ctx, arch.Triplet+"-gcc", "-O2", "-static", "-pthread", "-o", benchmarkName, "-xc", "-")
-	compiler.Dir, compiler.Stdin, compiler.Stderr = work, bytes.NewReader(benchmarkSource), os.Stderr
-	if err := compiler.Run(); err != nil {
-		return fmt.Errorf("compiling the benchmark: %w", err)
+	for name, source := range map[string][]byte{benchmarkName: benchmarkSource, networkName: networkSource} {
+		compiler := exec.CommandContext(ctx, arch.Triplet+"-gcc", "-O2", "-static", "-pthread", "-o", name, "-xc", "-")
+		compiler.Dir, compiler.Stdin, compiler.Stderr = work, bytes.NewReader(source), os.Stderr
+		if err := compiler.Run(); err != nil {
+			return fmt.Errorf("compiling the benchmark: %w", err)
+		}
 	}
 	random := rand.New(rand.NewPCG(1, 2))
 	var text []byte

@@ -94,6 +94,14 @@ func (p *peer) run(ctx context.Context, j job) (sample, error) {
 	}
 	var console bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &console, &console
+	if j.published {
+		address, err := freeAddress()
+		if err != nil {
+			return nil, err
+		}
+		connectCard(cmd, address)
+		return timedFromHost(cmd, &console, address)
+	}
 	s, err := timed(cmd, &console)
 	if err == nil && !strings.Contains(console.String(), "status 0") {
 		err = fmt.Errorf("the job failed:\n%s", console.String())
@@ -144,7 +152,14 @@ func (p *peer) writeInitramfs(ctx context.Context, path string, k *debian.Kernel
 			archive.add(name, unix.S_IFLNK|0o777, []byte("usr/"+name))
 		}
 	} else {
-		files[guestWork[1:]+"/"+benchmarkName] = filepath.Join(p.work, benchmarkName)
+		files[j.command[0][1:]] = filepath.Join(p.work, filepath.Base(j.command[0]))
+	}
+	if j.networked {
+		setUp += "/busybox ip link set lo up\n"
+	}
+	if j.published {
+		wanted = append(wanted, "virtio_mmio", "virtio_net")
+		setUp += "/busybox ip address add 10.0.2.15/24 dev eth0; /busybox ip link set eth0 up\n"
 	}
 	if j.streamed > 0 {
 		wanted = append(wanted, "virtio_mmio", "virtio_console")
@@ -164,7 +179,7 @@ func (p *peer) writeInitramfs(ctx context.Context, path string, k *debian.Kernel
 		archive.add(m.Name+".ko", unix.S_IFREG|0o644, m.Data)
 		script += "/busybox insmod /" + m.Name + ".ko\n"
 	}
-	if len(wanted) > 0 || j.needsTmp {
+	if len(wanted) > 0 || j.needsTmp || j.networked {
 		script += strings.ReplaceAll(setUp, "mount -t", "/busybox mount -t")
 	}
 	script += fmt.Sprintf("cd %s\n%s\necho status $?\n/busybox %s\n", guestWork, command, linuxBoards[p.arch].halt)

@@ -33,8 +33,15 @@ func (m subject) command(ctx context.Context, flags []string, program ...string)
 
 // run does a job once.
 func (m subject) run(ctx context.Context, j job) (sample, error) {
-	cmd := m.command(ctx, []string{"--icount=" + strconv.FormatBool(j.icount), "--cpus", strconv.Itoa(max(j.processors, 1))}, j.command...)
 	var log bytes.Buffer
+	if j.published {
+		address, err := freeAddress()
+		if err != nil {
+			return nil, err
+		}
+		return timedFromHost(m.command(ctx, []string{"--publish", address + ":" + servedPort}, j.command...), &log, address)
+	}
+	cmd := m.command(ctx, []string{"--icount=" + strconv.FormatBool(j.icount), "--cpus", strconv.Itoa(max(j.processors, 1))}, j.command...)
 	cmd.Stdout, cmd.Stderr = io.Discard, &log
 	if j.streamed > 0 {
 		cmd.Stdin = io.LimitReader(zeros{}, j.streamed)

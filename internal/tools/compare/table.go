@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"time"
 )
 
 // A unit says what a row counts.
@@ -12,11 +13,18 @@ type unit int
 const (
 	duration unit = iota // nanoseconds
 	instructions
+	perSecond // nanoseconds, shown as a rate
+	bulkRate  // nanoseconds for bulkSize, shown as a rate
 )
 
 func (u unit) format(value float64) string {
-	if u == instructions {
+	switch u {
+	case instructions:
 		return strconv.FormatFloat(value, 'f', 0, 64)
+	case perSecond:
+		return fmt.Sprintf("%.0f/s", float64(time.Second)/value)
+	case bulkRate:
+		return fmt.Sprintf("%.0f MiB/s", bulkSize/(1<<20)*float64(time.Second)/value)
 	}
 	for _, suffix := range []string{"ns", "µs", "ms"} {
 		if value < 999.5 {
@@ -38,14 +46,20 @@ func median(samples []sample, result string) float64 {
 
 func (r row) print(manx, linux float64) {
 	var target string
+	ratio, isRate := manx/linux, r.unit == perSecond || r.unit == bulkRate
+	if isRate {
+		ratio = linux / manx
+	}
 	switch {
 	case r.limit == 0:
+	case isRate:
+		target = verdict(fmt.Sprint("≥ ", r.limit, "×"), ratio >= r.limit)
 	case r.unit == instructions:
 		target = verdict(r.unit.format(r.limit), manx <= r.limit)
 	default:
 		target = verdict(fmt.Sprint(r.limit, "×"), manx <= r.limit*linux)
 	}
-	printLine(r.title, r.unit.format(manx), r.unit.format(linux), fmt.Sprintf("%.2f", manx/linux), target)
+	printLine(r.title, r.unit.format(manx), r.unit.format(linux), fmt.Sprintf("%.2f", ratio), target)
 }
 
 func verdict(target string, met bool) string {
@@ -57,5 +71,5 @@ func verdict(target string, met bool) string {
 
 // printLine prints a line of a Markdown table that also reads well as it is.
 func printLine(work, manx, linux, ratio, target string) {
-	fmt.Printf("| %-43s | %8s | %8s | %5s | %-14s |\n", work, manx, linux, ratio, target)
+	fmt.Printf("| %-43s | %10s | %10s | %5s | %-14s |\n", work, manx, linux, ratio, target)
 }

@@ -18,7 +18,7 @@ import (
 
 // commands take a network, an address, and one more word.
 var commands = map[string]func(network, address, word string) (string, error){
-	"ask": ask, "echo": echo, "serve": serve, "leave": leave, "once": once,
+	"ask": ask, "echo": echo, "serve": serve, "leave": leave, "once": once, "hold": hold,
 }
 
 func main() {
@@ -86,6 +86,19 @@ func leave(network, address, size string) (string, error) {
 		os.Exit(0)
 	}
 	return "", err
+}
+
+// hold echoes a byte to each client, and keeps its connection.
+func hold(network, address, _ string) (string, error) {
+	listener, err := net.Listen(network, address)
+	go func() {
+		for held := []net.Conn{}; err == nil; {
+			conn, _ := listener.Accept()
+			held = append(held, conn)
+			_, _ = io.CopyN(struct{ io.Writer }{conn}, held[len(held)-1], 1)
+		}
+	}()
+	return "holding", err
 }
 
 // once answers one client with a word.
