@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"syscall"
 	"time"
 
 	"github.com/manx-os/manx/abi"
@@ -38,7 +39,9 @@ func connectToHost(gate, inbox abi.Cap) (_ *host, err error) {
 	if err != nil {
 		return nil, errors.New("cannot reach the host: " + err.Error())
 	}
-	h.link.Events.Signal, h.link.Scheduler = h.forward, hostfs.Fibers{}
+	h.link.Scheduler = hostfs.Fibers{}
+	uplink.On(h.link, h.forward)
+	uplink.On(h.link, func(*hostlink.Halt) { h.exit(hostlink.Exit{Signal: syscall.SIGKILL}) })
 	h.attachNetwork()
 	return h, nil
 }
@@ -46,8 +49,8 @@ func connectToHost(gate, inbox abi.Cap) (_ *host, err error) {
 func (h *host) config() *hostlink.Config { return h.run }
 
 func (h *host) timeOfDay() time.Duration {
-	if now, errno := h.link.Time(); errno == 0 {
-		return time.Duration(now)
+	if now := new(hostlink.Time); h.link.Call(new(hostlink.Clock), now) == nil {
+		return time.Duration(now.Sec)*time.Second + time.Duration(now.Nsec)
 	}
 	return time.Duration(h.run.Time)
 }
@@ -73,7 +76,8 @@ func (h *host) poll() {
 }
 
 // forward passes on a signal that manx has received.
-func (h *host) forward(s hostlink.Signal) {
+func (h *host) forward(s *hostlink.Signal) {
+	h.link.Send(new(hostlink.Signalled))
 	signal := signals.Signal(s.Number)
 	if !signal.Valid() {
 		return
@@ -86,15 +90,16 @@ func (h *host) forward(s hostlink.Signal) {
 }
 
 func (h *host) log(topic hostlink.Topic, line string) { h.link.Log(topic, line) }
-func (h *host) report(r *policy.Report)               { h.link.Report(r.Append(nil)) }
-func (h *host) failure(f *policy.Failure)             { h.link.Report(f.Append(nil)) }
-func (h *host) stopped()                              { h.link.Stopped() }
+func (h *host) report(r *policy.Report)               { h.link.Send(&hostlink.Report{Record: r.Append(nil)}) }
+func (h *host) failure(f *policy.Failure)             { h.link.Send(&hostlink.Report{Record: f.Append(nil)}) }
+func (h *host) stopped()                              { h.link.Send(new(hostlink.Stopped)) }
 
 func (h *host) exit(how hostlink.Exit) {
+	uplink.On(h.link, func(*hostlink.Halt) {}) // The run is ending already.
 	if h.files != nil {
 		h.files.Exit(how)
 	} else {
-		h.link.Exit(how)
+		h.link.Send(&how)
 	}
 	if err := h.stream.Drain(); err != nil {
 		l4.Fail("cannot send the exit status: " + err.Error())

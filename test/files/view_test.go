@@ -104,7 +104,7 @@ func TestDefaultView(t *testing.T) {
 		{"write /new x", "EROFS"},
 		{"read /etc/shadow", "EACCES"},
 		{"list /home", "ENOENT"},
-		{"list /sys", "ENOENT"},
+		{"list /sys/firmware", "ENOENT"}, // /sys is the guest's own.
 		{"write /tmp/private x", "ok"},
 	})
 }

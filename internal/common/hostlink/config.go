@@ -33,35 +33,36 @@ type Config struct {
 	// IgnoredSignals has bit N-1 set if the program inherits signal N ignored.
 	IgnoredSignals uint64
 	// Time is the host's time of day in nanoseconds since 1970, taken when the
-	// Config was sent. An OpTime request gives a fresh one.
+	// Config was sent. A Clock call gives a fresh one.
 	Time int64
 	// UID, GID, Groups and Umask are those of the user who runs manx.
 	UID, GID uint32
 	Groups   []uint32
 	Umask    uint32
-	// Mounts is the view of the host, each after those that contain it.
-	Mounts []Mount
+	// Shares is the view of the host, each after those that contain it.
+	Shares []Share
+	// MaxHandles is how many handles the host can hold.
+	MaxHandles int
 	// Stdio describes the host's standard streams.
 	Stdio Stdio
 }
 
-// MountKind says what a Mount puts at its path.
-type MountKind uint8
+// ShareKind says what a Share puts at its path.
+type ShareKind uint8
 
-// The kinds of mount.
+// The kinds of share.
 const (
-	MountSystem   MountKind = iota // read-only, and taken not to change during the run
-	MountReadOnly                  // read-only
-	MountWritable                  // writable
-	MountEntries                   // read-only, entry by entry, in a folder that stays the guest's own
-	MountLink                      // no export: a symbolic link to Attr.Target
+	ShareSystem   ShareKind = iota // read-only, and taken not to change during the run
+	ShareReadOnly                  // read-only
+	ShareWritable                  // writable
+	ShareEntries                   // read-only, entry by entry, in a folder that stays the guest's own
+	ShareLink                      // only a symbolic link to Attr.Target
 )
 
-// Mount is a file or folder of the host that the guest sees. Its index in
-// Config.Mounts is its Export.
-type Mount struct {
+// Share is a file or folder of the host that the guest sees.
+type Share struct {
 	Path string // in the guest; absolute and clean
-	Kind MountKind
+	Kind ShareKind
 	Attr Attr
 }
 
@@ -94,93 +95,55 @@ type Stdio struct {
 	Extras []Extra
 }
 
-// Encode appends the Config to e.
-func (c *Config) Encode(e *Encoder) {
-	e.Text(c.Program)
-	e.Texts(c.Args)
-	e.Texts(c.Env)
-	e.Text(c.Dir)
-	e.Uint(uint64(len(c.Policy.Grants)))
-	for _, grant := range c.Policy.Grants {
-		e.Uint(uint64(grant.Allow))
-		e.Text(grant.Program)
+// Kind implements Message.
+func (*Config) Kind() Kind { return kindConfig }
+
+// Fields implements Record.
+func (r *Config) Fields(c *Coder) {
+	c.Text(&r.Program)
+	c.Texts(&r.Args)
+	c.Texts(&r.Env)
+	c.Text(&r.Dir)
+	List(c, &r.Policy.Grants, func(grant *policy.Grant, c *Coder) {
+		Number(c, &grant.Allow)
+		c.Text(&grant.Program)
+	})
+	for _, flag := range [...]*bool{&r.Policy.Audit, &r.NoNX, &r.NoASLR, &r.Seeded, &r.Verbose, &r.Strace, &r.Networked} {
+		c.Bool(flag)
 	}
-	for _, flag := range c.flags() {
-		e.Bool(*flag)
-	}
-	e.Uint(c.Seed)
-	e.Uint(c.Memory)
-	e.Uint(c.IgnoredSignals)
-	e.Int(c.Time)
-	e.Uint(uint64(c.UID))
-	e.Uint(uint64(c.GID))
-	e.Uint(uint64(c.Umask))
-	e.Uint(uint64(len(c.Groups)))
-	for _, group := range c.Groups {
-		e.Uint(uint64(group))
-	}
-	e.Uint(uint64(len(c.Mounts)))
-	for i := range c.Mounts {
-		e.Text(c.Mounts[i].Path)
-		e.Uint(uint64(c.Mounts[i].Kind))
-		c.Mounts[i].Attr.Encode(e)
-	}
-	c.Stdio.encode(e)
-	c.encodeInheritance(e)
+	Number(c, &r.Seed)
+	Number(c, &r.Memory)
+	List(c, &r.Limits, (*Limit).Fields)
+	Number(c, &r.IgnoredSignals)
+	Number(c, &r.Time)
+	Number(c, &r.UID)
+	Number(c, &r.GID)
+	List(c, &r.Groups, func(group *uint32, c *Coder) { Number(c, group) })
+	Number(c, &r.Umask)
+	List(c, &r.Shares, (*Share).Fields)
+	Number(c, &r.MaxHandles)
+	r.Stdio.Fields(c)
 }
 
-// Decode reads a Config from d.
-func (c *Config) Decode(d *Decoder) {
-	c.Program, c.Args, c.Env, c.Dir = d.Text(), d.Texts(), d.Texts(), d.Text()
-	for range d.Count() {
-		c.Policy.Grants = append(c.Policy.Grants, policy.Grant{Allow: policy.Allowance(d.Uint()), Program: d.Text()})
-	}
-	for _, flag := range c.flags() {
-		*flag = d.Bool()
-	}
-	c.Seed, c.Memory, c.IgnoredSignals, c.Time = d.Uint(), d.Uint(), d.Uint(), d.Int()
-	c.UID, c.GID, c.Umask = d.Uint32(), d.Uint32(), d.Uint32()
-	for range d.Count() {
-		c.Groups = append(c.Groups, d.Uint32())
-	}
-	for range d.Count() {
-		mount := Mount{Path: d.Text(), Kind: MountKind(d.Uint())}
-		mount.Attr.Decode(d)
-		c.Mounts = append(c.Mounts, mount)
-	}
-	c.Stdio.decode(d)
-	c.decodeInheritance(d)
+// Fields implements Record.
+func (s *Share) Fields(c *Coder) {
+	c.Text(&s.Path)
+	Number(c, &s.Kind)
+	s.Attr.Fields(c)
 }
 
-// flags lists the truth values in their order on the wire.
-func (c *Config) flags() [7]*bool {
-	return [...]*bool{&c.Policy.Audit, &c.NoNX, &c.NoASLR, &c.Seeded, &c.Verbose, &c.Strace, &c.Networked}
-}
-
-func (s *Stdio) encode(e *Encoder) {
-	for _, kind := range s.Kinds {
-		e.Uint(uint64(kind))
-	}
-	e.Bool(s.Joined)
-	s.Modes.Encode(e)
-	s.Size.Encode(e)
-	s.File.Encode(e)
-	e.Int(s.Offset)
-	for _, file := range s.Outputs {
-		file.encode(e)
-	}
-}
-
-func (s *Stdio) decode(d *Decoder) {
+// Fields implements Record.
+func (s *Stdio) Fields(c *Coder) {
 	for i := range s.Kinds {
-		s.Kinds[i] = StreamKind(d.Uint())
+		Number(c, &s.Kinds[i])
 	}
-	s.Joined = d.Bool()
-	s.Modes.Decode(d)
-	s.Size.Decode(d)
-	s.File.Decode(d)
-	s.Offset = d.Int()
+	c.Bool(&s.Joined)
+	s.Modes.Fields(c)
+	s.Size.Fields(c)
+	s.File.Fields(c)
+	Number(c, &s.Offset)
 	for i := range s.Outputs {
-		s.Outputs[i].decode(d)
+		s.Outputs[i].Fields(c)
 	}
+	List(c, &s.Extras, (*Extra).Fields)
 }

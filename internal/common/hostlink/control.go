@@ -2,65 +2,16 @@ package hostlink
 
 import "syscall"
 
-// ControlCharacters is the length of c_cc in the kernel's struct termios.
-const ControlCharacters = 19
+// Clock is the call that asks for the time of day. The reply is a Time.
+type Clock struct{}
 
-// Modes is a terminal's termios. Its bits are the same on both architectures.
-type Modes struct {
-	Input, Output, Control, Local uint32
-	Characters                    [ControlCharacters]byte
-}
+// Kind implements Message.
+func (*Clock) Kind() Kind { return kindClock }
 
-// Encode appends the modes to e.
-func (m *Modes) Encode(e *Encoder) {
-	for _, flags := range [...]uint32{m.Input, m.Output, m.Control, m.Local} {
-		e.Uint(uint64(flags))
-	}
-	e.Text(string(m.Characters[:]))
-}
+// Fields implements Record.
+func (r *Clock) Fields(*Coder) {}
 
-// Decode reads modes from d.
-func (m *Modes) Decode(d *Decoder) {
-	m.Input, m.Output, m.Control, m.Local = d.Uint32(), d.Uint32(), d.Uint32(), d.Uint32()
-	copy(m.Characters[:], d.Text())
-}
-
-// WindowSize is a terminal's struct winsize.
-type WindowSize struct{ Rows, Columns, Width, Height uint16 }
-
-// Encode appends the size to e.
-func (w *WindowSize) Encode(e *Encoder) {
-	for _, v := range [...]uint16{w.Rows, w.Columns, w.Width, w.Height} {
-		e.Uint(uint64(v))
-	}
-}
-
-// Decode reads a size from d.
-func (w *WindowSize) Decode(d *Decoder) {
-	*w = WindowSize{uint16(d.Uint()), uint16(d.Uint()), uint16(d.Uint()), uint16(d.Uint())}
-}
-
-// TerminalRequest sets the modes of the host's terminal, once all output sent
-// before it has been delivered.
-type TerminalRequest struct {
-	Modes Modes
-	// Discard drops what has been typed and not yet read.
-	Discard bool
-}
-
-// Encode appends the request to e.
-func (t *TerminalRequest) Encode(e *Encoder) {
-	t.Modes.Encode(e)
-	e.Bool(t.Discard)
-}
-
-// Decode reads a request from d.
-func (t *TerminalRequest) Decode(d *Decoder) {
-	t.Modes.Decode(d)
-	t.Discard = d.Bool()
-}
-
-// Signal is a signal that manx received and passes on.
+// Signal is the host's notice of a signal that manx received and passes on.
 type Signal struct {
 	Number syscall.Signal
 	// Keyboard says that it stands for a key such as Ctrl-C, and so is meant
@@ -68,14 +19,51 @@ type Signal struct {
 	Keyboard bool
 }
 
-// Encode appends the signal to e.
-func (s *Signal) Encode(e *Encoder) {
-	e.Uint(uint64(s.Number))
-	e.Bool(s.Keyboard)
+// Kind implements Message.
+func (*Signal) Kind() Kind { return kindSignal }
+
+// Fields implements Record.
+func (r *Signal) Fields(c *Coder) { Number(c, &r.Number); c.Bool(&r.Keyboard) }
+
+// Signalled is the guest's notice that a Signal has arrived: it lives.
+type Signalled struct{}
+
+// Kind implements Message.
+func (*Signalled) Kind() Kind { return kindSignalled }
+
+// Fields implements Record.
+func (r *Signalled) Fields(*Coder) {}
+
+// Stopped is the guest's notice that the program has stopped, as by Ctrl-Z. manx
+// then stops too, and passes on the SIGCONT that wakes it.
+type Stopped struct{}
+
+// Kind implements Message.
+func (*Stopped) Kind() Kind { return kindStopped }
+
+// Fields implements Record.
+func (r *Stopped) Fields(*Coder) {}
+
+// Report is the guest's notice with a record of the execute policy, opaque here.
+type Report struct{ Record []byte }
+
+// Kind implements Message.
+func (*Report) Kind() Kind { return kindReport }
+
+// Fields implements Record.
+func (r *Report) Fields(c *Coder) { c.Rest(&r.Record) }
+
+// Log is the guest's notice with a line of text, without its newline.
+type Log struct {
+	Topic Topic
+	Line  string
 }
 
-// Decode reads a signal from d.
-func (s *Signal) Decode(d *Decoder) { s.Number, s.Keyboard = syscall.Signal(d.Uint32()), d.Bool() }
+// Kind implements Message.
+func (*Log) Kind() Kind { return kindLog }
+
+// Fields implements Record.
+func (r *Log) Fields(c *Coder) { Number(c, &r.Topic); c.Text(&r.Line) }
 
 // Topic says what a log line is about.
 type Topic uint8
@@ -88,7 +76,17 @@ const (
 	TopicUnimplemented              // the name of a call that the server lacks
 )
 
-// Exit is how a run ended.
+// Halt is the host's notice that the run must end now. The guest sends what its
+// programs have written, and then an Exit.
+type Halt struct{}
+
+// Kind implements Message.
+func (*Halt) Kind() Kind { return kindHalt }
+
+// Fields implements Record.
+func (r *Halt) Fields(*Coder) {}
+
+// Exit is the guest's last notice: how the run ended.
 type Exit struct {
 	// Status is the program's exit status, or 125, 126 or 127 with a Message.
 	Status uint8
@@ -101,17 +99,13 @@ type Exit struct {
 	StdinOffset int64
 }
 
-// Encode appends the exit to e.
-func (x *Exit) Encode(e *Encoder) {
-	e.Uint(uint64(x.Status))
-	e.Uint(uint64(x.Signal))
-	e.Text(x.Message)
-	e.Int(x.StdinOffset)
-}
+// Kind implements Message.
+func (*Exit) Kind() Kind { return kindExit }
 
-// Decode reads an exit from d.
-func (x *Exit) Decode(d *Decoder) {
-	const signalMask = 0x7f // as in a wait status
-	x.Status, x.Signal = uint8(d.Uint()), syscall.Signal(d.Uint()&signalMask)
-	x.Message, x.StdinOffset = d.Text(), d.Int()
+// Fields implements Record.
+func (r *Exit) Fields(c *Coder) {
+	Number(c, &r.Status)
+	Number(c, &r.Signal)
+	c.Text(&r.Message)
+	Number(c, &r.StdinOffset)
 }

@@ -1,97 +1,31 @@
 package hostlink
 
-// Export is the index of a Mount in the Config.
-type Export uint32
+import "syscall"
 
-// Handle names a file that the host holds open. Zero is none.
+// Handle names a descriptor that the host holds for the guest: of a folder, or of
+// an open file. It goes on naming that file whatever becomes of its names. Zero is none.
 type Handle uint32
 
 // StdinHandle is open from the start if stdin is a StreamFile.
 const StdinHandle Handle = 1
 
-// Op is an operation on the host's files.
-type Op uint8
-
-// The operations. Each acts on Request.Handle if it has one, else on the file
-// that Export and Path name. The host never follows a symbolic link.
-const (
-	OpStat     Op = iota + 1 // replies with an Attr
-	OpOpen                   // opens for reading, or with Write for both; replies with an Attr and a Handle
-	OpClose                  // closes Handle; replies with an Attr
-	OpRead                   // replies with up to Length bytes from Offset
-	OpWrite                  // writes the data at Offset
-	OpList                   // replies with Entries from position Offset; one without a name ends the folder
-	OpCreate                 // makes a file of Mode, or a link to Other; replies as OpOpen
-	OpLink                   // makes Other a new name of Path; replies with an Attr
-	OpRemove                 // unlinks, or removes the folder if Mode is S_IFDIR
-	OpRename                 // renames Path to Other, with renameat2's flags in Mode
-	OpChmod                  // sets Mode; replies with an Attr
-	OpChown                  // sets UID and GID; replies with an Attr
-	OpSetTimes               // sets Atime and Mtime as utimensat does; replies with an Attr
-	OpTruncate               // sets the size to Offset
-	OpSync                   // waits until the file is on the host's disk
-	OpUsage                  // replies with a Usage
-	OpPunch                  // makes a hole of Length bytes at Offset
-	OpStatMany               // replies with an Attr, zero on failure, for the first few entries in Other, which has slashes between
-	OpTime                   // replies with the time of day; names no file
-)
+// ShareHandle returns the handle of the share that has an index in the Config.
+func ShareHandle(index int) Handle { return StdinHandle + 1 + Handle(index) }
 
 // Time is a point in time, as in a timespec.
 type Time struct{ Sec, Nsec int64 }
 
-// Identity tells a host file from all others, whatever its names.
+// Fields implements Record.
+func (t *Time) Fields(c *Coder) { Number(c, &t.Sec); Number(c, &t.Nsec) }
+
+// Identity tells a file from all others that exist at the same time. Once a file
+// has no name and no descriptor, the host may give its identity to another.
 type Identity struct{ Device, Inode uint64 }
 
-// Request is the payload of a KindFile frame; the data of an OpWrite follows.
-type Request struct {
-	Op     Op
-	Handle Handle
-	Export Export
-	// Path is relative to the export, with no empty, "." or ".." step. The
-	// empty path is the export itself.
-	Path  string
-	Other string
-	// Expect, unless zero, makes OpOpen and OpRead fail with ESTALE if Path has
-	// come to name another file.
-	Expect       Identity
-	Write        bool
-	Mode         uint32
-	UID, GID     uint32
-	Offset       int64
-	Length       int64
-	Atime, Mtime Time
-}
+// Fields implements Record.
+func (i *Identity) Fields(c *Coder) { Number(c, &i.Device); Number(c, &i.Inode) }
 
-// Encode appends the request to e.
-func (r *Request) Encode(e *Encoder) {
-	e.Uint(uint64(r.Op))
-	e.Uint(uint64(r.Handle))
-	e.Uint(uint64(r.Export))
-	e.Text(r.Path)
-	e.Text(r.Other)
-	r.Expect.encode(e)
-	e.Bool(r.Write)
-	e.Uint(uint64(r.Mode))
-	e.Uint(uint64(r.UID))
-	e.Uint(uint64(r.GID))
-	e.Int(r.Offset)
-	e.Int(r.Length)
-	r.Atime.encode(e)
-	r.Mtime.encode(e)
-}
-
-// Decode reads a request from d.
-func (r *Request) Decode(d *Decoder) {
-	r.Op, r.Handle, r.Export = Op(d.Uint()), Handle(d.Uint32()), Export(d.Uint32())
-	r.Path, r.Other = d.Text(), d.Text()
-	r.Expect.decode(d)
-	r.Write, r.Mode, r.UID, r.GID = d.Bool(), d.Uint32(), d.Uint32(), d.Uint32()
-	r.Offset, r.Length = d.Int(), d.Int()
-	r.Atime.decode(d)
-	r.Mtime.decode(d)
-}
-
-// Attr is what stat says of a host file.
+// Attr is what stat says of a host file. With a zero Mode there is no file.
 type Attr struct {
 	Identity
 	Mode, Links, UID, GID uint32
@@ -99,74 +33,157 @@ type Attr struct {
 	Atime, Mtime, Ctime   Time
 	// Target is the text of a symbolic link. Sending it saves a round trip.
 	Target string
+	// NoXattrs says that the file is known to have no extended attributes.
+	NoXattrs bool
+	// Judged says that the mode does not tell what the user may do, because of an
+	// ACL or a file server, and that Granted does: R_OK, W_OK and X_OK.
+	Judged  bool
+	Granted uint8
 }
 
-// Encode appends the attributes to e.
-func (a *Attr) Encode(e *Encoder) {
-	a.encode(e)
-	e.Uint(uint64(a.Mode))
-	e.Uint(uint64(a.Links))
-	e.Uint(uint64(a.UID))
-	e.Uint(uint64(a.GID))
-	e.Int(a.Size)
-	e.Int(a.Blocks)
-	a.Atime.encode(e)
-	a.Mtime.encode(e)
-	a.Ctime.encode(e)
-	e.Text(a.Target)
-}
-
-// Decode reads attributes from d.
-func (a *Attr) Decode(d *Decoder) {
-	a.decode(d)
-	a.Mode, a.Links, a.UID, a.GID = d.Uint32(), d.Uint32(), d.Uint32(), d.Uint32()
-	a.Size, a.Blocks = d.Int(), d.Int()
-	a.Atime.decode(d)
-	a.Mtime.decode(d)
-	a.Ctime.decode(d)
-	a.Target = d.Text()
-}
-
-// Entry is one name in a folder, other than "." and "..".
-type Entry struct {
-	Name  string
-	Inode uint64
-	Type  uint8 // a DT_ constant
-	Next  int64 // the position after this entry
-}
-
-// Encode appends the entry to e.
-func (n *Entry) Encode(e *Encoder) {
-	e.Text(n.Name)
-	e.Uint(n.Inode)
-	e.Uint(uint64(n.Type))
-	e.Int(n.Next)
-}
-
-// Decode reads an entry from d.
-func (n *Entry) Decode(d *Decoder) {
-	n.Name, n.Inode, n.Type, n.Next = d.Text(), d.Uint(), uint8(d.Uint()), d.Int()
-}
-
-// Usage is what statfs says of a host file system.
-type Usage struct {
-	BlockSize, Blocks, Free, Available, Files, FreeFiles uint64
-}
-
-// Encode appends the usage to e.
-func (u *Usage) Encode(e *Encoder) {
-	for _, v := range [...]uint64{u.BlockSize, u.Blocks, u.Free, u.Available, u.Files, u.FreeFiles} {
-		e.Uint(v)
+// Fields implements Record.
+func (a *Attr) Fields(c *Coder) {
+	a.Identity.Fields(c)
+	for _, field := range [...]*uint32{&a.Mode, &a.Links, &a.UID, &a.GID} {
+		Number(c, field)
 	}
+	Number(c, &a.Size)
+	Number(c, &a.Blocks)
+	a.Atime.Fields(c)
+	a.Mtime.Fields(c)
+	a.Ctime.Fields(c)
+	c.Text(&a.Target)
+	c.Bool(&a.NoXattrs)
+	c.Bool(&a.Judged)
+	Number(c, &a.Granted)
 }
 
-// Decode reads a usage from d.
-func (u *Usage) Decode(d *Decoder) {
-	*u = Usage{d.Uint(), d.Uint(), d.Uint(), d.Uint(), d.Uint(), d.Uint()}
+// A Place is a name in a folder. The name is one step, other than "." and "..",
+// and the host never follows a symbolic link.
+type Place struct {
+	Folder Handle
+	Name   string
 }
 
-func (t Time) encode(e *Encoder)  { e.Int(t.Sec); e.Int(t.Nsec) }
-func (t *Time) decode(d *Decoder) { t.Sec, t.Nsec = d.Int(), d.Int() }
+// Fields implements Record.
+func (p *Place) Fields(c *Coder) { Number(c, &p.Folder); c.Text(&p.Name) }
 
-func (i Identity) encode(e *Encoder)  { e.Uint(i.Device); e.Uint(i.Inode) }
-func (i *Identity) decode(d *Decoder) { i.Device, i.Inode = d.Uint(), d.Uint() }
+// OnFile starts a request about a handle. The host serves those about one open
+// file in order, through whichever handles they come.
+type OnFile struct{ Handle Handle }
+
+// File returns the handle.
+func (f *OnFile) File() Handle { return f.Handle }
+
+// Fields implements Record.
+func (f *OnFile) Fields(c *Coder) { Number(c, &f.Handle) }
+
+// A Target names a file that need not be open. It is the file at Place, if that
+// is given and has the identity Expect; else the file of Handle; else the request
+// fails with ESTALE. With a zero Expect it is whatever is at Place.
+//
+// The name comes first because it says through which share the request is made
+// and, on overlayfs, which of several hard links is copied up.
+type Target struct {
+	OnFile
+	Place  Place
+	Expect Identity
+}
+
+// Fields implements Record.
+func (t *Target) Fields(c *Coder) { t.OnFile.Fields(c); t.Place.Fields(c); t.Expect.Fields(c) }
+
+// Serial numbers the Changed notices, from 1.
+type Serial uint64
+
+// Found is the reply that describes a file.
+type Found struct {
+	Attr Attr
+	// AsOf is the last notice sent before the host looked. A later one may have
+	// overtaken the reply, and makes it out of date.
+	AsOf Serial
+	// Handle is a new one, if the request gives one.
+	Handle Handle
+}
+
+// Fields implements Record.
+func (f *Found) Fields(c *Coder) { f.Attr.Fields(c); Number(c, &f.AsOf); Number(c, &f.Handle) }
+
+// Change says what a Changed notice is about.
+type Change uint8
+
+// The changes.
+const (
+	ChangedAttributes Change = iota // of the file, or of the folder's entry Name
+	ChangedContents                 // of the file; of a folder, any of its entries
+	ChangedName                     // Name has been made, removed or replaced
+)
+
+// Changed is the host's notice that what the guest has cached may be out of date.
+// It comes before any frame that the host sends after the change. The guest's own
+// writes bring none for the file itself.
+type Changed struct {
+	Serial Serial
+	Handle Handle
+	What   Change
+	Name   string
+}
+
+// Kind implements Message.
+func (*Changed) Kind() Kind { return kindChanged }
+
+// Fields implements Record.
+func (n *Changed) Fields(c *Coder) {
+	Number(c, &n.Serial)
+	Number(c, &n.Handle)
+	Number(c, &n.What)
+	c.Text(&n.Name)
+}
+
+// Lost is the guest's notice that data which a program wrote did not reach the
+// host, and that no call has told the program so.
+type Lost struct {
+	Path  string // in the guest
+	Errno syscall.Errno
+}
+
+// Kind implements Message.
+func (*Lost) Kind() Kind { return kindLost }
+
+// Fields implements Record.
+func (n *Lost) Fields(c *Coder) { c.Text(&n.Path); Number(c, &n.Errno) }
+
+// The kinds of frame about files. Each has the type of the same name.
+const (
+	kindChanged = FirstFileKind + iota
+	kindLost
+	kindLookup
+	kindLookupMany
+	kindListFolder
+	kindCreate
+	kindLink
+	kindRemove
+	kindRename
+	kindStat
+	kindStatFS
+	kindSetMode
+	kindSetOwner
+	kindSetTimes
+	kindGetXattr
+	kindListXattrs
+	kindSetXattr
+	kindRemoveXattr
+	kindOpen
+	kindClose
+	kindRelease
+	kindFlush
+	kindRead
+	kindWrite
+	kindWriteChanges
+	kindTruncate
+	kindAllocate
+	kindSeek
+	kindSync
+	kindLock
+	kindTestLock
+)

@@ -22,29 +22,32 @@ import (
 // Kind says what a frame's payload is.
 type Kind uint8
 
-// Frames from the host.
-const (
-	KindConfig  Kind = iota + 1 // a Config
-	KindReply                   // the answer to the call with its number, or Errno
-	KindInput                   // bytes read from Stream; none at its end, or Errno
-	KindReady                   // Stream can now be read without waiting
-	KindWritten                 // a count of output bytes delivered on Stream, or Errno
-	KindSignal                  // a Signal
-	KindResize                  // a WindowSize
-)
+// KindReply is the answer to the call with its number: a record, or an Errno.
+const KindReply Kind = 1
 
-// Frames from the guest.
+// KindInput is the kind of an Input.
+const KindInput = kindInput
+
+// The kinds of frame about the run and its streams. Each has the type of the same name.
 const (
-	KindFile      Kind = iota + 16 // call: a Request, then its data
-	KindTerminal                   // call: a TerminalRequest
-	KindOutput                     // bytes for Stream
-	KindWantInput                  // a count of bytes to read from Stream
-	KindProbe                      // call: can Stream be read, and how much? If not, KindReady follows when it can
-	KindSignalled                  // a KindSignal has arrived: the guest lives
-	KindReport                     // a record of the execute policy, opaque here
-	KindLog                        // a Topic, then a line of text
-	KindStopped                    // the program has stopped, as by Ctrl-Z
-	KindExit                       // an Exit; the last frame
+	kindConfig = KindReply + 1 + iota
+	kindClock
+	kindSignal
+	kindSignalled
+	kindStopped
+	kindReport
+	kindLog
+	kindHalt
+	kindExit
+
+	kindWantInput
+	kindInput
+	kindProbe
+	kindReady
+	kindOutput
+	kindDelivered
+	kindSetTerminal
+	kindResize
 )
 
 // A service numbers its own kinds, of both directions, from its first one on.
@@ -56,37 +59,12 @@ const (
 // CallID is the number of a call, among those that have no reply yet. A notice has zero.
 type CallID uint32
 
-// StreamID names one of the host's streams.
-type StreamID uint8
-
-// The standard streams have their descriptors' numbers. Those of them that are
-// the terminal use its stream, which goes both ways, in place of their own.
-const (
-	Stdin StreamID = iota
-	Stdout
-	Stderr
-	Terminal
-	FirstExtra
-
-	StreamCount     = 4 + MaxExtras
-	StandardStreams = 3
-)
-
-// Window returns how many bytes the guest may have sent on c that the host has
-// not yet delivered. A terminal's is small so that Ctrl-C takes effect at once.
-func (c StreamID) Window() int {
-	if c == Terminal {
-		return 32 << 10
-	}
-	return MaxData
-}
-
 const (
 	// HeaderSize is the length of an encoded Header.
 	HeaderSize = 12
 	// MaxData is the most file or stream data in one frame.
 	MaxData = 1 << 20
-	// MaxPayload bounds a frame from the guest: data, and room for two paths.
+	// MaxPayload bounds a frame from the guest: data, and room for the rest of its message.
 	MaxPayload = MaxData + 64<<10
 	// MaxConfig bounds a Config, which holds arguments and the environment.
 	MaxConfig = 16 << 20
@@ -97,11 +75,10 @@ var ErrMalformed = errors.New("malformed frame")
 
 // Header starts every frame. Its numbers are little-endian.
 //
-//	0      1        2       4        8      12
-//	| Kind | Stream | Errno | Length | Call | payload ...
+//	0      1   2       4        8      12
+//	| Kind | 0 | Errno | Length | Call | payload ...
 type Header struct {
 	Kind   Kind
-	Stream StreamID
 	Errno  syscall.Errno // Linux's numbers, the same on both architectures
 	Length int           // of the payload
 	Call   CallID
@@ -109,7 +86,7 @@ type Header struct {
 
 // Append appends the encoded header to b.
 func (h Header) Append(b []byte) []byte {
-	b = append(b, byte(h.Kind), byte(h.Stream))
+	b = append(b, byte(h.Kind), 0)
 	b = binary.LittleEndian.AppendUint16(b, uint16(h.Errno))
 	b = binary.LittleEndian.AppendUint32(b, uint32(h.Length))
 	return binary.LittleEndian.AppendUint32(b, uint32(h.Call))
@@ -122,12 +99,11 @@ func ReadHeader(r io.Reader, scratch *[HeaderSize]byte, limit int) (Header, erro
 		return Header{}, err
 	}
 	length := binary.LittleEndian.Uint32(scratch[4:])
-	if uint64(length) > uint64(limit) || scratch[1] >= StreamCount {
+	if uint64(length) > uint64(limit) || scratch[1] != 0 {
 		return Header{}, ErrMalformed
 	}
 	return Header{
 		Kind:   Kind(scratch[0]),
-		Stream: StreamID(scratch[1]),
 		Errno:  syscall.Errno(binary.LittleEndian.Uint16(scratch[2:])),
 		Length: int(length),
 		Call:   CallID(binary.LittleEndian.Uint32(scratch[8:])),

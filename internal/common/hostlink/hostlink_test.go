@@ -4,53 +4,81 @@ import (
 	"bytes"
 	"errors"
 	"reflect"
-	"syscall"
+	"strconv"
 	"testing"
-
-	"github.com/manx-os/manx/internal/common/policy"
 )
 
-type record interface {
-	Encode(*Encoder)
-	Decode(*Decoder)
-}
-
-func samples() []record {
-	attr := Attr{Identity{1, 1 << 63}, 0o100644, 2, 3, 4, 5, 6, Time{-7, 8}, Time{9, 10}, Time{11, 12}, "target"}
-	modes := Modes{1, 2, 3, 4, [ControlCharacters]byte{5, 18: 6}}
-	return []record{
-		&Config{
-			Program: "/p", Args: []string{"", "a b\x00\xff"}, Env: []string{"A=\n"}, Dir: "/d",
-			Policy: policy.Config{Grants: []policy.Grant{{Allow: policy.WX, Program: "/q"}}, Audit: true},
-			NoASLR: true, Seed: 1, Seeded: true, Strace: true, Memory: 2, IgnoredSignals: 3, Time: 4,
-			UID: 5, GID: 6, Groups: []uint32{7}, Umask: 8, Mounts: []Mount{{"/m", MountWritable, attr}},
-			Stdio:  Stdio{[StandardStreams]StreamKind{StreamFile, StreamNull}, true, modes, WindowSize{1, 2, 3, 4}, attr, 9, [2]Identity{{1, 2}, {3, 4}}, []Extra{{63, true, false, -1, Identity{5, 6}}}},
-			Limits: []Limit{{3, 1, 2}},
-		},
-		&Request{OpRename, 1, 2, "a/b", "c", Identity{3, 4}, true, 5, 6, 7, -8, 9, Time{1, 2}, Time{3, 4}},
-		&attr, &Entry{"name", 1, 2, -3}, &Usage{1, 2, 3, 4, 5, 6}, &TerminalRequest{modes, true},
-		&Signal{syscall.SIGINT, true}, &Exit{126, syscall.SIGKILL, "why", -1},
+// records returns an empty one of every message and reply.
+func records() []Record {
+	return []Record{
+		new(Config), new(Clock), new(Signal), new(Signalled), new(Stopped), new(Report), new(Log), new(Halt), new(Exit),
+		new(WantInput), new(Input), new(Probe), new(Probed), new(Ready), new(Output), new(Delivered), new(SetTerminal), new(Resize),
+		new(Changed), new(Lost), new(Lookup), new(Found), new(LookupMany), new(FoundMany), new(ListFolder), new(Listing),
+		new(Create), new(Link), new(Remove), new(Rename), new(Moved), new(Stat), new(StatFS), new(Usage),
+		new(SetMode), new(SetOwner), new(SetTimes), new(GetXattr), new(ListXattrs), new(SetXattr), new(RemoveXattr),
+		new(Open), new(Opened), new(Close), new(Release), new(Flush), new(Read), new(Write), new(Written), new(WriteChanges),
+		new(Truncate), new(Allocate), new(Seek), new(Position), new(Sync), new(Lock), new(TestLock), new(Network),
 	}
 }
 
-func blank(like record) record {
-	fresh, _ := reflect.New(reflect.TypeOf(like).Elem()).Interface().(record)
-	return fresh
+// fill gives every field of v a value other than zero, so that one which Fields leaves out shows.
+func fill(v reflect.Value, next *int64) {
+	*next = *next%(StreamCount-1) + 1
+	switch {
+	case v.CanInt():
+		v.SetInt(-*next)
+	case v.CanUint():
+		v.SetUint(uint64(*next))
+	case v.Kind() == reflect.Bool:
+		v.SetBool(true)
+	case v.Kind() == reflect.String:
+		v.SetString("a\x00\xff" + strconv.Itoa(int(*next)))
+	case v.Kind() == reflect.Struct:
+		for i := range v.NumField() {
+			fill(v.Field(i), next)
+		}
+	default:
+		if v.Kind() == reflect.Slice {
+			v.Set(reflect.MakeSlice(v.Type(), 2, 2))
+		}
+		for i := range v.Len() {
+			fill(v.Index(i), next)
+		}
+	}
+}
+
+func samples() []Record {
+	all := records()
+	for _, r := range all {
+		fill(reflect.ValueOf(r).Elem(), new(int64))
+	}
+	return all
 }
 
 func TestRecordsSurviveAndTruncationIsNoticed(t *testing.T) {
-	for _, want := range samples() {
-		var e Encoder
-		want.Encode(&e)
-		for length := range len(e.Bytes) + 1 {
-			got, d := blank(want), NewDecoder(e.Bytes[:length])
-			got.Decode(&d)
-			if length < len(e.Bytes) && d.Err() == nil {
-				t.Errorf("%T decoded from %d of its %d bytes", want, length, len(e.Bytes))
+	var c Coder
+	for i, want := range samples() {
+		payload, got := c.Append(nil, want), records()[i]
+		if err := c.Decode(payload, got); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v, %v; want %+v", got, err, want)
+		}
+		const rest = 2 // Bytes that run to the end of the frame may be any number.
+		for length := range len(payload) - rest {
+			if c.Decode(payload[:length], got) == nil {
+				t.Errorf("%T decoded from %d of its %d bytes", want, length, len(payload))
 			}
-			if length == len(e.Bytes) && (d.Err() != nil || !reflect.DeepEqual(got, want)) {
-				t.Errorf("got %+v, %v; want %+v", got, d.Err(), want)
+		}
+	}
+}
+
+func TestEachMessageHasAKindOfItsOwn(t *testing.T) {
+	seen := map[Kind]Record{KindReply: nil}
+	for _, r := range records() {
+		if m, ok := r.(Message); ok {
+			if other, taken := seen[m.Kind()]; taken {
+				t.Errorf("%T has the kind of %T", r, other)
 			}
+			seen[m.Kind()] = r
 		}
 	}
 }
@@ -58,30 +86,32 @@ func TestRecordsSurviveAndTruncationIsNoticed(t *testing.T) {
 // FuzzRecords checks that whatever decodes means the same once encoded again.
 func FuzzRecords(f *testing.F) {
 	for _, sample := range samples() {
-		var e Encoder
-		sample.Encode(&e)
-		f.Add(e.Bytes)
+		f.Add(new(Coder).Append(nil, sample))
 	}
 	f.Fuzz(func(t *testing.T, payload []byte) {
-		for _, kind := range samples() {
-			first, second, d := blank(kind), blank(kind), NewDecoder(payload)
-			if first.Decode(&d); d.Err() != nil {
+		var c Coder
+		again := records()
+		for i, first := range records() {
+			if c.Decode(payload, first) != nil {
 				continue
 			}
-			var e Encoder
-			first.Encode(&e)
-			d = NewDecoder(e.Bytes)
-			if second.Decode(&d); !reflect.DeepEqual(first, second) {
-				t.Errorf("%+v became %+v", first, second)
+			encoded := c.Append(nil, first)
+			if err := c.Decode(encoded, again[i]); err != nil || !bytes.Equal(c.Append(nil, again[i]), encoded) {
+				t.Errorf("%+v became %+v, %v", first, again[i], err)
 			}
 		}
 	})
 }
 
-func TestBadHeaders(t *testing.T) {
-	for _, header := range []Header{{Length: MaxPayload + 1}, {Stream: StreamCount}} {
-		if _, err := ReadHeader(bytes.NewReader(header.Append(nil)), new([HeaderSize]byte), MaxPayload); !errors.Is(err, ErrMalformed) {
-			t.Errorf("%+v gave %v", header, err)
+func TestWhatIsOutOfRangeIsRefused(t *testing.T) {
+	tooLong := Header{Length: MaxPayload + 1}.Append(nil)
+	if _, err := ReadHeader(bytes.NewReader(tooLong), new([HeaderSize]byte), MaxPayload); !errors.Is(err, ErrMalformed) {
+		t.Errorf("a long frame gave %v", err)
+	}
+	var c Coder
+	for _, number := range []int64{StreamCount, 256, -1} {
+		if err := c.Decode(c.Append(nil, &Position{number}), new(Probe)); !errors.Is(err, ErrMalformed) {
+			t.Errorf("the stream %d gave %v", number, err)
 		}
 	}
 }

@@ -1,5 +1,7 @@
 package hostlink
 
+import "encoding/binary"
+
 // A Record is a struct that travels on the link. Fields names each of its fields
 // once, in order, and so serves both to encode and to decode it.
 type Record interface{ Fields(c *Coder) }
@@ -10,27 +12,62 @@ type Message interface {
 	Kind() Kind
 }
 
-// A Coder moves the fields of a record to a payload, or from one.
+// A Coder moves the fields of a record to a payload, or from one. Integers are
+// varints, and strings and lists start with their length. After a fault in decoding
+// every value is zero, so the fault is told once, at the end.
 type Coder struct {
-	out      Encoder
-	in       Decoder
+	bytes    []byte // what has been encoded, or is left to decode
 	decoding bool
+	bad      bool
 }
 
 // Append appends the encoding of r to b.
 func (c *Coder) Append(b []byte, r Record) []byte {
-	c.out.Bytes, c.decoding = b, false
+	*c = Coder{bytes: b}
 	r.Fields(c)
-	b, c.out.Bytes = c.out.Bytes, nil
+	b, c.bytes = c.bytes, nil
 	return b
 }
 
 // Decode fills r from payload, or returns ErrMalformed.
 func (c *Coder) Decode(payload []byte, r Record) error {
-	c.in, c.decoding = NewDecoder(payload), true
+	*c = Coder{bytes: payload, decoding: true}
 	r.Fields(c)
-	c.in.rest = nil
-	return c.in.Err()
+	if c.bytes = nil; c.bad {
+		return ErrMalformed
+	}
+	return nil
+}
+
+func (c *Coder) fail() {
+	if c.decoding {
+		c.bytes, c.bad = nil, true
+	}
+}
+
+// varint appends v, or returns the next integer.
+func (c *Coder) varint(v int64) int64 {
+	if !c.decoding {
+		c.bytes = binary.AppendVarint(c.bytes, v)
+		return v
+	}
+	v, n := binary.Varint(c.bytes)
+	if n <= 0 {
+		c.fail()
+		return 0
+	}
+	c.bytes = c.bytes[n:]
+	return v
+}
+
+// length carries the length of something whose items take at least a byte each, so
+// that a forged one cannot make the reader allocate more than it was sent.
+func (c *Coder) length(n int) int {
+	if n = int(c.varint(int64(n))); c.decoding && uint(n) > uint(len(c.bytes)) {
+		c.fail()
+		return 0
+	}
+	return n
 }
 
 // An integer is a type that Number can carry.
@@ -40,31 +77,30 @@ type integer interface {
 
 // Number carries an integer. One that does not fit its type is malformed.
 func Number[T integer](c *Coder, v *T) {
-	if !c.decoding {
-		c.out.Int(int64(*v))
-		return
-	}
-	wide := c.in.Int()
-	if *v = T(wide); int64(*v) != wide {
-		c.in.fail()
+	if wide := c.varint(int64(*v)); c.decoding {
+		if *v = T(wide); int64(*v) != wide {
+			c.fail()
+		}
 	}
 }
 
 // Bool carries a truth value.
 func (c *Coder) Bool(v *bool) {
-	if c.decoding {
-		*v = c.in.Bool()
-	} else {
-		c.out.Bool(*v)
+	var number int64
+	if *v {
+		number = 1
+	}
+	if number = c.varint(number); c.decoding {
+		*v = number != 0
 	}
 }
 
 // Text carries a string of any bytes.
 func (c *Coder) Text(v *string) {
-	if c.decoding {
-		*v = c.in.Text()
+	if n := c.length(len(*v)); c.decoding {
+		*v, c.bytes = string(c.bytes[:n]), c.bytes[n:]
 	} else {
-		c.out.Text(*v)
+		c.bytes = append(c.bytes, *v...)
 	}
 }
 
@@ -72,11 +108,11 @@ func (c *Coder) Text(v *string) {
 func (c *Coder) Array(v []byte) {
 	switch {
 	case !c.decoding:
-		c.out.Bytes = append(c.out.Bytes, v...)
-	case len(c.in.rest) < len(v):
-		c.in.fail()
+		c.bytes = append(c.bytes, v...)
+	case len(c.bytes) < len(v):
+		c.fail()
 	default:
-		c.in.rest = c.in.rest[copy(v, c.in.rest):]
+		c.bytes = c.bytes[copy(v, c.bytes):]
 	}
 }
 
@@ -85,25 +121,26 @@ func (c *Coder) Array(v []byte) {
 // the link beside the record, which saves a copy too.
 func (c *Coder) Rest(v *[]byte) {
 	if c.decoding {
-		*v, c.in.rest = c.in.rest, nil
+		*v, c.bytes = c.bytes, nil
 	} else {
-		c.out.Bytes = append(c.out.Bytes, *v...)
+		c.bytes = append(c.bytes, *v...)
 	}
 }
 
 // List carries a slice. item carries one element, in at least one byte.
 func List[T any](c *Coder, list *[]T, item func(*T, *Coder)) {
-	if !c.decoding {
-		c.out.Uint(uint64(len(*list)))
-		for i := range *list {
-			item(&(*list)[i], c)
+	count := c.length(len(*list))
+	if c.decoding {
+		const trusted = 1024 // An element may take far more memory than its bytes.
+		if *list = nil; count > 0 {
+			*list = make([]T, 0, min(count, trusted))
 		}
-		return
 	}
-	*list = nil
-	for i, count := 0, c.in.Count(); i < count && !c.in.bad; i++ {
-		var element T
-		*list = append(*list, element)
+	for i := 0; i < count && !c.bad; i++ {
+		if c.decoding {
+			var element T
+			*list = append(*list, element)
+		}
 		item(&(*list)[i], c)
 	}
 }

@@ -33,7 +33,6 @@ type arrival struct {
 // coroutines. Poll acts on the host's frames in the order in which they were
 // sent. Once the transport has failed, every call gives EIO and Err tells why.
 type Link struct {
-	Events Events
 	// Scheduler lets a call park its coroutine. Without one, every call is like CallAlone.
 	Scheduler Scheduler
 
@@ -46,7 +45,7 @@ type Link struct {
 	// held, if any, sends what a service has held back, before the next frame.
 	held func()
 
-	out     hostlink.Encoder
+	out     []byte
 	coder   hostlink.Coder
 	spare   []byte
 	scratch [hostlink.HeaderSize]byte
@@ -61,9 +60,8 @@ func Connect(transport Transport) (*Link, *hostlink.Config, error) {
 	if l.err != nil {
 		return nil, nil, l.err
 	}
-	config, d := new(hostlink.Config), hostlink.NewDecoder(payload)
-	config.Decode(&d)
-	if header.Kind != hostlink.KindConfig || d.Err() != nil {
+	config := new(hostlink.Config)
+	if header.Kind != config.Kind() || !l.decode(payload, config) {
 		return nil, nil, hostlink.ErrMalformed
 	}
 	return l, config, nil
@@ -87,6 +85,20 @@ func On[M any, P interface {
 
 // Notify queues a notice, with data at its end. Flush sends it, as does any call.
 func (l *Link) Notify(notice hostlink.Message, data ...[]byte) { l.queueMessage(notice, nil, data) }
+
+// Send is Notify and Flush.
+func (l *Link) Send(notice hostlink.Message) {
+	l.Notify(notice)
+	l.Flush()
+}
+
+// Log sends a line of text, without its newline.
+func (l *Link) Log(topic hostlink.Topic, line string) {
+	l.Send(&hostlink.Log{Topic: topic, Line: line[:min(len(line), hostlink.MaxData)]})
+}
+
+// Recycle gives back the Data of an Input, for the next to use.
+func (l *Link) Recycle(data []byte) { l.spare = data }
 
 // Flush sends what is queued.
 func (l *Link) Flush() {
@@ -125,8 +137,6 @@ func (l *Link) Step() {
 		l.finish(next.call)
 	} else if handle := l.handlers[next.Kind]; handle != nil {
 		handle(next.payload)
-	} else {
-		l.deliverEvent(next)
 	}
 }
 
@@ -155,32 +165,20 @@ func (l *Link) decode(payload []byte, r hostlink.Record) bool {
 	return l.err == nil
 }
 
-// begin starts a frame, leaving room for its header.
-func (l *Link) begin() *hostlink.Encoder {
+// queueMessage queues the request of c or, if that is nil, a notice.
+func (l *Link) queueMessage(m hostlink.Message, c *call, data [][]byte) {
 	if send := l.held; send != nil {
 		l.held = nil
 		send()
 	}
-	l.out.Bytes = hostlink.Header{}.Append(l.out.Bytes[:0])
-	return &l.out
-}
-
-// queueMessage queues the request of c or, if that is nil, a notice.
-func (l *Link) queueMessage(m hostlink.Message, c *call, data [][]byte) {
-	frame := l.begin()
-	frame.Bytes = l.coder.Append(frame.Bytes, m)
 	header := hostlink.Header{Kind: m.Kind()}
 	if c != nil {
 		header.Call = l.number(c)
 	}
-	l.queue(header, data...)
-}
-
-// queue completes the frame that begin started, with data at its end.
-func (l *Link) queue(header hostlink.Header, data ...[]byte) {
-	header.Length = len(l.out.Bytes) - hostlink.HeaderSize + totalLength(data)
-	header.Append(l.out.Bytes[:0])
-	l.write(l.out.Bytes)
+	l.out = l.coder.Append(header.Append(l.out[:0]), m)
+	header.Length = len(l.out) - hostlink.HeaderSize + totalLength(data)
+	header.Append(l.out[:0])
+	l.write(l.out)
 	for _, piece := range data {
 		l.write(piece)
 	}

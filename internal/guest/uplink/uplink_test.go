@@ -2,6 +2,7 @@ package uplink
 
 import (
 	"bytes"
+	"errors"
 	"reflect"
 	"syscall"
 	"testing"
@@ -12,11 +13,12 @@ import (
 // script is a Transport from a host that has said all that it will.
 type script struct{ bytes.Buffer }
 
-func (s *script) say(kind hostlink.Kind, encode func(*hostlink.Encoder)) {
-	var e hostlink.Encoder
-	encode(&e)
-	s.Buffer.Write(append(hostlink.Header{Kind: kind, Length: len(e.Bytes), Call: 1}.Append(nil), e.Bytes...))
+func (s *script) say(kind hostlink.Kind, call hostlink.CallID, r hostlink.Record) {
+	payload := new(hostlink.Coder).Append(nil, r)
+	s.Buffer.Write(append(hostlink.Header{Kind: kind, Length: len(payload), Call: call}.Append(nil), payload...))
 }
+
+func (s *script) notify(m hostlink.Message) { s.say(m.Kind(), 0, m) }
 
 func (*script) Write(p []byte) (int, error) { return len(p), nil }
 func (*script) Expect(int)                  {}
@@ -25,19 +27,19 @@ func (s *script) Buffered() int             { return s.Len() }
 
 func TestNoticesWaitForPoll(t *testing.T) {
 	var host script
-	host.say(hostlink.KindConfig, new(hostlink.Config).Encode)
-	host.say(hostlink.KindSignal, (&hostlink.Signal{Number: syscall.SIGHUP}).Encode)
-	host.say(hostlink.KindReply, func(e *hostlink.Encoder) { e.Bytes = []byte("abcde") })
-	host.say(hostlink.KindSignal, (&hostlink.Signal{Number: syscall.SIGTERM}).Encode)
+	host.notify(new(hostlink.Config))
+	host.notify(&hostlink.Signal{Number: syscall.SIGHUP})
+	host.say(hostlink.KindReply, 1, new(hostlink.Data("abcde")))
+	host.notify(&hostlink.Signal{Number: syscall.SIGTERM})
 	g, _, err := Connect(&host)
 	if err != nil {
 		t.Fatal(err)
 	}
 	var signals []syscall.Signal
-	g.Events.Signal = func(s hostlink.Signal) { signals = append(signals, s.Number) }
+	On(g, func(s *hostlink.Signal) { signals = append(signals, s.Number) })
 
 	first, second := make([]byte, 2), make([]byte, 4)
-	if n, errno := g.Read(new(hostlink.Request), first, second); n != 5 || errno != 0 || string(first)+string(second) != "abcde\x00" {
+	if n, errno := g.CallInto(new(hostlink.Read), [][]byte{first, second}, true); n != 5 || errno != nil || string(first)+string(second) != "abcde\x00" {
 		t.Errorf("Read gave %d, %v: %q %q", n, errno, first, second)
 	}
 	if len(signals) > 0 || !g.Pending() {
@@ -46,7 +48,7 @@ func TestNoticesWaitForPoll(t *testing.T) {
 	if g.Poll(); !reflect.DeepEqual(signals, []syscall.Signal{syscall.SIGHUP, syscall.SIGTERM}) {
 		t.Errorf("Poll delivered %v", signals)
 	}
-	if _, errno := g.Time(); errno != syscall.EIO || g.Err() == nil {
+	if errno := g.Call(new(hostlink.Clock), nil); !errors.Is(errno, syscall.EIO) || g.Err() == nil {
 		t.Errorf("after the stream's end a call gave %v, and Err %v", errno, g.Err())
 	}
 }

@@ -20,8 +20,8 @@ import (
 // ErrClosed is what Serve returns when the stream has ended.
 var ErrClosed = errors.New("the link is closed")
 
-// A Handler acts on a frame, and may keep its payload. An error ends the link.
-type Handler func(header hostlink.Header, payload []byte) error
+// A handler acts on a frame, and may keep its payload. An error ends the link.
+type handler func(header hostlink.Header, payload []byte) error
 
 // What the guest's unanswered calls may make the host hold. Each counts as its
 // payload and callCost.
@@ -34,11 +34,10 @@ const (
 type Link struct {
 	*Sender
 	reader   *bufio.Reader
-	handlers map[hostlink.Kind]Handler
-	others   Handler
+	handlers map[hostlink.Kind]handler
 	ended    chan error
 
-	spoke      atomic.Bool
+	frames     atomic.Uint64
 	unanswered atomic.Int64
 	workers    workers
 
@@ -51,21 +50,21 @@ type Link struct {
 func New(conn io.ReadWriter) *Link {
 	l := &Link{
 		Sender: NewSender(conn), reader: bufio.NewReaderSize(conn, 64<<10),
-		handlers: map[hostlink.Kind]Handler{}, ended: make(chan error, 1),
+		handlers: map[hostlink.Kind]handler{}, ended: make(chan error, 1),
 	}
 	l.workers.init(l.end)
 	return l
 }
 
-// A message is a pointer to an M that is a hostlink.Message.
-type message[M any] interface {
+// A Message is a pointer to an M that is a hostlink.Message.
+type Message[M any] interface {
 	*M
 	hostlink.Message
 }
 
 // OnNotice has handle called for each notice of type M. It may keep the notice.
 // An error ends the link.
-func OnNotice[M any, P message[M]](l *Link, handle func(P) error) {
+func OnNotice[M any, P Message[M]](l *Link, handle func(P) error) {
 	l.handlers[P(new(M)).Kind()] = func(_ hostlink.Header, payload []byte) error {
 		notice := P(new(M))
 		if err := l.coder.Decode(payload, notice); err != nil {
@@ -77,7 +76,7 @@ func OnNotice[M any, P message[M]](l *Link, handle func(P) error) {
 
 // OnCall has handle called for each request of type M. It may keep the request,
 // and sees to it that the call gets one reply, then or later.
-func OnCall[M any, P message[M]](l *Link, handle func(P, *Call)) {
+func OnCall[M any, P Message[M]](l *Link, handle func(P, *Call)) {
 	l.handlers[P(new(M)).Kind()] = func(header hostlink.Header, payload []byte) error {
 		request, call := P(new(M)), &Call{link: l, number: header.Call, cost: int64(len(payload)) + callCost}
 		if err := l.coder.Decode(payload, request); err != nil {
@@ -105,17 +104,15 @@ func (c *Call) Reply(reply hostlink.Record, failure error, data ...[]byte) {
 		reply, data = nil, nil
 	}
 	c.link.sendNews()
-	c.link.sendRecord(hostlink.Header{Kind: hostlink.KindReply, Call: c.number, Errno: errnoOf(failure)}, reply, data)
+	c.link.sendRecord(hostlink.Header{Kind: hostlink.KindReply, Call: c.number, Errno: ErrnoOf(failure)}, reply, data)
 	c.link.unanswered.Add(-c.cost)
 }
 
-// Spoke reports whether a frame has come from the guest.
-func (l *Link) Spoke() bool { return l.spoke.Load() }
+// Frames returns how many frames have come from the guest.
+func (l *Link) Frames() uint64 { return l.frames.Load() }
 
 // Serve reads frames until a handler fails or the stream does, and returns why.
-// others gets the frames for which no service has asked.
-func (l *Link) Serve(others Handler) error {
-	l.others = others
+func (l *Link) Serve() error {
 	l.workers.start(l.read)
 	return <-l.ended
 }
@@ -161,9 +158,9 @@ func (l *Link) handleFrame() error {
 	if err != nil {
 		return ErrClosed
 	}
-	l.spoke.Store(true)
+	l.frames.Add(1)
 	if handle := l.handlers[header.Kind]; handle != nil {
 		return handle(header, payload)
 	}
-	return l.others(header, payload)
+	return hostlink.ErrMalformed
 }

@@ -2,7 +2,6 @@ package downlink_test
 
 import (
 	"errors"
-	"os"
 	"slices"
 	"testing"
 	"time"
@@ -12,6 +11,7 @@ import (
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/internal/host/downlink"
+	"github.com/manx-os/manx/internal/host/share/sharetest"
 )
 
 // echo is a call, its reply and a notice.
@@ -27,31 +27,20 @@ func (e *echo) Fields(c *hostlink.Coder) {
 	c.Rest(&e.Data)
 }
 
-type transport struct{ *os.File }
-
-func (transport) Expect(int)    {}
-func (transport) Flush() error  { return nil }
-func (transport) Buffered() int { return 0 }
-
 // connect joins both ends of a link, with handle serving the calls.
 func connect(t *testing.T, handle func(*downlink.Link, *echo, *downlink.Call)) *uplink.Link {
-	fds, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		t.Fatal(err)
-	}
-	near, far := os.NewFile(uintptr(fds[0]), "host"), os.NewFile(uintptr(fds[1]), "guest")
+	near, far := sharetest.Connect(t)
 	host, ended := downlink.New(near), make(chan error)
 	downlink.OnCall(host, func(e *echo, c *downlink.Call) { handle(host, e, c) })
-	host.Send(hostlink.KindConfig, 0, nil, new(hostlink.Config).Encode)
-	go func() { ended <- host.Serve(func(hostlink.Header, []byte) error { return hostlink.ErrMalformed }) }()
+	host.Notify(new(hostlink.Config))
+	go func() { ended <- host.Serve() }()
 	t.Cleanup(func() {
 		far.Close()
 		if err := <-ended; !errors.Is(err, downlink.ErrClosed) || !host.Close(time.Minute) {
 			t.Errorf("the link ended with %v, or work is left", err)
 		}
-		near.Close()
 	})
-	guest, _, err := uplink.Connect(transport{far})
+	guest, _, err := uplink.Connect(far)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -24,7 +24,7 @@ type Sender struct {
 	news func()
 
 	mu      sync.Mutex
-	frame   hostlink.Encoder
+	frame   []byte
 	coder   hostlink.Coder
 	backlog []byte
 	writing bool // a goroutine is writing the backlog
@@ -56,39 +56,14 @@ func (s *Sender) NotifyAtOnce(notice hostlink.Message, data ...[]byte) {
 	s.sendRecord(hostlink.Header{Kind: notice.Kind()}, notice, data)
 }
 
-// Send sends a frame with the errno of failure, or else with what encode, which
-// may be nil, appends.
-func (s *Sender) Send(kind hostlink.Kind, id hostlink.StreamID, failure error, encode func(*hostlink.Encoder)) {
-	s.sendEncoded(hostlink.Header{Kind: kind, Stream: id}, func(e *hostlink.Encoder) error {
-		if encode != nil {
-			encode(e)
-		}
-		return failure
-	})
-}
-
-// Reply answers the call that has a header with what serve appends, or with its errno.
-func (s *Sender) Reply(call hostlink.Header, serve func(*hostlink.Encoder) error) {
-	s.sendEncoded(hostlink.Header{Kind: hostlink.KindReply, Call: call.Call}, serve)
-}
-
-func (s *Sender) sendEncoded(header hostlink.Header, encode func(*hostlink.Encoder) error) {
-	var e hostlink.Encoder
-	if header.Errno = errnoOf(encode(&e)); header.Errno != 0 {
-		e.Bytes = nil
-	}
-	s.sendNews()
-	s.sendRecord(header, nil, [][]byte{e.Bytes})
-}
-
 func (s *Sender) sendNews() {
 	if s.news != nil {
 		s.news()
 	}
 }
 
-// errnoOf returns the errno that err is or wraps: zero for nil, and else EIO.
-func errnoOf(err error) syscall.Errno {
+// ErrnoOf returns the errno that err is or wraps: zero for nil, and else EIO.
+func ErrnoOf(err error) syscall.Errno {
 	if errno, ok := errors.AsType[syscall.Errno](err); ok || err == nil {
 		return errno
 	}
@@ -102,15 +77,15 @@ func (s *Sender) sendRecord(header hostlink.Header, record hostlink.Record, data
 	for len(s.backlog) > maxBacklog {
 		s.room.Wait()
 	}
-	if s.frame.Bytes = header.Append(s.frame.Bytes[:0]); record != nil {
-		s.frame.Bytes = s.coder.Append(s.frame.Bytes, record)
+	if s.frame = header.Append(s.frame[:0]); record != nil {
+		s.frame = s.coder.Append(s.frame, record)
 	}
-	pieces := append([][]byte{s.frame.Bytes}, data...)
+	pieces := append([][]byte{s.frame}, data...)
 	header.Length = -hostlink.HeaderSize
 	for _, piece := range pieces {
 		header.Length += len(piece)
 	}
-	header.Append(s.frame.Bytes[:0])
+	header.Append(s.frame[:0])
 
 	sent := s.trySend(pieces)
 	for _, piece := range pieces {

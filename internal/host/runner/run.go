@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
@@ -14,7 +15,11 @@ import (
 	"github.com/manx-os/manx/internal/host/qemu"
 	"github.com/manx-os/manx/internal/host/relay"
 	"github.com/manx-os/manx/internal/host/session"
+	"github.com/manx-os/manx/internal/host/stdio"
 )
+
+// errReaderGone ends a run whose messages nobody reads any more, as SIGPIPE would.
+var errReaderGone = failf(StatusSignalBase+int(syscall.SIGPIPE), "the reader of the standard error has gone")
 
 // Run boots Manx, runs one Linux program, and returns its status. With an error
 // the status is StatusOf that.
@@ -25,6 +30,10 @@ func Run(ctx context.Context, c Command) (int, error) {
 	}
 	defer p.view.Close()
 	system, script := p.system()
+	ctx, abandon := context.WithCancelCause(ctx)
+	defer abandon(nil)
+	messages := stdio.NewMessages(p.Stderr, func() { abandon(errReaderGone) })
+	system.Messages = messages
 	system = system.WithScript(script)
 	p.config.Memory = system.QEMU().MemorySize()
 
@@ -32,14 +41,14 @@ func Run(ctx context.Context, c Command) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	status, err := p.run(ctx, &system, account)
+	status, err := p.run(ctx, &system, account, messages)
 	if err != nil {
 		status = StatusOf(err)
 	}
 	return status, account.close(status, err)
 }
 
-func (p *plan) run(ctx context.Context, system *System, account *account) (status int, err error) {
+func (p *plan) run(ctx context.Context, system *System, account *account, messages *stdio.Messages) (status int, err error) {
 	network, err := relay.New(p.Network)
 	if err != nil {
 		return 0, err
@@ -70,14 +79,15 @@ func (p *plan) run(ctx context.Context, system *System, account *account) (statu
 	if p.GDBPort != 0 {
 		watchdog.Stop()
 	}
-	defer context.AfterFunc(ctx, vm.Stop)()
 
 	link := &watchedLink{File: vm.Link, spoke: sync.OnceFunc(func() { watchdog.Stop() })}
-	served := session.New(link, p.view, account.handlers(), p.Stdin, p.Stdout, p.Stderr)
+	handlers := account.handlers()
+	handlers.Hurry = messages.Hurry
+	served := session.New(link, p.view, handlers, p.Stdin, p.Stdout, p.Stderr)
 	served.Inherit(p.passed)
 	network.Attach(served.Link(), p.config.Memory)
 	p.config.Networked = p.Network.Any()
-	exit, err := served.Serve(&p.config)
+	exit, err := served.Serve(ctx, &p.config)
 	switch {
 	case err == nil:
 		status, err = outcome(exit)
@@ -87,10 +97,18 @@ func (p *plan) run(ctx context.Context, system *System, account *account) (statu
 		status, err = causeOfEnd(ctx, vm)
 	}
 	vm.Stop() // before Close, which may wait for a slow reader
-	if lost := served.Close(); err == nil && lost != nil {
-		return 0, &statusError{lost, cmp.Or(status, StatusFailure)}
+	lost := served.Close(ctx)
+	if err == nil && errors.Is(lost, stdio.ErrStalled) && ctx.Err() != nil {
+		err = context.Cause(ctx) // The time ran out while the program's output waited for its reader.
 	}
-	return status, err
+	switch {
+	case lost == nil:
+		return status, err
+	case err == nil:
+		return 0, &statusError{lost, cmp.Or(status, StatusFailure)}
+	default:
+		return 0, fmt.Errorf("%w; %w", err, lost)
+	}
 }
 
 // outcome turns the guest's last word into Run's results.

@@ -1,19 +1,23 @@
-// Package session is the host's end of the link to the linux server. It sends
-// the Config, hands each frame of the guest's to package share or stdio, and
-// passes signals on. It takes the guest to be hostile.
+// Package session is one run of the linux server, as the host sees it. It sends the
+// Config, puts packages share and stdio on the link, passes signals on, and sees
+// the run to its end. It takes the guest to be hostile.
 package session
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"os/signal"
+	"strings"
 	"sync"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/downlink"
 	"github.com/manx-os/manx/internal/host/share"
 	"github.com/manx-os/manx/internal/host/stdio"
@@ -22,55 +26,87 @@ import (
 // ErrEnded is what Serve returns if the stream ends before the program has.
 var ErrEnded = errors.New("the guest stopped before the program ended")
 
-// endless is the patience with output after a normal end: it is as if the
-// program itself still waited for its reader.
-const endless = time.Duration(math.MaxInt64)
+// errExited ends the serving of the link after the guest's last frame.
+var errExited = errors.New("the program has ended")
 
-// Handlers receive what the guest reports, on one goroutine, and never after
-// Serve has returned. Both get the guest's own bytes, unchecked. Nil drops them.
+const (
+	// maxNamed bounds the files that an error names.
+	maxNamed = 8
+	// diskPatience is how long the end of a run waits for requests that the guest has left unanswered.
+	diskPatience = 3 * time.Second
+)
+
+// Handlers receive what the guest reports, one at a time, and never after Serve has
+// returned. They get the guest's own bytes, unchecked. Nil drops them.
 type Handlers struct {
-	// Report must not keep record.
 	Report func(record []byte)
 	Log    func(topic hostlink.Topic, line string)
+	// Hurry is called, at any time, when the run is cut short. The others must then
+	// stop waiting for whoever reads what they write.
+	Hurry func()
 }
 
 // A Session serves one guest.
 type Session struct {
 	link    *downlink.Link
-	view    *share.View
 	files   *share.Server
 	streams *stdio.Streams
 
-	handlersMu sync.Mutex
-	handlers   Handlers
+	// hurry closes hurrying, once the run has been cut short.
+	hurry    func()
+	hurrying chan struct{}
+
+	mu       sync.Mutex
+	handlers Handlers
+	lost     []string // what the guest has said was lost
 
 	signals           chan os.Signal
 	answered, stopped chan struct{}
 	exit              hostlink.Exit
-	patience          time.Duration
-	closed            bool
+	complete, closed  bool
 }
 
 // outcome is how serving ended.
 type outcome struct {
 	exit hostlink.Exit
 	err  error
-	// orderly says that the guest itself ended the run.
-	orderly bool
+	// complete says that the guest has sent all that its programs wrote.
+	complete bool
 }
 
 // New prepares to serve the guest at the other end of conn. The three
 // files must stay open until Close; a nil one is like /dev/null.
 func New(conn io.ReadWriter, view *share.View, handlers Handlers, stdin, stdout, stderr *os.File) *Session {
 	s := &Session{
-		link: downlink.New(conn), view: view, handlers: handlers,
-		files:   share.NewServer(view),
+		link: downlink.New(conn), handlers: handlers, hurrying: make(chan struct{}),
 		signals: make(chan os.Signal, len(forwarded)), answered: make(chan struct{}, 1), stopped: make(chan struct{}, 1),
-		patience: stdio.ShortPatience,
 	}
-	s.streams = stdio.New(s.link.Sender, s.files, stdin, stdout, stderr)
+	s.hurry = sync.OnceFunc(func() {
+		if close(s.hurrying); handlers.Hurry != nil {
+			handlers.Hurry()
+		}
+	})
+	s.files = share.NewServer(view, s.link)
+	s.streams = stdio.New(s.link, s.files, stdin, stdout, stderr)
+	downlink.OnCall(s.link, func(_ *hostlink.Clock, call *downlink.Call) {
+		call.Reply(new(hostlink.Time(unix.NsecToTimespec(time.Now().UnixNano()))), nil)
+	})
+	downlink.OnNotice(s.link, func(*hostlink.Signalled) error { return nudge(s.answered) })
+	downlink.OnNotice(s.link, func(*hostlink.Stopped) error { return nudge(s.stopped) })
+	downlink.OnNotice(s.link, s.report)
+	downlink.OnNotice(s.link, s.log)
+	downlink.OnNotice(s.link, s.noteLost)
+	downlink.OnNotice(s.link, func(exit *hostlink.Exit) error {
+		const signalMask = 0x7f // as in a wait status
+		s.exit, s.exit.Signal = *exit, exit.Signal&signalMask
+		return errExited
+	})
 	return s
 }
+
+// Link returns the link to the guest, to which other services add their calls
+// and notices before Serve.
+func (s *Session) Link() *downlink.Link { return s.link }
 
 // Inherit gives the program descriptors above 2; see stdio.Streams.Inherit.
 func (s *Session) Inherit(descriptors []int) { s.streams.Inherit(descriptors) }
@@ -78,54 +114,66 @@ func (s *Session) Inherit(descriptors []int) { s.streams.Inherit(descriptors) }
 // Serve completes config, sends it, and serves the guest until the program
 // ends. Meanwhile it catches signals and passes them on; one that finds the
 // guest still booting, or hung, ends the run as if it had killed the program.
-// To end a run from outside, close the connection.
-func (s *Session) Serve(config *hostlink.Config) (hostlink.Exit, error) {
+// If ctx ends first, the guest is halted, and the error is the cause of that.
+func (s *Session) Serve(ctx context.Context, config *hostlink.Config) (hostlink.Exit, error) {
+	if err := s.files.Confine(); err != nil {
+		return hostlink.Exit{}, err
+	}
 	config.IgnoredSignals |= s.catchSignals()
 	defer signal.Stop(s.signals)
-	config.Umask = share.Umask()
-	config.Mounts, config.Stdio, config.Time = s.view.Mounts(), s.streams.Describe(), time.Now().UnixNano()
+	s.files.Describe(config)
+	config.Stdio, config.Time = s.streams.Describe(), time.Now().UnixNano()
+	s.link.Notify(config)
 
 	ended := make(chan outcome, 1)
-	s.link.Send(hostlink.KindConfig, 0, nil, config.Encode)
 	go func() { ended <- s.receive() }()
-	result := s.supervise(ended)
-
-	s.handlersMu.Lock()
-	s.handlers = Handlers{}
-	s.handlersMu.Unlock()
-	if result.orderly {
-		s.patience = endless
+	result := s.supervise(ctx, ended)
+	if s.complete = result.complete; !result.complete {
+		s.hurry()
+	} else if result.err == nil {
 		s.streams.LeaveStdinAt(result.exit.StdinOffset)
 	}
+	s.mu.Lock()
+	s.handlers = Handlers{}
+	s.mu.Unlock()
 	s.streams.RestoreTerminal() // While signals are still caught.
 	return result.exit, result.err
 }
 
-// Close delivers the output that is still queued, restores the terminal and
-// closes the guest's files. It returns an error if output was lost for another
-// reason than that its reader had gone. It may be called twice.
-func (s *Session) Close() error {
+// Close closes the guest's files, delivers the output that is still queued, and
+// restores the terminal. It waits for a slow reader until ctx ends. Its error names
+// what was lost of the data that programs wrote. It may be called twice.
+func (s *Session) Close(ctx context.Context) error {
 	if s.closed {
 		return nil
 	}
 	s.closed = true
-	s.link.Close(stdio.ShortPatience)
-	s.files.Close()
-	return s.streams.Close(s.patience)
+	context.AfterFunc(ctx, s.hurry)
+	finished := s.link.Close(diskPatience)
+	unclosed := s.files.Close()
+	s.mu.Lock()
+	lost := s.lost
+	s.mu.Unlock()
+	if !s.complete || !finished {
+		for _, path := range unclosed {
+			lost = append(lost, path+": the last writes may be lost, since the guest did not close it")
+		}
+	}
+	if len(lost) > maxNamed {
+		lost = append(lost[:maxNamed], "and other files")
+	}
+	err := s.streams.Close(s.hurrying)
+	if len(lost) == 0 {
+		return err
+	}
+	return errors.Join(errors.New(printable.Line(strings.Join(lost, "; "))), err)
 }
-
-// Link returns the link to the guest, to which other services add their calls
-// and notices before Serve.
-func (s *Session) Link() *downlink.Link { return s.link }
-
-// errExited ends the serving of the link after the guest's last frame.
-var errExited = errors.New("the program has ended")
 
 // receive handles frames until the last one, or a fault.
 func (s *Session) receive() outcome {
-	switch err := s.link.Serve(s.handle); {
+	switch err := s.link.Serve(); {
 	case errors.Is(err, errExited):
-		return outcome{exit: s.exit, orderly: true}
+		return outcome{exit: s.exit, complete: true}
 	case errors.Is(err, downlink.ErrClosed):
 		return outcome{err: ErrEnded}
 	default:
@@ -133,48 +181,38 @@ func (s *Session) receive() outcome {
 	}
 }
 
-// handle acts on a frame that belongs to no service. An error ends the run.
-func (s *Session) handle(header hostlink.Header, payload []byte) error {
-	d := hostlink.NewDecoder(payload)
-	switch header.Kind {
-	case hostlink.KindExit:
-		if s.exit.Decode(&d); d.Err() == nil {
-			return errExited
-		}
-	case hostlink.KindFile:
-		var request hostlink.Request
-		if request.Decode(&d); d.Err() == nil {
-			s.link.Reply(header, func(e *hostlink.Encoder) error { return s.files.Serve(&request, d.Rest(), e) })
-		}
-	case hostlink.KindSignalled:
-		nudge(s.answered)
-	case hostlink.KindStopped:
-		nudge(s.stopped)
-	case hostlink.KindReport, hostlink.KindLog:
-		s.pass(header.Kind, &d)
-	default:
-		return s.streams.Handle(header, &d)
+func (s *Session) report(n *hostlink.Report) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.handlers.Report != nil {
+		s.handlers.Report(n.Record)
 	}
-	return d.Err()
+	return nil
 }
 
-// pass hands a report or a log line to the Handlers.
-func (s *Session) pass(kind hostlink.Kind, d *hostlink.Decoder) {
-	s.handlersMu.Lock()
-	defer s.handlersMu.Unlock()
-	if kind == hostlink.KindReport {
-		if s.handlers.Report != nil {
-			s.handlers.Report(d.Rest())
-		}
-	} else if topic, line := hostlink.Topic(d.Uint()), d.Text(); d.Err() == nil && s.handlers.Log != nil {
-		s.handlers.Log(topic, line)
+func (s *Session) log(n *hostlink.Log) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.handlers.Log != nil {
+		s.handlers.Log(n.Topic, n.Line)
 	}
+	return nil
+}
+
+func (s *Session) noteLost(n *hostlink.Lost) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.lost) <= maxNamed {
+		s.lost = append(s.lost, n.Path[:min(len(n.Path), unix.PathMax)]+": what the program wrote was lost: "+n.Errno.Error())
+	}
+	return nil
 }
 
 // nudge wakes the reader of a channel with room for one, without waiting.
-func nudge(c chan<- struct{}) {
+func nudge(c chan<- struct{}) error {
 	select {
 	case c <- struct{}{}:
 	default:
 	}
+	return nil
 }

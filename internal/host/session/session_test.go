@@ -6,7 +6,10 @@ import (
 	"io"
 	"maps"
 	"os"
+	"strings"
 	"testing"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/host/share"
@@ -20,15 +23,19 @@ func check(t testing.TB, err error) {
 	}
 }
 
-func frame(kind hostlink.Kind, id hostlink.StreamID, encode func(*hostlink.Encoder)) []byte {
-	var e hostlink.Encoder
-	encode(&e)
-	return append(hostlink.Header{Kind: kind, Stream: id, Length: len(e.Bytes)}.Append(nil), e.Bytes...)
+func frame(kind hostlink.Kind, payload []byte) []byte {
+	return append(hostlink.Header{Kind: kind, Length: len(payload)}.Append(nil), payload...)
 }
 
-func raw(data string) func(*hostlink.Encoder) {
-	return func(e *hostlink.Encoder) { e.Bytes = append(e.Bytes, data...) }
+func frames(messages ...hostlink.Message) (script []byte) {
+	for _, m := range messages {
+		script = append(script, frame(m.Kind(), new(hostlink.Coder).Append(nil, m))...)
+	}
+	return script
 }
+
+// writable is the handle of /w.
+var writable = hostlink.ShareHandle(1)
 
 // play serves a guest that says all of script and reads nothing.
 func play(t testing.TB, s *sharetest.Site, script []byte, handlers Handlers, stdout *os.File) (hostlink.Exit, error) {
@@ -46,21 +53,21 @@ func play(t testing.TB, s *sharetest.Site, script []byte, handlers Handlers, std
 	check(t, err)
 	defer view.Close()
 	session := New(conn, view, handlers, stdin, stdout, nil)
-	exit, err := session.Serve(new(hostlink.Config))
-	return exit, errors.Join(err, session.Close())
+	exit, err := session.Serve(t.Context(), new(hostlink.Config))
+	return exit, errors.Join(err, session.Close(t.Context()))
 }
 
 func goodScript() []byte {
-	return bytes.Join([][]byte{
-		frame(hostlink.KindFile, 0, (&hostlink.Request{Op: hostlink.OpList, Export: 1}).Encode),
-		frame(hostlink.KindProbe, hostlink.Stdin, raw("")),
-		frame(hostlink.KindWantInput, hostlink.Stdin, raw("\x09")),
-		frame(hostlink.KindOutput, hostlink.Stdout, raw("out")),
-		frame(hostlink.KindReport, 0, raw("record")),
-		frame(hostlink.KindLog, 0, raw("\x01\x04line")),
-		frame(hostlink.KindStopped, 0, raw("")), // It must not stop this process.
-		frame(hostlink.KindExit, 0, (&hostlink.Exit{Status: 7}).Encode),
-	}, nil)
+	return frames(
+		&hostlink.ListFolder{OnFile: hostlink.OnFile{Handle: writable}},
+		&hostlink.Probe{Stream: hostlink.Stdin},
+		&hostlink.WantInput{Stream: hostlink.Stdin, Count: 9},
+		&hostlink.Output{Stream: hostlink.Stdout, Data: []byte("out")},
+		&hostlink.Report{Record: []byte("record")},
+		&hostlink.Log{Line: "line"},
+		new(hostlink.Stopped), // It must not stop this process.
+		&hostlink.Exit{Status: 7},
+	)
 }
 
 func newOutputFile(t testing.TB) *os.File {
@@ -88,21 +95,20 @@ func TestFaultsEndTheRun(t *testing.T) {
 	check(t, err)
 	defer reader.Close()
 	defer stuck.Close()
-	flood := frame(hostlink.KindOutput, hostlink.Stdout, raw(string(make([]byte, hostlink.MaxData))))
+	flood := &hostlink.Output{Stream: hostlink.Stdout, Data: make([]byte, hostlink.MaxData)}
 	for name, test := range map[string]struct {
 		script []byte
 		want   error
 	}{
 		"silence":           {nil, ErrEnded},
 		"half a frame":      {goodScript()[:10], ErrEnded},
-		"a host's frame":    {frame(hostlink.KindReply, 0, raw("")), hostlink.ErrMalformed},
-		"a short exit":      {frame(hostlink.KindExit, 0, raw("")), hostlink.ErrMalformed},
-		"a short request":   {frame(hostlink.KindFile, 0, raw("\x01")), hostlink.ErrMalformed},
-		"writing stdin":     {frame(hostlink.KindOutput, hostlink.Stdin, raw("x")), hostlink.ErrMalformed},
-		"reading stdout":    {frame(hostlink.KindWantInput, hostlink.Stdout, raw("\x01")), hostlink.ErrMalformed},
-		"a huge read":       {frame(hostlink.KindWantInput, hostlink.Stdin, raw("\xff\xff\xff\x01")), hostlink.ErrMalformed},
-		"no such terminal":  {frame(hostlink.KindTerminal, 0, new(hostlink.TerminalRequest).Encode), hostlink.ErrMalformed},
-		"beyond the window": {append(flood[:len(flood):len(flood)], flood...), hostlink.ErrMalformed},
+		"a host's frame":    {frames(new(hostlink.Halt)), hostlink.ErrMalformed},
+		"a short exit":      {frame(new(hostlink.Exit).Kind(), nil), hostlink.ErrMalformed},
+		"a short request":   {frame(new(hostlink.Read).Kind(), []byte{2}), hostlink.ErrMalformed},
+		"writing stdin":     {frames(&hostlink.Output{Stream: hostlink.Stdin}), hostlink.ErrMalformed},
+		"reading stdout":    {frames(&hostlink.WantInput{Stream: hostlink.Stdout, Count: 1}), hostlink.ErrMalformed},
+		"a huge read":       {frames(&hostlink.WantInput{Count: hostlink.MaxData + 1}), hostlink.ErrMalformed},
+		"beyond the window": {frames(flood, flood), hostlink.ErrMalformed},
 	} {
 		if _, err := play(t, sharetest.NewSite(t), test.script, Handlers{}, stuck); !errors.Is(err, test.want) {
 			t.Errorf("%s gave %v, want %v", name, err, test.want)
@@ -120,14 +126,28 @@ func TestLostOutputIsTold(t *testing.T) {
 	}
 }
 
+func TestLostWritesAreNamed(t *testing.T) {
+	site := sharetest.NewSite(t)
+	open := &hostlink.Create{Place: hostlink.Place{Folder: writable, Name: "new"}, Mode: unix.S_IFREG, Access: hostlink.Access{Write: true}}
+	for want, script := range map[string][]byte{
+		`/w/a\x1b: what the program wrote was lost: input/output error`: frames(&hostlink.Lost{Path: "/w/a\x1b", Errno: unix.EIO}, new(hostlink.Exit)),
+		site.Path("rw/new") + ": the last writes may be lost":           frames(open),
+	} {
+		if _, err := play(t, site, script, Handlers{}, nil); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
 // FuzzSession feeds the host any bytes at all.
 func FuzzSession(f *testing.F) {
 	f.Add(goodScript())
-	f.Add(frame(hostlink.KindFile, 0, (&hostlink.Request{Op: hostlink.OpRename, Export: 1, Path: "dir/file", Other: "up/secret"}).Encode))
+	f.Add(frames(&hostlink.Rename{From: hostlink.Place{Folder: writable, Name: "dir"}, To: hostlink.Place{Folder: writable, Name: "up/secret"}}))
 	f.Fuzz(func(t *testing.T, script []byte) {
 		s := sharetest.NewSite(t)
 		before := s.Forbidden(t)
-		if _, err := play(t, s, script, Handlers{}, newOutputFile(t)); err != nil && !errors.Is(err, ErrEnded) && !errors.Is(err, hostlink.ErrMalformed) {
+		_, err := play(t, s, script, Handlers{}, newOutputFile(t))
+		if err != nil && !errors.Is(err, ErrEnded) && !errors.Is(err, hostlink.ErrMalformed) && !strings.Contains(err.Error(), "was lost") {
 			t.Errorf("an error of an unknown kind: %v", err)
 		}
 		if after := s.Forbidden(t); !maps.Equal(before, after) {

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"context"
 	"os"
 	"os/signal"
 	"time"
@@ -15,13 +16,12 @@ import (
 // default. One that does not is hung, and the signal ends the run.
 const answerTime = 10 * time.Second
 
-// maxUnsent bounds the signals that wait for a guest that does not read.
-const maxUnsent = 64
-
-// forwarded lists the signals that reach the program.
+// forwarded lists the signals that reach the program. It has all by which another
+// process could make Go's runtime end manx before its files are in order.
 var forwarded = [...]unix.Signal{
 	unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM,
 	unix.SIGTSTP, unix.SIGCONT, unix.SIGWINCH,
+	unix.SIGABRT, unix.SIGILL, unix.SIGTRAP, unix.SIGBUS, unix.SIGFPE, unix.SIGSEGV, unix.SIGSTKFLT, unix.SIGSYS,
 }
 
 // catchSignals has the forwarded signals sent to s.signals, except those that
@@ -37,26 +37,21 @@ func (s *Session) catchSignals() (ignored uint64) {
 	return ignored
 }
 
-// supervise passes signals on until the guest ends, or a signal ends the run.
-func (s *Session) supervise(ended <-chan outcome) outcome {
+// supervise passes signals on until the guest ends, or a signal or ctx ends the run.
+func (s *Session) supervise(ctx context.Context, ended <-chan outcome) outcome {
 	var (
 		hung       <-chan time.Time
 		unanswered unix.Signal
 		suspending bool
 	)
-	outgoing := make(chan unix.Signal, maxUnsent)
-	defer close(outgoing)
-	go func() { // Sending waits if the guest does not read.
-		for number := range outgoing {
-			s.forward(number)
-		}
-	}()
 	for {
 		select {
 		case result := <-ended:
 			return result
 		case <-hung:
-			return killedBy(unanswered)
+			return s.halt(ended, killedBy(unanswered))
+		case <-ctx.Done():
+			return s.halt(ended, outcome{err: context.Cause(ctx)})
 		case <-s.answered:
 			hung = nil
 		case <-s.stopped:
@@ -69,19 +64,44 @@ func (s *Session) supervise(ended <-chan outcome) outcome {
 		case caught := <-s.signals:
 			number, _ := caught.(unix.Signal)
 			fatal := number != unix.SIGTSTP && number != unix.SIGCONT && number != unix.SIGWINCH
-			if fatal && !s.link.Spoke() {
-				return killedBy(number)
+			if fatal && s.link.Frames() == 0 {
+				return s.halt(ended, killedBy(number))
 			}
 			if fatal && hung == nil {
 				hung, unanswered = time.After(answerTime), number
 			}
 			suspending = suspending || number == unix.SIGTSTP
-			select {
-			case outgoing <- number:
-			default:
-			}
+			s.forward(number)
 		}
 	}
+}
+
+// How long a guest that has been told to halt may be silent, and how long it may
+// take over sending what its programs have written.
+const (
+	haltSilence = 3 * time.Second
+	haltTime    = 10 * time.Second
+)
+
+// halt ends a run from outside with an outcome, once the guest has sent what its
+// programs have written.
+func (s *Session) halt(ended <-chan outcome, result outcome) outcome {
+	s.hurry()
+	s.link.Notify(new(hostlink.Halt))
+	silence, limit := time.NewTicker(haltSilence), time.After(haltTime)
+	defer silence.Stop()
+	for heard := uint64(0); s.link.Frames() != heard; {
+		heard = s.link.Frames()
+		select {
+		case last := <-ended:
+			result.complete = last.complete
+			return result
+		case <-limit:
+			return result
+		case <-silence.C:
+		}
+	}
+	return result
 }
 
 func killedBy(number unix.Signal) outcome {
@@ -96,8 +116,7 @@ func (s *Session) forward(number unix.Signal) {
 		return // The guest's terminal sends it.
 	}
 	isKey := number == unix.SIGINT || number == unix.SIGQUIT || number == unix.SIGTSTP
-	message := hostlink.Signal{Number: number, Keyboard: number == unix.SIGCONT || isKey && stdio.InForeground()}
-	s.link.Send(hostlink.KindSignal, 0, nil, message.Encode)
+	s.link.Notify(&hostlink.Signal{Number: number, Keyboard: number == unix.SIGCONT || isKey && stdio.InForeground()})
 }
 
 // suspend stops manx as the program has stopped, so that the user's shell

@@ -21,8 +21,8 @@ func (v *View) Open(guest string) (*os.File, string, error) {
 	fd := noDescriptor
 	if err == nil {
 		err = unix.ENOENT
-		if e, path := v.holder(canonical); e != nil {
-			fd, _, err = e.open(path, unix.S_IFREG, false)
+		if s, path := v.holder(canonical); s != nil {
+			fd, err = s.openForReading(path)
 		}
 	}
 	if err != nil {
@@ -39,12 +39,12 @@ func relativeTo(dir, path string) (string, bool) {
 	return strings.CutPrefix(path, strings.TrimSuffix(dir, "/")+"/")
 }
 
-// holder returns the innermost export that covers a canonical path of the
+// holder returns the innermost share that covers a canonical path of the
 // guest, or nil, and the path within it.
-func (v *View) holder(guest string) (best *export, within string) {
-	for _, e := range v.exports {
-		if path, ok := relativeTo(e.Path, guest); ok && (best == nil || len(e.Path) > len(best.Path)) {
-			best, within = e, path
+func (v *View) holder(guest string) (best *share, within string) {
+	for _, s := range v.shares {
+		if path, ok := relativeTo(s.Path, guest); ok && (best == nil || len(s.Path) > len(best.Path)) {
+			best, within = s, path
 		}
 	}
 	return best, within
@@ -52,13 +52,13 @@ func (v *View) holder(guest string) (best *export, within string) {
 
 // stat describes what is at a canonical path of the guest.
 func (v *View) stat(guest string) (hostlink.Attr, error) {
-	switch e, path := v.holder(guest); {
-	case e == nil:
+	switch s, path := v.holder(guest); {
+	case s == nil:
 		return hostlink.Attr{}, unix.ENOENT
-	case e.Kind == hostlink.MountLink:
-		return e.Attr, nil
+	case s.Kind == hostlink.ShareLink:
+		return s.Attr, nil
 	default:
-		return e.stat(path)
+		return s.stat(path)
 	}
 }
 
@@ -99,7 +99,7 @@ func (v *View) shows(host, guest string) bool {
 		return false
 	}
 	attr, err := v.stat(guest)
-	if e, _ := v.holder(guest); e != nil && e.public && attr.Mode&publicRead != publicRead {
+	if s, _ := v.holder(guest); s != nil && s.admits(&attr, publicRead) != nil {
 		return false
 	}
 	return err == nil && attr.Identity == identityOf(&st)

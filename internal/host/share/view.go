@@ -1,9 +1,9 @@
 // Package share serves the guest's view of the host's files.
 //
-// It takes the guest to be hostile. A [View] is a list of exports, each held by
-// a descriptor. A request names a file by an export and steps from there, and
-// the host takes one step at a time, never upwards and never through a symbolic
-// link, so no request can reach outside, whatever has been renamed or linked.
+// It takes the guest to be hostile. A [View] is a list of shares, each held by a
+// descriptor. The guest gets further descriptors only by taking one step from one
+// that it has, never upwards and never through a symbolic link, so no request can
+// reach outside, whatever has been renamed or linked. A [Server] answers its calls.
 package share
 
 import (
@@ -15,6 +15,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
 )
@@ -68,8 +70,8 @@ type Options struct {
 
 // A View is all that the guest can reach of the host's files.
 type View struct {
-	exports []*export
-	dir     string
+	shares []*share
+	dir    string
 }
 
 // systemPaths are the patterns of what the default view holds. The files in
@@ -90,7 +92,7 @@ func NewView(options Options) (*View, error) {
 		v.Close()
 		return nil, err
 	}
-	slices.SortStableFunc(v.exports, func(a, b *export) int { return cmp.Compare(len(a.Path), len(b.Path)) })
+	slices.SortStableFunc(v.shares, func(a, b *share) int { return cmp.Compare(len(a.Path), len(b.Path)) })
 	v.protectNested()
 	return v, nil
 }
@@ -102,7 +104,7 @@ func (v *View) build(options Options) error {
 	}
 	if options.Root == "" {
 		v.addSystem(options.Etc)
-	} else if err := v.addFolder(absolute(current, options.Root), "/", hostlink.MountReadOnly); err != nil {
+	} else if err := v.addFolder(absolute(current, options.Root), "/", hostlink.ShareReadOnly); err != nil {
 		return fmt.Errorf("--root %s: %w", options.Root, err)
 	}
 	if err := v.addFolders(options.Folders, current); err != nil {
@@ -119,11 +121,20 @@ func (v *View) build(options Options) error {
 	return nil
 }
 
+// absolute returns a host's path, absolute and clean. As in Linux, ".." leads to
+// the parent of where a symbolic link leads.
 func absolute(current, path string) string {
-	if filepath.IsAbs(path) {
-		return filepath.Clean(path)
+	if !filepath.IsAbs(path) {
+		path = current + "/" + path
 	}
-	return filepath.Join(current, path)
+	if up := strings.LastIndex(path+"/", "/../"); up >= 0 {
+		start, err := filepath.EvalSymlinks(path[:up] + "/..")
+		if err != nil {
+			return path // Opening it tells why.
+		}
+		path = start + path[up+len("/.."):]
+	}
+	return filepath.Clean(path)
 }
 
 // addSystem adds what this host has of systemPaths. A link into /usr stays a
@@ -131,9 +142,9 @@ func absolute(current, path string) string {
 func (v *View) addSystem(etc Etc) {
 	public := false
 	if etc == EtcPublic {
-		if e, err := openFolderExport("/etc", "/etc", hostlink.MountSystem); err == nil {
-			e.public, public = true, true
-			v.put(e)
+		if s, err := openFolderShare("/etc", "/etc", hostlink.ShareSystem); err == nil {
+			s.public, public = true, true
+			v.put(s)
 		}
 	}
 	for _, pattern := range systemPaths {
@@ -148,8 +159,8 @@ func (v *View) addSystem(etc Etc) {
 			}
 			if resolved != path && path != "/usr" && strings.HasPrefix(resolved, "/usr/") {
 				v.addLink(path, linkText(path, resolved))
-			} else if e, err := openExport(resolved, path, hostlink.MountSystem); err == nil {
-				v.put(e)
+			} else if s, err := openShare(resolved, path, hostlink.ShareSystem); err == nil {
+				v.put(s)
 			}
 		}
 	}
@@ -167,34 +178,36 @@ func linkText(path, resolved string) string {
 func (v *View) addFolders(folders []Folder, current string) error {
 	folders = slices.Clone(folders)
 	for i := range folders {
-		folders[i].Guest = absolute(current, cmp.Or(folders[i].Guest, folders[i].Host))
+		folders[i].Guest = cmp.Or(folders[i].Guest, absolute(current, folders[i].Host))
 	}
 	// Outer ones first, so that the inner ones are placed through their links.
 	slices.SortStableFunc(folders, func(a, b Folder) int { return cmp.Compare(len(a.Guest), len(b.Guest)) })
 	for _, folder := range folders {
-		flag, kind := "--rodir", hostlink.MountReadOnly
+		flag, kind := "--rodir", hostlink.ShareReadOnly
 		if folder.Writable {
-			flag, kind = "--rwdir", hostlink.MountWritable
+			flag, kind = "--rwdir", hostlink.ShareWritable
 		}
 		if err := v.addFolder(absolute(current, folder.Host), folder.Guest, kind); err != nil {
 			return fmt.Errorf("%s %s: %w", flag, folder.Host, err)
 		}
+		guest, _ := v.canonical(folder.Guest) // It has just been followed.
+		v.shareAt(guest).byFlag = true
 	}
 	return nil
 }
 
-func (v *View) addFolder(host, guest string, kind hostlink.MountKind) error {
+func (v *View) addFolder(host, guest string, kind hostlink.ShareKind) error {
 	guest, err := v.canonical(guest)
 	if err != nil {
 		return err
 	}
-	open := openFolderExport
-	if kind == hostlink.MountReadOnly && guest != "/" { // A single file can be shown too.
-		open = openExport
+	open := openFolderShare
+	if kind == hostlink.ShareReadOnly && guest != "/" { // A single file can be shown too.
+		open = openShare
 	}
-	e, err := open(host, guest, kind)
+	s, err := open(host, guest, kind)
 	if err == nil {
-		v.put(e)
+		v.put(s)
 	}
 	return err
 }
@@ -205,11 +218,11 @@ func (v *View) addCurrent(current string) {
 	if current == "" || current == "/" || current == "/dev" || onKernelFileSystem(current) {
 		return
 	}
-	kind := hostlink.MountReadOnly
+	kind := hostlink.ShareReadOnly
 	if current == "/tmp" || current == "/var/tmp" || current == "/dev/shm" { // Programs must still be able to write there.
-		kind = hostlink.MountEntries
+		kind = hostlink.ShareEntries
 	}
-	if v.exportAt(current) != nil || v.shows(current, current) || v.addFolder(current, current, kind) == nil {
+	if v.shareAt(current) != nil || v.shows(current, current) || v.addFolder(current, current, kind) == nil {
 		v.dir = current
 	}
 }
@@ -226,11 +239,11 @@ func (v *View) addProgram(path string) error {
 		if err != nil {
 			return err
 		}
-		e, err := openFileExport(resolved, guest, hostlink.MountReadOnly)
+		s, err := openFileShare(resolved, guest, hostlink.ShareReadOnly)
 		if err != nil {
 			return err
 		}
-		v.put(e)
+		v.put(s)
 	}
 	if !v.shows(resolved, path) {
 		guest, err := v.canonicalParent(path)
@@ -243,60 +256,72 @@ func (v *View) addProgram(path string) error {
 }
 
 func (v *View) addLink(guest, target string) {
-	v.put(&export{Mount: hostlink.Mount{Path: guest, Kind: hostlink.MountLink, Attr: hostlink.Attr{Target: target}}, fd: noDescriptor})
+	v.put(&share{Share: hostlink.Share{Path: guest, Kind: hostlink.ShareLink, Attr: hostlink.Attr{Target: target}}, fd: noDescriptor})
 }
 
-// put adds e, in place of an export at the same path.
-func (v *View) put(e *export) {
-	if old := v.exportAt(e.Path); old != nil {
+// put adds s, in place of an share at the same path.
+func (v *View) put(s *share) {
+	if old := v.shareAt(s.Path); old != nil {
 		old.close()
-		*old = *e
+		*old = *s
 		return
 	}
-	v.exports = append(v.exports, e)
+	v.shares = append(v.shares, s)
 }
 
-func (v *View) exportAt(guest string) *export {
-	for _, e := range v.exports {
-		if e.Path == guest {
-			return e
+func (v *View) shareAt(guest string) *share {
+	for _, s := range v.shares {
+		if s.Path == guest {
+			return s
 		}
 	}
 	return nil
 }
 
-// protectNested keeps a read-only share that lies within a writable one, at the
-// same place on the host and in the guest, from being written through that one.
+// protectNested keeps an --rodir that lies within an --rwdir on the host from being
+// changed or moved through that, wherever the guest sees the two.
 func (v *View) protectNested() {
-	for _, outer := range v.exports {
-		for _, inner := range v.exports {
-			path, within := relativeTo(outer.Path, inner.Path)
-			if !within || outer.Kind != hostlink.MountWritable || inner.Kind != hostlink.MountReadOnly {
-				continue
-			}
-			if attr, err := outer.stat(path); err == nil && attr.Identity == inner.Attr.Identity {
-				outer.protected = append(outer.protected, attr.Identity)
+	for _, inner := range v.shares {
+		if !inner.byFlag || inner.Kind != hostlink.ShareReadOnly {
+			continue
+		}
+		above := foldersAbove(inner.fd)
+		for _, outer := range v.shares {
+			if top := slices.Index(above, outer.Attr.Identity); top >= 0 && outer.Kind == hostlink.ShareWritable {
+				outer.protected, outer.fixed = append(outer.protected, inner.Attr.Identity), append(outer.fixed, above[:top]...)
 			}
 		}
 	}
 }
 
+// foldersAbove returns the folders that hold the file of a descriptor, from the nearest on.
+func foldersAbove(fd int) (folders []hostlink.Identity) {
+	path, _ := os.Readlink(pathOf(fd)) // Nothing is served without /proc.
+	for filepath.IsAbs(path) && path != "/" {
+		path = filepath.Dir(path)
+		if attr, err := statAt(unix.AT_FDCWD, path); err == nil {
+			folders = append(folders, attr.Identity)
+		}
+	}
+	return folders
+}
+
 // Dir returns the guest's folder in which a program starts by default.
 func (v *View) Dir() string { return v.dir }
 
-// Mounts describes the view for the guest.
-func (v *View) Mounts() []hostlink.Mount {
-	mounts := make([]hostlink.Mount, len(v.exports))
-	for i, e := range v.exports {
-		mounts[i] = e.Mount
+// Shares describes the view for the guest.
+func (v *View) Shares() []hostlink.Share {
+	shares := make([]hostlink.Share, len(v.shares))
+	for i, s := range v.shares {
+		shares[i] = s.Share
 	}
-	return mounts
+	return shares
 }
 
 // Close gives up the view's descriptors.
 func (v *View) Close() {
-	for _, e := range v.exports {
-		e.close()
+	for _, s := range v.shares {
+		s.close()
 	}
 }
 

@@ -31,7 +31,7 @@ func TestParseFolder(t *testing.T) {
 }
 
 func TestWrongFoldersAreNamed(t *testing.T) {
-	s := newSite(t)
+	s := newSite(t, nil)
 	for want, options := range map[string]Options{
 		"--root missing: no such file or directory": {Root: "missing"},
 		"--rwdir out/secret: not a directory":       {Folders: []Folder{{Host: "out/secret", Writable: true}}},
@@ -54,7 +54,7 @@ func readThrough(v *View, path string) (contents, canonical string, err error) {
 }
 
 func TestOpenFollowsLinksAsTheGuestWould(t *testing.T) {
-	s := newSite(t)
+	s := newSite(t, nil)
 	check(t, os.Symlink("/w/dir", s.Path("root/absolute")))
 	check(t, os.Symlink("loop", s.Path("root/loop")))
 	if got, canonical, err := readThrough(s.view, "/../absolute/../fixed/file"); got != "fixed" || canonical != "/w/fixed/file" {
@@ -68,7 +68,7 @@ func TestOpenFollowsLinksAsTheGuestWould(t *testing.T) {
 }
 
 func TestProgramComesAlone(t *testing.T) {
-	s := newSite(t)
+	s := newSite(t, nil)
 	check(t, os.Symlink("../rw/dir/file", s.Path("out/program")))
 	v, err := NewView(Options{Program: s.Path("out/program")})
 	check(t, err)

@@ -57,7 +57,7 @@ func (in *input) update(change func()) error {
 	}
 	change()
 	if in.bell == noDescriptor {
-		if in.stopped {
+		if in.stopped { // by this very change
 			return nil
 		}
 		bell, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
@@ -95,7 +95,7 @@ func (in *input) run() {
 			}
 			in.read(buffer[:wanted])
 		case watched:
-			in.link.Send(hostlink.KindReady, in.id, nil, nil)
+			in.link.Notify(&hostlink.Ready{Stream: in.id})
 		}
 		readable = false
 	}
@@ -121,7 +121,5 @@ func (in *input) read(buffer []byte) {
 		_ = in.want(len(buffer))
 		return
 	}
-	in.link.Send(hostlink.KindInput, in.id, err, func(e *hostlink.Encoder) {
-		e.Bytes = append(e.Bytes, buffer[:max(n, 0)]...)
-	})
+	in.link.Notify(&hostlink.Input{Stream: in.id, Errno: downlink.ErrnoOf(err)}, buffer[:max(n, 0)])
 }

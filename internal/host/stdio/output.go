@@ -60,25 +60,20 @@ func (o *output) run() {
 		batch, o.queued = o.queued, batch[:0]
 		o.mu.Unlock()
 		if err := o.write(batch); err != nil {
-			o.link.Send(hostlink.KindWritten, o.id, err, nil)
+			o.link.Notify(&hostlink.Delivered{Stream: o.id, Errno: downlink.ErrnoOf(err)})
 			return
 		}
 		if unconfirmed += len(batch); first || unconfirmed >= o.id.Window()/4 {
-			o.link.Send(hostlink.KindWritten, o.id, nil, func(e *hostlink.Encoder) { e.Uint(uint64(unconfirmed)) })
+			o.link.Notify(&hostlink.Delivered{Stream: o.id, Count: unconfirmed})
 			unconfirmed, first = 0, false
 		}
 	}
 }
 
-// write bypasses package os, which would end manx at a broken pipe.
 func (o *output) write(data []byte) error {
 	const piece = 128 << 10 // small enough for drain to see progress
 	for len(data) > 0 {
-		n, err := unix.Write(o.fd, data[:min(len(data), piece)])
-		if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) {
-			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(o.fd), Events: unix.POLLOUT}}, -1) // The write tells.
-			continue
-		}
+		n, err := writeSome(o.fd, data[:min(len(data), piece)])
 		o.mu.Lock()
 		if err != nil {
 			o.failure, o.owed = err, 0
@@ -91,9 +86,12 @@ func (o *output) write(data []byte) error {
 	return nil
 }
 
-// drain waits until all has been delivered, or nothing has for as long as
-// patience. It returns the failure of the stream, if any.
-func (o *output) drain(patience time.Duration) error {
+// ErrStalled is the cause of lost output whose reader Close has stopped waiting for.
+var ErrStalled = errors.New("its reader has stalled")
+
+// drain waits until all has been delivered, and returns the failure of the stream, if
+// any. Once hurry is closed, it gives up if nothing has moved for shortPatience.
+func (o *output) drain(hurry <-chan struct{}) error {
 	const longestPause = 20 * time.Millisecond
 	last, since := 0, time.Now()
 	for pause := 20 * time.Microsecond; ; pause = min(2*pause, longestPause) {
@@ -103,8 +101,11 @@ func (o *output) drain(patience time.Duration) error {
 		if owed != last {
 			last, since = owed, time.Now()
 		}
-		if owed == 0 || time.Since(since) > patience {
+		if owed == 0 {
 			return failure
+		}
+		if isClosed(hurry) && time.Since(since) > shortPatience {
+			return ErrStalled
 		}
 		time.Sleep(pause)
 	}

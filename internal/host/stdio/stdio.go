@@ -17,9 +17,25 @@ import (
 
 const noDescriptor = -1
 
-// ShortPatience is how long output may make no progress before it is given up,
+// shortPatience is how long output may make no progress before it is given up,
 // where nobody would want to wait for a reader that has stalled.
-const ShortPatience = time.Second
+const shortPatience = time.Second
+
+// hurried is a channel that is closed.
+var hurried = func() chan struct{} {
+	c := make(chan struct{})
+	close(c)
+	return c
+}()
+
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
 
 // A FileServer can serve a standard input that is a regular file.
 type FileServer interface {
@@ -38,47 +54,58 @@ type Streams struct {
 
 // New prepares to serve three files, which must stay open until Close. A nil
 // one is like /dev/null.
-func New(link *downlink.Sender, files FileServer, stdin, stdout, stderr *os.File) *Streams {
-	s := &Streams{link: link, fds: [...]int{descriptorOf(stdin), descriptorOf(stdout), descriptorOf(stderr)}}
+func New(link *downlink.Link, files FileServer, stdin, stdout, stderr *os.File) *Streams {
+	s := &Streams{link: link.Sender, fds: [...]int{descriptorOf(stdin), descriptorOf(stdout), descriptorOf(stderr)}}
 	s.connect(files)
+	downlink.OnNotice(link, s.takeOutput)
+	downlink.OnNotice(link, s.wantInput)
+	downlink.OnCall(link, s.probe)
+	downlink.OnCall(link, s.setTerminal)
 	return s
 }
 
 // Describe returns what the guest is told of the streams.
 func (s *Streams) Describe() hostlink.Stdio { return s.described }
 
-// Handle acts on a frame about a stream or the terminal, and refuses any other.
-// An error ends the run.
-func (s *Streams) Handle(header hostlink.Header, d *hostlink.Decoder) error {
-	in, out := s.inputs[header.Stream], s.outputs[header.Stream]
-	switch kind := header.Kind; {
-	case kind == hostlink.KindOutput && out != nil:
-		return out.take(d.Rest())
-	case kind == hostlink.KindWantInput && in != nil:
-		return in.want(int(d.Uint32()))
-	case kind == hostlink.KindProbe && in != nil:
-		ready, waiting, err := in.probe()
-		s.link.Reply(header, func(e *hostlink.Encoder) error {
-			e.Bool(ready)
-			e.Uint(uint64(waiting))
-			return nil
-		})
-		return err
-	case kind == hostlink.KindTerminal && s.terminal != nil:
-		var request hostlink.TerminalRequest
-		if request.Decode(d); d.Err() == nil {
-			_ = s.outputs[hostlink.Terminal].drain(ShortPatience) // The guest hears of a failure anyway.
-			s.link.Reply(header, func(*hostlink.Encoder) error { return s.terminal.set(&request) })
-		}
-		return d.Err()
+func (s *Streams) takeOutput(n *hostlink.Output) error {
+	if out := s.outputs[n.Stream]; out != nil {
+		return out.take(n.Data)
 	}
 	return hostlink.ErrMalformed
 }
 
-// Close delivers the output that is still queued, for as long as it makes
-// progress within patience, and restores the terminal. It returns an error if
-// output was lost for another reason than that its reader had gone.
-func (s *Streams) Close(patience time.Duration) (lost error) {
+func (s *Streams) wantInput(n *hostlink.WantInput) error {
+	if in := s.inputs[n.Stream]; in != nil {
+		return in.want(n.Count)
+	}
+	return hostlink.ErrMalformed
+}
+
+func (s *Streams) probe(r *hostlink.Probe, call *downlink.Call) {
+	var reply hostlink.Probed
+	err := error(unix.EBADF)
+	if in := s.inputs[r.Stream]; in != nil {
+		reply.Ready, reply.Waiting, err = in.probe()
+	}
+	call.Reply(&reply, err)
+}
+
+func (s *Streams) setTerminal(r *hostlink.SetTerminal, call *downlink.Call) {
+	if s.terminal == nil {
+		call.Reply(nil, unix.ENOTTY)
+		return
+	}
+	call.Do(nil, func() {
+		_ = s.outputs[hostlink.Terminal].drain(hurried) // The guest hears of a failure anyway.
+		call.Reply(nil, s.terminal.set(r))
+	})
+}
+
+// Close delivers the output that is still queued, and restores the terminal. It
+// waits for a reader as the program itself would have, but not for one that has
+// stalled once hurry is closed. It returns an error if output was lost for another
+// reason than that its reader had gone.
+func (s *Streams) Close(hurry <-chan struct{}) (lost error) {
 	for _, in := range s.inputs {
 		if in != nil {
 			in.stop()
@@ -89,7 +116,7 @@ func (s *Streams) Close(patience time.Duration) (lost error) {
 		if out == nil {
 			continue
 		}
-		if err := out.drain(patience); err != nil && !errors.Is(err, unix.EPIPE) {
+		if err := out.drain(hurry); err != nil && !errors.Is(err, unix.EPIPE) {
 			lost = fmt.Errorf("the program's output was lost: %w", err)
 		}
 		out.stop()

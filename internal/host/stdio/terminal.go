@@ -43,7 +43,7 @@ func (t *terminal) size() hostlink.WindowSize {
 
 // set applies the guest's modes, except those of the line itself: a speed of
 // zero would hang it up.
-func (t *terminal) set(r *hostlink.TerminalRequest) error {
+func (t *terminal) set(r *hostlink.SetTerminal) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.closed {
@@ -93,7 +93,7 @@ func (s *Streams) SuspendTerminal() { s.releaseTerminal(false) }
 
 func (s *Streams) releaseTerminal(final bool) {
 	if s.terminal != nil {
-		_ = s.outputs[hostlink.Terminal].drain(ShortPatience) // Close tells.
+		_ = s.outputs[hostlink.Terminal].drain(hurried) // Close tells.
 		s.terminal.restore(final)
 	}
 }
@@ -111,8 +111,7 @@ func (s *Streams) ResumeTerminal() {
 // there is a terminal.
 func (s *Streams) SendTerminalSize() bool {
 	if s.terminal != nil {
-		size := s.terminal.size()
-		s.link.Send(hostlink.KindResize, 0, nil, size.Encode)
+		s.link.Notify(&hostlink.Resize{WindowSize: s.terminal.size()})
 	}
 	return s.terminal != nil
 }

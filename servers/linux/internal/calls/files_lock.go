@@ -25,11 +25,13 @@ func sysFlock(t *process.Thread, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
+	defer f.Hold().Release()
 	return 0, f.SetLock(t.Files, request, a[1].Int()&unix.LOCK_NB == 0)
 }
 
 // lockRecord serves the commands of fcntl that take a struct flock.
 func lockRecord(t *process.Thread, fd int, f *vfs.File, command int, pointer Arg) error {
+	defer f.Hold().Release()
 	record, err := fetch[unix.Flock_t](t, pointer)
 	if err != nil {
 		return err
@@ -49,7 +51,6 @@ func lockRecord(t *process.Thread, fd int, f *vfs.File, command int, pointer Arg
 	case request.Type == unix.F_RDLCK && !f.Readable(), request.Type == unix.F_WRLCK && !f.Writable():
 		return unix.EBADF
 	}
-	defer f.Hold().Release()
 	err = f.SetLock(t.Files, request, command == unix.F_SETLKW || command == unix.F_OFD_SETLKW)
 	// If the descriptor was closed during the wait, nothing would give the lock up.
 	if now, _ := t.Files.Get(fd); err == nil && now != f && request.Kind == vfs.ProcessLock {
@@ -63,8 +64,11 @@ func testLock(t *process.Thread, f *vfs.File, request vfs.Lock, pointer Arg, rec
 	if request.Type == unix.F_UNLCK {
 		return unix.EINVAL
 	}
-	held, found := f.TestLock(t.Files, request)
-	if record.Type = unix.F_UNLCK; found {
+	held, err := f.TestLock(t.Files, request)
+	if err != nil {
+		return err
+	}
+	if record.Type = unix.F_UNLCK; held.Type != unix.F_UNLCK {
 		record = unix.Flock_t{Type: held.Type, Start: held.First, Pid: int32(held.PID)}
 		if held.Last != vfs.ToEnd {
 			record.Len = held.Last - held.First + 1

@@ -9,7 +9,7 @@ import (
 
 func init() { register("Extended attributes", xattrCalls) }
 
-const xattrLimits = "The user namespace only, and not on the host's files. A file has at most 64 KiB of names."
+const xattrLimits = "The user namespace only, and the ACLs of the host's files. A file has at most 64 KiB of names."
 
 var xattrCalls = []Call{
 	{Number: unix.SYS_GETXATTR, Name: "getxattr", Args: "path s out l", Handler: xattrCall{getXattr}.byPath, Limits: xattrLimits},
@@ -85,7 +85,11 @@ func getXattr(t *process.Thread, at vfs.Location, a *Args) (int, error) {
 }
 
 func listXattrs(t *process.Thread, at vfs.Location, a *Args) (int, error) {
-	return storeXattr(t, a[1], a[2], at.XattrNames())
+	names, err := at.XattrNames()
+	if err != nil {
+		return 0, err
+	}
+	return storeXattr(t, a[1], a[2], names)
 }
 
 func setXattr(t *process.Thread, at vfs.Location, a *Args) (int, error) {

@@ -1,7 +1,7 @@
 package hostfs
 
 import (
-	"errors"
+	"maps"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -11,17 +11,17 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
+// This file looks names up.
+
 // names is what is cached of a folder's entries.
 type names struct {
 	children     map[string]child
 	childrenCost int
 
-	// listing holds every name, in the host's order; nil until one is needed.
-	listing     *vfs.Entries[listed]
-	listingCost int
-	expiry      sched.Time // of the listing
-	fetching    bool       // the listing is on its way, and must stay
-	lastPlace   uint32
+	// listing is the last one fetched, or nil. Until listed, it is still the folder's.
+	// Until complete, every name that exists is in it or among the children.
+	listing          *listing
+	listed, complete sched.Time
 
 	scan scan
 }
@@ -30,23 +30,6 @@ type names struct {
 type child struct {
 	node   *node
 	expiry sched.Time
-}
-
-type listed struct {
-	inode uint64
-	place uint32 // in the listing
-	kind  uint8
-}
-
-// folder is the FileOps of an open folder.
-type folder struct{ vfs.Folder }
-
-func (folder) Sync(f *vfs.File, durable bool) error {
-	if !durable || f.Mount.ReadOnly || f.Node.Links == 0 {
-		return nil
-	}
-	_, err := of(f.Node).fs.callAt(&hostlink.Request{Op: hostlink.OpSync}, f.Location, "")
-	return err
 }
 
 func (n *node) cache() *names {
@@ -64,16 +47,18 @@ func (n *node) dropNames(all bool) {
 		return
 	}
 	vfs.CacheBudget.Refund(cache.childrenCost)
-	cache.children, cache.childrenCost = nil, 0
+	if cache.children, cache.childrenCost = nil, 0; cache.listed == 0 {
+		cache.complete = 0 // The children held what has changed since the listing.
+	}
 	if all {
-		vfs.CacheBudget.Refund(cache.listingCost)
+		cache.listing.release()
 		n.names = nil
 		delete(n.fs.folders, n)
 	}
 }
 
 // noteChild records what a name leads to, or with nil that it does not exist.
-func (n *node) noteChild(m *vfs.Mount, name string, target *node) {
+func (n *node) noteChild(name string, target *node, expiry sched.Time) {
 	cache := n.cache()
 	if cache.children == nil {
 		cache.children = make(map[string]child)
@@ -82,209 +67,135 @@ func (n *node) noteChild(m *vfs.Mount, name string, target *node) {
 		cache.childrenCost += nameCost + len(name)
 		vfs.CacheBudget.Force(nameCost + len(name))
 	}
-	cache.children[strings.Clone(name)] = child{target, n.fs.expiry(m)}
+	cache.children[strings.Clone(name)] = child{target, expiry}
 }
 
-// noteChange is noteChild for a change that the guest has made.
-func (n *node) noteChange(m *vfs.Mount, name string, target *node) {
-	n.noteChild(m, name, target)
-	n.expiry = 0 // Its times, size and links are the host's to tell.
-	if target != nil {
-		n.names.list(name, target.Inode, vfs.EntryType(target.Mode))
-	} else {
-		n.names.unlist(name)
+// dropMissing forgets which names were missing, for a new listing could contradict that.
+func (c *names) dropMissing() {
+	maps.DeleteFunc(c.children, func(name string, entry child) bool {
+		if entry.node == nil {
+			c.childrenCost -= nameCost + len(name)
+			vfs.CacheBudget.Refund(nameCost + len(name))
+		}
+		return entry.node == nil
+	})
+}
+
+// doubtName notes that a name of the folder may have been made, removed or replaced.
+func (n *node) doubtName(name string) {
+	if n.names != nil {
+		n.names.listed = 0
+		n.expireName(name)
 	}
 }
 
-func (c *names) list(name string, inode uint64, kind uint8) {
-	if c.listing != nil {
-		c.unlist(name)
-		c.lastPlace++
-		c.listing.Set(name, listed{inode, c.lastPlace, kind})
-		c.listingCost += nameCost + len(name)
-		vfs.CacheBudget.Force(nameCost + len(name))
+// expireName has the next lookup of a name go to the host.
+func (n *node) expireName(name string) {
+	switch old, ok := n.names.children[name]; {
+	case !ok && vfs.CacheBudget.Left() == 0:
+		n.names.complete = 0
+	case ok || holds(n.names.complete):
+		n.noteChild(name, old.node, 0)
 	}
 }
 
-func (c *names) unlist(name string) {
-	if c.lists(name) {
-		c.listing.Delete(name)
-		c.listingCost -= nameCost + len(name)
-		vfs.CacheBudget.Refund(nameCost + len(name))
+// expiryOf returns until when an answer about the entries of the folder n holds.
+func (n *node) expiryOf(asOf hostlink.Serial, asked moment) sched.Time {
+	if asOf < n.noticed || asked < n.touched {
+		return 0
 	}
+	return n.fs.expiry(n.share)
 }
 
-func (c *names) lists(name string) (listed bool) {
-	if c.listing != nil {
-		_, listed = c.listing.Get(name)
+// learnName takes what the host says of a name, and returns its node or nil.
+func (n *node) learnName(name string, a answer, expiry sched.Time) (found *node) {
+	if a.Attr.Mode != 0 {
+		found = n.fs.adopt(n.share, n, a, expiry)
 	}
-	return listed
+	n.noteChild(name, found, expiry)
+	return found
 }
 
-func (n *node) Lookup(_ vfs.Caller, dir vfs.Location, name string) (*vfs.Node, error) {
+// entered returns the handle through which the entries of a folder are reached, or nil.
+func (n *node) entered() *handle { return n.handleWith(reads, 0) }
+
+// enter returns that handle, held. If it has been closed to save descriptors, the
+// folder is found again by its name.
+func (n *node) enter() (*handle, error) {
+	if h := n.entered(); h != nil {
+		return h.hold(), nil
+	}
+	parent, name := of(n.Parent()), n.Name()
+	if parent == nil {
+		return nil, unix.ENOENT
+	}
+	a, err := parent.askAbout(name, true)
+	if err != nil {
+		return nil, err
+	}
+	if a.Handle != 0 && a.Attr.Identity != n.identity() && !n.everHeld { // Entering has made autofs mount it.
+		n.fs.forget(n)
+		if n.Device, n.Inode = a.Attr.Device, a.Attr.Inode; n.fs.find(n.key()) == nil {
+			n.fs.remember(n)
+		}
+		n.learn(a, parent.expiryOf(a.AsOf, a.asked))
+	}
+	if a.Handle != 0 && a.Attr.Identity == n.identity() {
+		return n.takeEntrance(a.Handle), nil
+	}
+	n.fs.outbox.release(a.Handle)
+	parent.doubtName(name)
+	return nil, unix.ENOENT
+}
+
+// takeEntrance gives the folder n a handle unless it has one, and returns that held.
+func (n *node) takeEntrance(number hostlink.Handle) *handle {
+	if h := n.entered(); h != nil {
+		n.fs.outbox.release(number)
+		return h.hold()
+	}
+	return n.install(number, 0)
+}
+
+// askAbout looks a name up on the host.
+func (n *node) askAbout(name string, enter bool) (answer, error) {
+	dir, err := n.enter()
+	if err != nil {
+		return answer{}, err
+	}
+	defer dir.release()
+	a := answer{Found: new(hostlink.Found), asked: n.fs.now()}
+	return a, n.fs.call(&hostlink.Lookup{Place: hostlink.Place{Folder: dir.number, Name: name}, Enter: enter}, a.Found)
+}
+
+func (n *node) Lookup(_ vfs.Caller, _ vfs.Location, name string) (*vfs.Node, error) {
+	var old *node
 	if cache := n.names; cache != nil {
 		found, ok := cache.children[name]
-		switch ok = ok && holds(found.expiry); {
-		case ok && found.node != nil && found.node.known:
-			cache.scan.hits++
-			return &found.node.Node, nil
-		case ok && found.node == nil, !ok && cache.listing != nil && holds(cache.expiry) && !cache.lists(name):
+		switch old = found.node; {
+		case !ok && holds(cache.complete) && !cache.listing.has(name), old == nil && holds(found.expiry):
 			return nil, unix.ENOENT
+		case old != nil && old.known && holds(found.expiry) && (old.IsDir() || holds(old.expiry)):
+			cache.scan.hits++
+			return &old.Node, nil
 		}
 	}
 	if err := n.fs.makeRoom(); err != nil {
 		return nil, err
 	}
-	if found := n.statAhead(dir, name); found != nil {
+	if found := n.lookAhead(name); found != nil {
 		return &found.Node, nil
 	}
-	d, err := n.fs.callAt(&hostlink.Request{Op: hostlink.OpStat}, dir, name)
+	a, err := n.askAbout(name, old == nil || old.entered() == nil)
 	if err != nil {
-		if errors.Is(err, unix.ENOENT) {
-			n.noteChild(dir.Mount, name, nil)
-		}
 		return nil, err
 	}
-	attr := decodeAttr(&d)
-	found := n.fs.adopt(dir.Mount, n, &attr)
-	n.noteChild(dir.Mount, name, found)
+	found := n.learnName(name, a, n.expiryOf(a.AsOf, a.asked))
+	if found == nil {
+		return nil, unix.ENOENT
+	}
+	if a.Handle != 0 {
+		found.takeEntrance(a.Handle).release()
+	}
 	return &found.Node, nil
-}
-
-func (n *node) List(_ vfs.Caller, dir vfs.Location, position int64, emit func(vfs.Entry) bool) error {
-	// A new listing has new positions, so it must not be made under a reader.
-	if cache := n.cache(); cache.listing == nil || position == 0 && n.Opens() <= 1 && !holds(cache.expiry) {
-		if err := n.fetchListing(dir); err != nil {
-			n.dropNames(true)
-			return err
-		}
-	}
-	n.names.listing.From(position, func(name string, entry listed, next int64) bool {
-		return emit(vfs.Entry{Name: name, Inode: entry.inode, Type: entry.kind, Next: next})
-	})
-	return nil
-}
-
-func (n *node) fetchListing(dir vfs.Location) error {
-	n.dropNames(true) // Lookups older than the listing could contradict it.
-	cache := n.cache()
-	cache.listing, cache.fetching = new(vfs.Entries[listed]), true
-	defer func() { cache.fetching = false }()
-	for position := int64(0); ; {
-		if err := n.fs.makeRoom(); err != nil {
-			return err
-		}
-		d, err := n.fs.callAt(&hostlink.Request{Op: hostlink.OpList, Offset: position}, dir, "")
-		if err != nil {
-			return err
-		}
-		for more := true; more; more = d.More() {
-			var entry hostlink.Entry
-			if entry.Decode(&d); entry.Name == "" {
-				cache.expiry = n.fs.expiry(dir.Mount)
-				return nil
-			}
-			cache.list(entry.Name, entry.Inode, entry.Type)
-			position = entry.Next
-		}
-	}
-}
-
-func (n *node) Create(dir vfs.Location, name string, spec *vfs.Spec) (*vfs.Node, error) {
-	if name == "" {
-		return nil, unix.EOPNOTSUPP
-	}
-	if err := n.fs.makeRoom(); err != nil {
-		return nil, err
-	}
-	d, err := n.fs.callAt(&hostlink.Request{Op: hostlink.OpCreate, Mode: spec.Mode, Other: spec.Target}, dir, name)
-	if err != nil {
-		return nil, n.doubt(err)
-	}
-	attr := decodeAttr(&d)
-	if old := n.fs.find(attr.Identity); old != nil { // The host has reused the number.
-		n.fs.forget(old)
-	}
-	made := n.fs.adopt(dir.Mount, n, &attr)
-	n.noteChange(dir.Mount, name, made)
-	switch {
-	case made.IsRegular():
-		made.noteWritten()
-		made.keepHandle(hostlink.Handle(d.Uint32()), true)
-	case made.IsDir(): // It is empty, which saves a lookup for each name made in it.
-		made.cache().listing, made.names.expiry = new(vfs.Entries[listed]), made.expiry
-	}
-	return &made.Node, nil
-}
-
-// doubt returns err, and makes the folder ask the host again if err shows that
-// its cache was wrong.
-func (n *node) doubt(err error) error {
-	if n.names != nil && (errors.Is(err, unix.EEXIST) || errors.Is(err, unix.ENOENT)) {
-		n.dropNames(false)
-		n.names.expiry = 0
-	}
-	return err
-}
-
-func (n *node) Link(dir vfs.Location, name string, target vfs.Location) error {
-	other, err := pathOf(dir, name)
-	if err != nil {
-		return err
-	}
-	if target.Node.Links == 0 {
-		return unix.ENOENT
-	}
-	d, err := n.fs.callAt(&hostlink.Request{Op: hostlink.OpLink, Other: other}, target, "")
-	if err != nil {
-		return n.doubt(err)
-	}
-	attr := decodeAttr(&d)
-	n.noteChange(dir.Mount, name, n.fs.adopt(dir.Mount, n, &attr))
-	return nil
-}
-
-func (n *node) Remove(victim vfs.Location) error {
-	of(victim.Node).keepOpen(victim)
-	r := hostlink.Request{Op: hostlink.OpRemove, Mode: victim.Node.Type()}
-	if _, err := n.fs.callAt(&r, victim.Container(), victim.Name); err != nil {
-		return n.doubt(err)
-	}
-	n.noteChange(victim.Mount, victim.Name, nil)
-	of(victim.Node).loseLink()
-	return nil
-}
-
-func (n *node) loseLink() {
-	if n.IsDir() || n.Links <= 1 {
-		n.Links = 0
-	} else {
-		n.Links, n.expiry = n.Links-1, 0
-	}
-}
-
-func (n *node) Rename(from, to vfs.Location, flags uint32) error {
-	other, err := pathOf(to.Container(), to.Name)
-	if err != nil {
-		return err
-	}
-	moved := of(from.Node)
-	moved.keepOpen(from)
-	var displaced *node
-	if to.Node != nil {
-		displaced = of(to.Node)
-		displaced.keepOpen(to)
-	}
-	r := hostlink.Request{Op: hostlink.OpRename, Other: other, Mode: flags}
-	if _, err := n.fs.callAt(&r, from.Container(), from.Name); err != nil {
-		return n.doubt(err)
-	}
-	if displaced != nil && flags != unix.RENAME_EXCHANGE {
-		displaced.loseLink()
-		displaced = nil
-	}
-	n.noteChange(from.Mount, from.Name, displaced)
-	of(to.Dir).noteChange(to.Mount, to.Name, moved)
-	moved.expiry = 0
-	return nil
 }

@@ -2,13 +2,14 @@ package hostfs
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"math"
-	"net"
 	"os"
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -17,44 +18,26 @@ import (
 	"github.com/manx-os/manx/internal/guest/uplink"
 	"github.com/manx-os/manx/internal/host/session"
 	"github.com/manx-os/manx/internal/host/share"
-	"github.com/manx-os/manx/servers/linux/internal/memory"
+	"github.com/manx-os/manx/internal/host/share/sharetest"
 	"github.com/manx-os/manx/servers/linux/internal/memory/memorytest"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// A guest is this package connected to the real host's end. It is the
-// vfs.Caller of the test, and the uplink.Transport, which counts round trips.
+// A guest is this package connected to the real host's end. It is the vfs.Caller of the test.
 type guest struct {
 	vfs.Caller
-	net.Conn
 	t       *testing.T
 	host    string // the folder that is both / and, read-only, /again
+	end     *sharetest.GuestEnd
 	fs      *FS
 	context vfs.Context
 	now     sched.Time
-	trips   int
-	asking  bool
 }
 
 func (*guest) Credentials() *vfs.Credentials { return vfs.NewCredentials(0, 0, nil) }
 func (g *guest) Context() *vfs.Context       { return &g.context }
 func (*guest) Limit(int) uint64              { return math.MaxUint64 }
-func (*guest) Expect(int)                    {}
-func (*guest) Flush() error                  { return nil }
-func (*guest) Buffered() int                 { return 0 }
-
-func (g *guest) Write(p []byte) (int, error) {
-	if !g.asking {
-		g.trips, g.asking = g.trips+1, true
-	}
-	return g.Conn.Write(p)
-}
-
-func (g *guest) Read(p []byte) (int, error) {
-	g.asking = false
-	return g.Conn.Read(p)
-}
 
 func newGuest(t *testing.T) *guest {
 	g := &guest{t: t, host: t.TempDir()}
@@ -63,27 +46,55 @@ func newGuest(t *testing.T) *guest {
 	vfs.CacheBudget = vfs.Budget{Limit: 256 << 10}
 	view, err := share.NewView(share.Options{Root: g.host, Folders: []share.Folder{{Host: g.host, Guest: "/", Writable: true}, {Host: g.host, Guest: "/again"}}})
 	g.check(err)
-	var far net.Conn
-	g.Conn, far = net.Pipe()
+	var far *os.File
+	far, g.end = sharetest.Connect(t)
 	served, done := session.New(far, view, session.Handlers{}, nil, nil, nil), make(chan struct{})
 	go func() {
-		_, _ = served.Serve(new(hostlink.Config)) // It ends with the connection.
+		_, _ = served.Serve(context.Background(), new(hostlink.Config)) // It ends with the connection.
 		close(done)
 	}()
-	link, config, err := uplink.Connect(g)
+	link, config, err := uplink.Connect(g.end)
 	g.check(err)
-	g.fs = New(link, config.Mounts)
+	link.Scheduler = Fibers{}
+	g.fs = New(link, config)
 	g.context.Root = vfs.MountRoot(g.fs.Mount(0))
 	vfs.Graft(g.context.Root, "again", g.fs.Mount(1))
 	g.fs.Booted()
 	t.Cleanup(func() {
-		g.fs.sweeper.Stop()
-		g.Close()
+		g.fs.handles.sweeper.Stop()
+		g.fs.outbox.timer.Stop()
+		g.end.Close()
 		<-done
-		served.Close()
+		served.Close(context.Background())
 		view.Close()
 	})
 	return g
+}
+
+// catchUp takes a frame from the host, as a guest does that is told of a change by any means.
+func (g *guest) catchUp() {
+	g.check(g.fs.link.Call(new(hostlink.Clock), nil))
+	for g.fs.link.Poll(); g.fs.outbox.unanswered > 0; {
+		g.fs.link.Step()
+	}
+}
+
+// together runs jobs as the server runs threads: each in a fiber, which a call parks.
+func (g *guest) together(jobs ...func()) {
+	fibers := make([]sched.Fiber, len(jobs))
+	for i, job := range jobs {
+		fibers[i].Start(job)
+	}
+	busy := func() (some bool) {
+		for i := range fibers {
+			some = some || fibers[i].Busy()
+		}
+		return some
+	}
+	for sched.RunReady(); busy(); sched.RunReady() {
+		g.fs.link.Step()
+		g.check(g.fs.link.Err())
+	}
 }
 
 func (g *guest) check(err error) {
@@ -126,6 +137,19 @@ func (g *guest) write(f *vfs.File, contents string) {
 	g.check(err)
 }
 
+// append writes at the file's own position.
+func (g *guest) append(f *vfs.File, contents string) {
+	_, err := f.Write(g, vfs.BytesBuffer([]byte(contents)), vfs.Current, 0)
+	g.check(err)
+}
+
+func (g *guest) expectOnHost(name, want string) {
+	g.t.Helper()
+	if got, err := os.ReadFile(g.host + name); string(got) != want {
+		g.t.Errorf("the host has %q in %s (%v), want %q", got, name, err, want)
+	}
+}
+
 func (g *guest) missing(path string) bool {
 	_, err := vfs.Resolve(g, g.context.Root, path, 0)
 	return errors.Is(err, unix.ENOENT)
@@ -133,15 +157,16 @@ func (g *guest) missing(path string) bool {
 
 func (g *guest) expectTrips(want int, what string, do func()) {
 	g.t.Helper()
-	before := g.trips
-	if do(); g.trips-before != want {
-		g.t.Errorf("%s took %d round trips, want %d", what, g.trips-before, want)
+	before := g.end.Trips
+	if do(); g.end.Trips-before != want {
+		g.t.Errorf("%s took %d round trips, want %d", what, g.end.Trips-before, want)
 	}
 }
 
 func (g *guest) wait() {
 	g.now = g.now.Add(trustTime)
 	sched.FireTimers()
+	g.catchUp()
 }
 
 // overflow makes the cache drop all that it may.
@@ -157,7 +182,8 @@ func TestRoundTrips(t *testing.T) {
 	g := newGuest(t)
 	g.put("/file", "contents")
 	g.expectTrips(2, "a first read", func() { g.expect("/file", "contents") })
-	g.expectTrips(0, "a second read", func() { g.expect("/again/file", "contents") })
+	g.expectTrips(0, "a second read", func() { g.expect("/file", "contents") })
+	g.expectTrips(1, "a read through another share", func() { g.expect("/again/file", "contents") })
 	g.expectTrips(1, "missing a name twice", func() { g.missing("/no"); g.missing("/no") })
 	g.expectTrips(1, "a listing, and missing a name after it", func() {
 		f := g.open("/", unix.O_RDONLY)
@@ -169,7 +195,7 @@ func TestRoundTrips(t *testing.T) {
 		f := g.open("/new", unix.O_CREAT|unix.O_WRONLY)
 		defer f.Release()
 		for range 100 {
-			g.write(f, "data")
+			g.append(f, "data")
 		}
 	})
 }
@@ -200,14 +226,14 @@ func TestLookingAtEveryEntryIsBatched(t *testing.T) {
 			slices.SortFunc(entries, compare)
 			const gone = files / 2
 			g.check(os.Remove(g.host + "/" + entries[gone].Name))
-			before := g.trips
+			before := g.end.Trips
 			for i, entry := range entries {
 				at, err := vfs.Resolve(g, g.context.Root, entry.Name, 0)
 				if i == gone && !errors.Is(err, unix.ENOENT) || i != gone && (err != nil || at.Stat().Size != int64(len(entry.Name))) {
 					t.Fatalf("entry %d, %s, is wrong (%v)", i, entry.Name, err)
 				}
 			}
-			if trips := g.trips - before; len(entries) != files || trips > files/20 {
+			if trips := g.end.Trips - before; len(entries) != files || trips > files/20 {
 				t.Errorf("%d entries took %d round trips", len(entries), trips)
 			}
 		})
@@ -222,7 +248,7 @@ func TestListingWhileTheCacheIsFull(t *testing.T) {
 	folder, err := vfs.Resolve(g, g.context.Root, "/folder", 0)
 	g.check(err)
 	for i := 0; vfs.CacheBudget.Left() >= 4*nodeCost; i++ {
-		of(folder.Node).noteChild(folder.Mount, strconv.Itoa(i), nil)
+		of(folder.Node).noteChild(strconv.Itoa(i), nil, 0)
 	}
 	var got []string
 	g.check(g.context.Root.Node.Ops.List(g, g.context.Root, 0, func(entry vfs.Entry) bool {
@@ -234,19 +260,27 @@ func TestListingWhileTheCacheIsFull(t *testing.T) {
 	}
 }
 
-func TestHostsChangesShowAfterASecond(t *testing.T) {
+// replaceUnnoticed rewrites a file, and sets its times back.
+func (g *guest) replaceUnnoticed(name, contents string) {
+	before, err := os.Stat(g.host + name)
+	g.check(err)
+	g.put(name, contents)
+	g.check(os.Chtimes(g.host+name, before.ModTime(), before.ModTime()))
+}
+
+func TestHostsChangesShowAtTheNextFrame(t *testing.T) {
 	g := newGuest(t)
 	g.put("/file", "old")
 	g.put("/doomed", "doomed")
 	g.expect("/file", "old")
 	g.expect("/doomed", "doomed")
 	g.missing("/added")
-	g.put("/file", "changed")
+	g.replaceUnnoticed("/file", "new")
 	g.put("/added", "added")
 	g.check(os.Remove(g.host + "/doomed"))
-	g.expect("/file", "old")
-	g.wait()
-	g.expect("/file", "changed")
+	g.expect("/file", "old") // the control: it was cached
+	g.catchUp()
+	g.expect("/file", "new")
 	g.expect("/added", "added")
 	if !g.missing("/doomed") {
 		t.Error("a removed file is still found")
@@ -293,8 +327,8 @@ func TestWhatIsInUseSurvives(t *testing.T) {
 	g.expect("/again/mapped", "Mapped")
 	object.Release()
 	g.wait()
-	if got, _ := os.ReadFile(g.host + "/mapped"); string(got) != "Mapped" || len(g.fs.held) > 0 || memory.SyncAll() != nil {
-		t.Errorf("the host has %q, and holds %d files open", got, len(g.fs.held))
+	if got, _ := os.ReadFile(g.host + "/mapped"); string(got) != "Mapped" || len(g.fs.handles.tended) > 0 {
+		t.Errorf("the host has %q, and holds %d files open", got, len(g.fs.handles.tended))
 	}
 	if vfs.CacheBudget.Used > vfs.CacheBudget.Limit {
 		t.Errorf("the cache takes %d bytes", vfs.CacheBudget.Used)
@@ -324,14 +358,134 @@ func TestMoreFoldersThanTheCacheHolds(t *testing.T) {
 	}
 }
 
-// A mapped file that has lost its name must not be filled from its successor.
-func TestNoFillFromAReusedNumber(t *testing.T) {
+func TestAnOpenFileStaysWhatItWas(t *testing.T) {
 	g := newGuest(t)
-	g.put("/file", "code")
+	g.put("/file", strings.Repeat(".", 2*headSize)+"old")
 	f := g.open("/file", unix.O_RDONLY)
 	defer f.Release()
-	g.fs.forget(of(f.Node)) // as Create does when the host gives out the number again
-	if _, err := f.ReadAt(g, make([]byte, 4), 0); !errors.Is(err, unix.ESTALE) {
-		t.Errorf("the read gave %v", err)
+	g.put("/next", "new")
+	g.check(os.Rename(g.host+"/next", g.host+"/file"))
+	g.wait()
+	tail := make([]byte, 9)
+	if n, err := f.ReadAt(g, tail, 2*headSize); err != nil || string(tail[:n]) != "old" {
+		t.Errorf("the open file ends with %q, %v", tail[:n], err)
 	}
+	g.expect("/file", "new")
+}
+
+// A file server brings no notices. That is mimicked by dropping them.
+func TestWithoutNoticesAnOpenIsFreshAndSoIsAReadAfterASecond(t *testing.T) {
+	g := newGuest(t)
+	uplink.On(g.fs.link, func(*hostlink.Changed) {})
+	open := func() *vfs.File {
+		f := g.open("/file", unix.O_RDONLY)
+		handleOf(f).traits &^= followed
+		return f
+	}
+	g.put("/file", "one")
+	first := open()
+	defer first.Release()
+	g.replaceUnnoticed("/file", "two")
+	second := open()
+	defer second.Release()
+	got := g.read(second)
+	g.replaceUnnoticed("/file", "six")
+	got += g.read(first)
+	if g.wait(); got+g.read(first) != "twotwosix" {
+		t.Errorf("read %q, and then %q", got, g.read(first))
+	}
+}
+
+func TestWritesAreByteExactAndAppendsGoToTheEnd(t *testing.T) {
+	g := newGuest(t)
+	g.put("/file", "....")
+	f, log := g.open("/file", unix.O_RDWR), g.open("/file", unix.O_WRONLY|unix.O_APPEND)
+	g.read(f)
+	g.put("/file", ".HHHH")
+	g.write(f, "g")
+	g.append(log, "1")
+	g.append(log, "2")
+	vfs.Settled(func() { f.Release(); log.Release() })
+	g.expectOnHost("/file", "gHHHH12")
+	g.expect("/file", "gHHHH12")
+}
+
+func TestThreadsShareAPositionAndANewName(t *testing.T) {
+	g := newGuest(t)
+	f := g.open("/log", unix.O_CREAT|unix.O_WRONLY|unix.O_DSYNC) // Each write parks.
+	job := func() {
+		g.open("/both", unix.O_CREAT|unix.O_WRONLY).Release()
+		g.append(f, "ab")
+	}
+	g.together(job, job, job)
+	f.Release()
+	g.expectOnHost("/log", "ababab")
+}
+
+func TestALateFailureIsToldOnce(t *testing.T) {
+	g := newGuest(t)
+	table, f := vfs.NewTable(), g.open("/file", unix.O_CREAT|unix.O_RDWR)
+	g.check(table.Set(0, f, false))
+	g.write(f, "kept")
+	breakWrites := func() {
+		h := handleOf(f)
+		number := h.number
+		h.number, h.traits = 0, h.traits|roomy
+		g.write(f, "lost")
+		g.fs.outbox.send()
+		h.number = number
+	}
+	breakWrites()
+	if first, second := f.Sync(hostlink.SyncFile), f.Sync(hostlink.SyncFile); !errors.Is(first, unix.EBADF) || second != nil || g.read(f) != "kept" {
+		t.Errorf("fsync gave %v and then %v, and the file holds %q", first, second, g.read(f))
+	}
+	breakWrites()
+	if g.catchUp(); len(g.fs.outbox.failed) != 1 {
+		t.Errorf("%d failures wait for the end of the run", len(g.fs.outbox.failed))
+	}
+	if err := table.Close(0); !errors.Is(err, unix.EBADF) || len(g.fs.outbox.failed) != 0 {
+		t.Errorf("close gave %v, and left %d failures", err, len(g.fs.outbox.failed))
+	}
+}
+
+func TestMakingAndRemovingLeaksNothing(t *testing.T) {
+	g := newGuest(t)
+	var used [2]int64
+	for round := range used {
+		for range 100 {
+			f := g.open("/file", unix.O_CREAT|unix.O_WRONLY)
+			g.write(f, "data")
+			vfs.Settled(f.Release)
+			g.expect("/file", "data")
+			g.check(os.Link(g.host+"/file", g.host+"/pin"))
+			g.check(vfs.Unlink(g, g.context.Root, "/file"))
+			g.catchUp()
+			g.check(vfs.Unlink(g, g.context.Root, "/pin"))
+			_, err := vfs.Make(g, g.context.Root, "/folder", vfs.Spec{Mode: unix.S_IFDIR | 0o755})
+			g.check(err)
+			g.check(vfs.RemoveFolder(g, g.context.Root, "/folder"))
+		}
+		g.catchUp()
+		used[round] = vfs.CacheBudget.Used
+	}
+	const shares = 2
+	if used[0] != used[1] || len(g.fs.written) > 0 || len(g.fs.handles.byNumber) != shares || len(g.fs.nodes) != shares {
+		t.Errorf("the cache took %d bytes; %d files count as written; there are %d handles and %d nodes",
+			used, len(g.fs.written), len(g.fs.handles.byNumber), len(g.fs.nodes))
+	}
+}
+
+func TestDepthCostsTheSameAtEachLevel(t *testing.T) {
+	g := newGuest(t)
+	const depth = 300 // deeper than the idle handles reach
+	dir := g.context.Root
+	g.expectTrips(depth+1, "making a chain of folders", func() {
+		for range depth {
+			var err error
+			dir, err = vfs.Make(g, dir, "d", vfs.Spec{Mode: unix.S_IFDIR | 0o755})
+			g.check(err)
+		}
+	})
+	g.fs.handles.idleFolders.trim(0)
+	g.expectTrips(depth+1, "finding its end again", func() { _, _ = vfs.Child(g, dir, "missing") })
 }

@@ -1,231 +1,211 @@
 package hostfs
 
 import (
+	"errors"
+	"io"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
-	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// smallFile is the size up to which a file arrives whole at its first read.
-const smallFile = 64 << 10
+// This file opens and reads regular files.
+
+// headSize is how much of a file comes with the reply that opens it for reading.
+const headSize = 64 << 10
 
 // regular is the FileOps of an open regular file.
-type regular struct{ vfs.Regular }
+type regular struct {
+	vfs.Regular
+	handle *handle
+}
+
+// accessOf returns what the host must open a file for, given the flags of open.
+func accessOf(flags int) hostlink.Access {
+	mode := flags & unix.O_ACCMODE
+	return hostlink.Access{
+		Read:   mode != unix.O_WRONLY,
+		Write:  mode == unix.O_WRONLY || mode == unix.O_RDWR || flags&unix.O_TRUNC != 0,
+		Append: flags&unix.O_APPEND != 0,
+	}
+}
 
 func (n *node) openRegular(f *vfs.File) (vfs.FileOps, error) {
-	if !n.known { // Two nodes for one file would let a write go unnoticed.
-		if n.Links == 0 || n.fs.nodes[n.identity()] != nil {
-			return nil, unix.ESTALE
-		}
-		n.fs.remember(n)
-	}
-	if f.Writable() || f.Flags&unix.O_TRUNC != 0 {
-		if f.Mount.Type != typeName {
-			return nil, unix.EROFS
-		}
-		if err := n.openHandle(f.Location, true); err != nil {
+	access, h := accessOf(f.Flags), n.created
+	switch n.created = nil; {
+	case h != nil:
+	case shareOf(f.Mount) < 0 && access.Write:
+		return nil, unix.EROFS
+	case shareOf(f.Mount) < 0: // the standard input
+		h = n.fs.handles.byNumber[hostlink.StdinHandle].hold()
+	case !access.Write && n.reader() != nil && holds(n.expiry) && !n.doubtful:
+		h = n.reader().hold()
+	default:
+		var err error
+		if h, err = n.openOnHost(f, access); err != nil {
 			return nil, err
 		}
-	} else if n.Size > smallFile && n.expiry != sched.Never && (n.Data == nil || int64(n.Data.Resident())*vfs.PageSize < n.Size) {
-		// The host may replace it, as a compiler does, before all has been read.
-		_ = n.openHandle(f.Location, false) // A read tells what is wrong.
 	}
-	n.opened = f.Location
-	n.makeData()
-	return regular{}, nil
+	if access.Write {
+		h.opened = f.Location
+	}
+	return regular{handle: h}, nil
 }
 
-func (n *node) makeData() {
-	if n.Data == nil {
-		n.Data = memory.NewObject(n, n.Size)
+// openOnHost opens f's file, which may turn out to be another than n.
+func (n *node) openOnHost(f *vfs.File, access hostlink.Access) (*handle, error) {
+	request, reply := &hostlink.Open{Access: access}, new(hostlink.Opened)
+	if !f.ByName {
+		request.Target = n.self()
 	}
-	if _, written := n.fs.written[n.identity()]; written {
-		n.Data.MarkWritten()
+	if !access.Write {
+		request.Ahead = headSize
 	}
-}
-
-func (n *node) dropData() {
-	if data := n.Data; data != nil {
-		n.Data = nil
-		data.Release()
+	a, err := n.ask(f.Location, request, &request.Target, reply)
+	if err == nil && reply.Attr.Mode&unix.S_IFMT != unix.S_IFREG {
+		n.fs.outbox.release(reply.Handle)
+		err = unix.ESTALE
 	}
-}
-
-// noteWritten must come before any change to the contents reaches the host.
-func (n *node) noteWritten() { n.fs.NoteWritten(n.identity()) }
-
-// openHandle makes the host hold the file open, unless it does in that way.
-func (n *node) openHandle(at vfs.Location, write bool) error {
-	if n.writing || !write && (n.handle != 0 || n.stdin) {
-		return nil
+	if dir := of(f.Dir); dir != nil && (err != nil || reply.Attr.Identity != n.identity()) {
+		dir.doubtName(f.Name)
 	}
-	d, err := n.fs.callAt(&hostlink.Request{Op: hostlink.OpOpen, Write: write, Expect: n.identity()}, at, "")
 	if err != nil {
-		return err
+		return nil, err
 	}
-	attr := decodeAttr(&d)
-	n.closeHandle()
-	n.update(&attr, n.fs.expiry(at.Mount))
-	n.keepHandle(hostlink.Handle(d.Uint32()), write)
-	return nil
-}
-
-func (n *node) keepHandle(handle hostlink.Handle, write bool) {
-	n.makeData()
-	n.handle, n.writing = handle, write
-	n.fs.held[n] = struct{}{}
-	if n.fs.sweeper.Deadline() == sched.Never {
-		n.fs.sweeper.Set(sched.After(trustTime))
-	}
-}
-
-func (n *node) closeHandle() {
-	if n.handle == 0 {
-		return
-	}
-	n.writeBack()
-	d, err := n.fs.call(&hostlink.Request{Op: hostlink.OpClose, Handle: n.handle})
-	if n.writing && err == nil {
-		attr := decodeAttr(&d)
-		if n.takeSizeAndTimes(&attr); attr.Size != n.Data.Size() { // The host has written too.
-			n.Data.Invalidate(attr.Size)
+	a.Found, a.inOrder = &reply.Found, a.inOrder && reply.Attr.Identity == n.identity()
+	h := n.fs.takeOpened(a, reply, access, shareOf(f.Mount))
+	if h.node != n {
+		if err := f.Become(&h.node.Node); err != nil {
+			h.release()
+			return nil, err
 		}
 	}
-	if n.writing && n.Links > 0 && n.fs.failure == nil {
-		n.fs.failure = firstError(n.unsynced, err)
-	}
-	n.handle, n.writing, n.unsynced = 0, false, nil
-	delete(n.fs.held, n)
+	return h, nil
 }
 
-func firstError(first, second error) error {
-	if first != nil {
-		return first
+// takeOpened returns the new handle of a file that existed. This is the "open" of
+// close-to-open: from here on, nothing is read that is older than the request.
+func (fs *FS) takeOpened(a answer, reply *hostlink.Opened, access hostlink.Access, share int) *handle {
+	n := fs.adopt(share, nil, a, fs.expiry(share))
+	h := n.installOpened(reply, access, share)
+	if n.closeIdle(); n.described != a.asked || a.predates(n) || !holds(n.expiry) {
+		n.distrust()
+		return h
 	}
-	return second
+	if n.doubtful {
+		n.Data.Invalidate(n.Size)
+	}
+	n.doubtful = false
+	n.Data.Preload(reply.Head)
+	return h
 }
 
-// keepOpen lets a file that is in use be read after it has lost the name at.
-func (n *node) keepOpen(at vfs.Location) {
-	if n.IsRegular() && n.inUse() {
-		_ = n.openHandle(at, false) // Then it could not be read anyway.
+// installOpened gives n the handle of a reply.
+func (n *node) installOpened(reply *hostlink.Opened, access hostlink.Access, share int) *handle {
+	var t traits
+	if reply.Readable {
+		t |= reads
 	}
-}
-
-// writeBack sends the host what it lacks, and keeps a failure for the next sync.
-func (n *node) writeBack() {
-	if n.writing {
-		n.unsynced = firstError(n.unsynced, n.Data.Sync())
+	if access.Write {
+		t |= writes
 	}
-}
-
-func (n *node) Idle(*vfs.Node) {
-	if n.inUse() { // It is mapped, so sweep comes back to it.
-		return
-	}
-	gone := n.Links == 0 && !n.stdin
-	if gone && n.Data != nil {
-		n.Data.Truncate(0)
-	}
-	n.closeHandle()
-	if gone {
-		n.dropNames(true)
-	}
-	if gone && n.fs.dormant[n.identity()].Value() == n {
-		delete(n.fs.dormant, n.identity())
-	}
-	if gone || !n.known {
-		n.fs.forget(n)
-	}
-}
-
-// sweep writes back what has lingered, and closes files no longer mapped.
-func (fs *FS) sweep() {
-	for n := range fs.held {
-		if n.Links > 0 {
-			n.writeBack()
-		}
-		n.Idle(nil)
-	}
-	if len(fs.held) > 0 {
-		fs.sweeper.Set(sched.After(trustTime))
-	}
-}
-
-func (n *node) truncate(change *vfs.Change) error {
-	n.noteWritten()
-	_, err := n.fs.call(&hostlink.Request{Op: hostlink.OpTruncate, Handle: n.handle, Offset: change.Size})
-	if err == nil {
-		change.Apply(&n.Node)
-	}
-	return err
-}
-
-// Fill implements memory.Source.
-func (n *node) Fill(offset int64, buffers [][]byte) (int, error) {
-	r := hostlink.Request{Handle: n.handle, Offset: offset, Expect: n.identity()}
-	switch {
-	case r.Handle != 0:
-	case n.stdin:
-		r.Handle = hostlink.StdinHandle
-	case !n.known: // Its path and number may now be those of a file that the guest wrote.
-		return 0, unix.ESTALE
-	default:
-		if err := address(&r, n.opened, ""); err != nil {
-			return 0, err
+	if steady := n.fs.isSteady(share); reply.Watched || steady {
+		t |= followed
+		if !steady && reply.AsOf < n.fs.handles.strayNotice {
+			n.expiry = 0
 		}
 	}
-	count, errno := n.fs.link.Read(&r, buffers...)
-	if errno != 0 {
-		return 0, errno
-	}
-	return count, nil
+	return n.install(reply.Handle, t)
 }
 
-// Store implements memory.Source.
-func (n *node) Store(offset int64, buffers [][]byte) error {
-	n.noteWritten()
-	_, err := n.fs.call(&hostlink.Request{Op: hostlink.OpWrite, Handle: n.handle, Offset: offset}, buffers...)
-	return err
+func (r regular) Close(*vfs.File) {
+	h, n := r.handle, r.handle.node
+	kept := n.handleThat(forMappings)
+	needed := kept == nil || h.has(writes) && n.Data.MappedWritable() && n.handleThat(forMappings|writes) == nil
+	if n.Data.Mapped() && h.has(reads) && needed {
+		h.traits |= forMappings
+	} else {
+		h.release()
+	}
 }
 
-// Punch implements memory.Source.
-func (n *node) Punch(offset, length int64) error {
-	n.noteWritten()
-	_, err := n.fs.call(&hostlink.Request{Op: hostlink.OpPunch, Handle: n.handle, Offset: offset, Length: length})
-	return err
+// revalidate makes sure that the size and the cached contents of n are no older
+// than they may be.
+func (n *node) revalidate(at vfs.Location) {
+	if !holds(n.expiry) {
+		n.refresh(at)
+	}
 }
 
-// Close implements memory.Source. The node outlives its contents.
-func (*node) Close() {}
-
-func (r regular) Read(io *vfs.IO) (int, error) {
-	if n := io.File.Node; io.Offset >= n.Data.Size() { // The host may have added to it, as tail -f hopes.
-		n.Ops.Refresh(io.File.Location)
+func (r regular) Read(transfer *vfs.IO) (done int, err error) {
+	n, start := r.handle.node, transfer.Offset
+	n.revalidate(transfer.File.Location)
+	for count := memory.MaxTransfer; count == memory.MaxTransfer && err == nil; done += count {
+		offset, length := start+int64(done), min(transfer.Len(), memory.MaxTransfer)
+		if count = 0; offset < n.Data.Size() {
+			n.Data.Fetch(offset, length)
+			count, err = vfs.ReadObject(transfer.Buffer, n.Data, offset, length)
+		}
 	}
-	return r.Regular.Read(io)
+	if done > 0 {
+		return done, nil
+	}
+	return 0, err
 }
 
-func (r regular) Write(io *vfs.IO) (int, error) {
-	n, err := r.Regular.Write(io)
-	if err == nil && io.File.Flags&unix.O_DSYNC != 0 {
-		err = r.Sync(io.File, true)
+func (r regular) SeekTo(f *vfs.File, offset int64, whence int) (int64, error) {
+	h, n := r.handle, r.handle.node
+	if whence == io.SeekStart || whence == io.SeekCurrent {
+		return vfs.Seek(f, offset, whence, 0)
 	}
-	return n, err
+	defer f.Hold().Release()
+	if whence != unix.SEEK_DATA && whence != unix.SEEK_HOLE {
+		n.revalidate(f.Location)
+		return vfs.Seek(f, offset, whence, n.Data.Size())
+	}
+	n.Data.WriteBack()
+	var reply hostlink.Position
+	err := n.fs.call(&hostlink.Seek{OnFile: h.file(), Offset: offset, Hole: whence == unix.SEEK_HOLE}, &reply)
+	return reply.Offset, err
 }
 
-func (regular) Sync(f *vfs.File, durable bool) error {
-	n := of(f.Node)
-	if !n.writing || n.Links == 0 || !durable && !f.Writable() {
-		return nil
+// source is the memory.Source of a regular file.
+type source struct{ *node }
+
+func (s source) Fill(offset int64, buffers [][]byte, mayWait bool) (int, error) {
+	h := s.handleThat(reads)
+	if h == nil {
+		return 0, unix.EBADF
 	}
-	n.writeBack()
-	err := n.unsynced
-	if n.unsynced = nil; err == nil && durable {
-		_, err = n.fs.call(&hostlink.Request{Op: hostlink.OpSync, Handle: n.handle})
+	defer h.hold().release()
+	request := &hostlink.Read{OnFile: h.file(), Offset: offset}
+	for _, buffer := range buffers {
+		request.Length += len(buffer)
 	}
-	return err
+	if !s.Data.Written() {
+		request.Expect = s.identity()
+	}
+	count, err := s.fs.link.CallInto(request, buffers, !mayWait)
+	if errors.Is(err, unix.ESTALE) && mayWait {
+		s.Data.MarkWritten() // The copy may be one that the guest has written under another node.
+	}
+	return count, err
+}
+
+func (s source) Refresh() {
+	if !holds(s.expiry) {
+		s.startRefresh()
+		s.Settle()
+	}
+}
+
+// Unmapped gives up the handles that were kept for the mappings.
+func (s source) Unmapped() {
+	s.Data.WriteBack()
+	for h := s.handleThat(forMappings); h != nil; h = s.handleThat(forMappings) {
+		h.traits &^= forMappings
+		h.release()
+	}
 }

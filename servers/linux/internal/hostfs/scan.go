@@ -29,6 +29,8 @@ const (
 	// A request asks about growth entries for each that the last one was good for.
 	growth   = 4
 	maxBatch = 256
+	// smallFolder is how many entries are asked about all at once, in whatever order.
+	smallFolder = 64
 	// rankCost is the heap that a rank takes. It shares its name with the listing.
 	rankCost = 24
 )
@@ -39,8 +41,10 @@ type rank struct {
 	name string
 }
 
-func (o order) rank(name string, entry listed) rank {
-	return rank{[orders]uint64{asListed: uint64(entry.place), byInode: entry.inode}[o], name}
+// rank returns the rank of the entry that has an index in a listing.
+func (o order) rank(l *listing, index int) rank {
+	entry := &l.entries[index]
+	return rank{[orders]uint64{asListed: uint64(index), byInode: entry.Inode}[o], entry.Name}
 }
 
 func (r rank) compare(other rank) int {
@@ -64,10 +68,9 @@ type scan struct {
 
 // miss notes a lookup that the cache could not answer. It returns the order that
 // the program seems to follow, and how many entries are worth asking about.
-func (s *scan) miss(name string, entry listed) (best order, count int) {
-	name = strings.Clone(name) // Do not keep the whole path alive.
+func (s *scan) miss(l *listing, index int) (best order, count int) {
 	for o := range orders {
-		next := o.rank(name, entry)
+		next := o.rank(l, index)
 		if s.streak[o]++; s.last[o].name == "" || s.last[o].compare(next) >= 0 {
 			s.streak[o] = 0
 		}
@@ -84,13 +87,12 @@ func (s *scan) miss(name string, entry listed) (best order, count int) {
 
 // inOrder returns the listing in an order, or nil if there is no room for that.
 func (c *names) inOrder(o order) []rank {
-	if c.scan.sorted[o] == nil && vfs.CacheBudget.Take(c.listing.Len()*rankCost) {
-		c.listingCost += c.listing.Len() * rankCost
-		ranks := make([]rank, 0, c.listing.Len())
-		c.listing.From(0, func(name string, entry listed, _ int64) bool {
-			ranks = append(ranks, o.rank(name, entry))
-			return true
-		})
+	if count := len(c.listing.entries); c.scan.sorted[o] == nil && vfs.CacheBudget.Left() >= int64(count*rankCost) {
+		c.listing.charge(count * rankCost)
+		ranks := make([]rank, count)
+		for i := range ranks {
+			ranks[i] = o.rank(c.listing, i)
+		}
 		slices.SortFunc(ranks, rank.compare)
 		c.scan.sorted[o] = ranks
 	}
@@ -99,11 +101,23 @@ func (c *names) inOrder(o order) []rank {
 
 // expected returns a name that the cache lacks, and those likely to be looked up next.
 func (c *names) expected(name string) []string {
-	if c == nil || !c.lists(name) {
+	if c == nil || c.listing == nil {
 		return nil
 	}
-	entry, _ := c.listing.Get(name)
-	o, count := c.scan.miss(name, entry)
+	index, listed := c.listing.find(name)
+	room := int(vfs.CacheBudget.Left() / (nodeCost + nameCost + vfs.MaxName))
+	if !listed {
+		return nil
+	}
+	if entries := c.listing.entries; len(entries) <= min(smallFolder, room) && holds(c.listed) && c.scan.last[asListed].name == "" {
+		c.scan.last[asListed] = asListed.rank(c.listing, index)
+		batch := make([]string, len(entries))
+		for i := range batch {
+			batch[i] = entries[(index+i)%len(entries)].Name
+		}
+		return batch
+	}
+	o, count := c.scan.miss(c.listing, index)
 	if count == 1 {
 		return nil
 	}
@@ -112,7 +126,7 @@ func (c *names) expected(name string) []string {
 	if !found {
 		return nil
 	}
-	count = min(count, len(ranks)-at, int(vfs.CacheBudget.Left()/(nodeCost+nameCost+vfs.MaxName)))
+	count = min(count, len(ranks)-at, room)
 	batch := make([]string, count)
 	for i := range batch {
 		batch[i] = ranks[at+i].name
@@ -120,20 +134,29 @@ func (c *names) expected(name string) []string {
 	return batch
 }
 
-// statAhead looks up a name together with those expected after it. It returns nil
+// lookAhead looks up a name together with those expected after it. It returns nil
 // if that is not worth it, or if the name must be asked about alone to get its error.
-func (n *node) statAhead(dir vfs.Location, name string) (first *node) {
+func (n *node) lookAhead(name string) (first *node) {
 	batch := n.names.expected(name)
 	if len(batch) < 2 {
 		return nil
 	}
-	d, err := n.fs.callAt(&hostlink.Request{Op: hostlink.OpStatMany, Other: strings.Join(batch, "/")}, dir, "")
-	for i := 0; err == nil && i < len(batch) && d.More(); i++ {
-		if attr := decodeAttr(&d); attr.Mode != 0 {
-			found := n.fs.adopt(dir.Mount, n, &attr)
-			if n.noteChild(dir.Mount, batch[i], found); i == 0 {
-				first = found
-			}
+	dir, err := n.enter()
+	if err != nil {
+		return nil
+	}
+	defer dir.release()
+	reply, asked := new(hostlink.FoundMany), n.fs.now()
+	if n.fs.call(&hostlink.LookupMany{Folder: dir.number, Names: batch}, reply) != nil {
+		return nil
+	}
+	found, expiry := hostlink.Found{AsOf: reply.AsOf}, n.expiryOf(reply.AsOf, asked)
+	for i := range min(len(batch), len(reply.Attrs)) {
+		if found.Attr = reply.Attrs[i]; found.Attr.Mode == 0 {
+			continue
+		}
+		if entry := n.learnName(batch[i], answer{Found: &found, asked: asked}, expiry); i == 0 {
+			first = entry
 		}
 	}
 	return first

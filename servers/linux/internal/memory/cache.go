@@ -11,8 +11,6 @@ const (
 	// minReadAhead is how many pages are read from a source at the least. Each
 	// read that continues the last one doubles it, up to MaxTransfer.
 	minReadAhead = 16
-	// writeBehind is how many bytes an object may be ahead of its source.
-	writeBehind = 4 * MaxTransfer
 )
 
 // cache keeps the accounts of all objects, and chooses pages to evict: it goes
@@ -24,11 +22,7 @@ type cache struct {
 
 	filePages, fileLimit int // of in-memory files
 
-	dirty   map[*Object]struct{}
-	failure error // the first write-back that failed with nobody to tell
-
-	frames  []frame // scratch space for one transfer
-	buffers [][]byte
+	dirty map[*Object]struct{}
 }
 
 func (c *cache) start(totalPages int) {
@@ -82,81 +76,176 @@ func (c *cache) evict(keep int) bool {
 	return false
 }
 
-func (c *cache) noteFailure(err error) {
-	if c.failure == nil {
-		c.failure = err
+// buffersOf returns the bytes of frames, in as few pieces as it can.
+func buffersOf(frames []frame) (buffers [][]byte) {
+	eachRun(frames, func(first frame, count int) { buffers = append(buffers, first.run(count)) })
+	return buffers
+}
+
+// Fetch makes length bytes of o from offset on resident, and lets other fibers run
+// while it waits for them. Whatever it has not brought, ReadAt gets by itself, or
+// tells the error of.
+func (o *Object) Fetch(offset int64, length int) {
+	o.fetch(offset, offset+int64(length), offset+int64(length))
+}
+
+// fetch is Fetch for the bytes up to end, of a reader who will go on up to limit.
+func (o *Object) fetch(start, end, limit int64) {
+	for at, version := pageStart(start), o.version; at < min(end, o.stored) && o.version == version; at += PageSize {
+		if o.residentPage(at) == noFrame && o.fill(at, int(limit-at), true) != nil {
+			return
+		}
 	}
 }
 
-// buffersOf returns the bytes of frames, in as few pieces as it can.
-func (c *cache) buffersOf(frames []frame) [][]byte {
-	c.buffers = c.buffers[:0]
-	eachRun(frames, func(first frame, count int) { c.buffers = append(c.buffers, first.run(count)) })
-	return c.buffers
+// fetchFor waits for the page of a file that a fault at a needs, and lets other
+// fibers run meanwhile. An error shows again when the fault itself reads the page.
+func (s *Space) fetchFor(a Address) {
+	m := s.find(a)
+	if m == nil || m.file == nil || m.file.Object.source == nil {
+		return
+	}
+	o, offset := m.file.Object, m.offsetOf(a)
+	if g := s.findGroup(a); g != nil && g.private.has(slotOf(a)) || offset < o.size && o.residentPage(offset) != noFrame {
+		return
+	}
+	start, limit := m.around(a)
+	o.Hold()
+	defer o.Release()
+	if offset >= o.size {
+		o.source.Refresh()
+	}
+	o.fetch(start, offset+1, limit)
+}
+
+// around returns the offsets of the part of m's file that the group at a shows.
+// It is read together: programs jump about in their code, and a round trip to the
+// host costs as much as dozens of pages.
+func (m *mapping) around(a Address) (start, end int64) {
+	return m.offsetOf(max(groupOf(a), m.start)), m.offsetOf(min(groupOf(a)+groupSize, m.end))
 }
 
 // fill reads the missing page at start from the source, with those that follow it.
-func (o *Object) fill(start int64, wanted int) error {
+func (o *Object) fill(start int64, wanted int, mayWait bool) error {
 	if start == o.nextFill {
 		o.readAhead *= 2
 	} else {
 		o.readAhead = 0
 	}
 	o.readAhead = min(max(o.readAhead, minReadAhead, wanted/PageSize), MaxTransfer/PageSize)
+	frames, err := o.framesFrom(start, o.readAhead)
+	if err != nil {
+		return err
+	}
+	version := o.version
+	got, err := o.source.Fill(start, buffersOf(frames), mayWait)
+	if err != nil && len(frames) > 1 { // The fault may lie in what nobody has asked for.
+		releaseAll(frames[1:])
+		frames = frames[:1]
+		got, err = o.source.Fill(start, buffersOf(frames), mayWait)
+	}
+	if err != nil || o.version != version {
+		releaseAll(frames)
+		return err
+	}
+	if o.nextFill = start + int64(len(frames))*PageSize; start+int64(got) < min(o.nextFill, o.stored) {
+		o.shrink(start + int64(got)) // Zeroes in place of the rest would be made up.
+	}
+	o.addPages(start, frames, got)
+	return nil
+}
 
-	frames := system.cache.frames[:0]
-	for at := start; len(frames) < o.readAhead && at < o.stored && o.residentPage(at) == noFrame; at += PageSize {
-		keep := workingSet
-		if at == start {
-			keep = 0
-		}
+// Preload takes the first bytes of the source, which came unasked.
+func (o *Object) Preload(head []byte) {
+	if int64(len(head)) < o.size {
+		head = head[:pageStart(int64(len(head)))]
+	}
+	if o.resident > 0 || len(head) == 0 {
+		return
+	}
+	frames, _ := o.framesFrom(0, pagesIn(Address(len(head)).PageUp())) // With none, it is read later.
+	for i, f := range frames {
+		copy(f.bytes()[:], head[i*PageSize:])
+	}
+	o.addPages(0, frames, len(head))
+	o.nextFill, o.readAhead = int64(len(frames))*PageSize, minReadAhead
+}
+
+// framesFrom allocates frames for the page at start and, if memory allows, for the
+// missing ones that follow it, up to count.
+func (o *Object) framesFrom(start int64, count int) ([]frame, error) {
+	frames, keep := make([]frame, 0, count), 0
+	for at := start; len(frames) < count && at < o.stored && o.residentPage(at) == noFrame; at += PageSize {
 		f, err := allocate(keep)
-		if err != nil {
-			if at == start {
-				return err
-			}
+		if err != nil && at == start {
+			return nil, err
+		} else if err != nil {
 			break
 		}
 		f.info().used = true
-		frames = append(frames, f)
+		frames, keep = append(frames, f), workingSet
 	}
-	system.cache.frames = frames
+	return frames, nil
+}
 
-	got, err := o.source.Fill(start, system.cache.buffersOf(frames))
-	got = int(min(int64(got), o.stored-start))
+// addPages takes frames that hold length bytes from start on. It frees those that
+// lie beyond the end, or that another fiber has brought meanwhile.
+func (o *Object) addPages(start int64, frames []frame, length int) {
+	end := min(start+int64(length), o.stored)
 	for i, f := range frames {
-		if err != nil {
+		at := start + int64(i)*PageSize
+		if at >= end || o.residentPage(at) != noFrame {
 			f.release()
 			continue
 		}
-		if filled := got - i*PageSize; filled < PageSize {
-			clear(f.bytes()[max(filled, 0):])
-		}
-		o.addPage(start+int64(i)*PageSize, f)
+		clear(f.bytes()[min(end-at, PageSize):])
+		o.addPage(at, f)
 	}
-	o.nextFill = start + int64(len(frames))*PageSize
-	return err
 }
 
-func (o *Object) markDirty(c *cluster, slot int) {
-	if c.dirty.has(slot) {
-		return
+func releaseAll(frames []frame) {
+	for _, f := range frames {
+		f.release()
 	}
-	c.dirty |= onePage(slot)
-	if o.dirty++; o.dirty == 1 {
+}
+
+// markDirty is called before a program can write to f, the resident page at offset.
+func (o *Object) markDirty(offset int64, f frame) (err error) {
+	if _, dirty := o.originals[offset]; dirty {
+		return nil
+	}
+	original := noFrame
+	if offset < o.stored {
+		if original, err = allocateCopy(f); err != nil {
+			return err
+		}
+	}
+	if len(o.originals) == 0 {
+		o.originals = map[int64]frame{}
 		system.cache.dirty[o] = struct{}{}
 	}
+	o.originals[offset] = original
+	o.findCluster(offset).dirty |= onePage(slotOf(Address(offset)))
+	return nil
 }
 
 func (o *Object) markClean(c *cluster, pages pageSet) {
 	if pages &= c.dirty; pages == 0 {
 		return
 	}
-	c.dirty &^= pages
-	if o.dirty -= pages.count(); o.dirty == 0 {
+	for slot := range pages.slots() {
+		if original := o.originals[c.offsetOf(slot)]; original != noFrame {
+			original.release()
+		}
+		delete(o.originals, c.offsetOf(slot))
+	}
+	if c.dirty &^= pages; len(o.originals) == 0 {
+		o.originals = nil
 		delete(system.cache.dirty, o)
 	}
 }
+
+func (c *cluster) offsetOf(slot int) int64 { return int64(c.start) + int64(slot)*PageSize }
 
 // store writes the dirty ones among some pages of a cluster to the source. As in
 // Linux, they count as clean even if that fails, and the next Sync says so.
@@ -164,50 +253,43 @@ func (o *Object) store(c *cluster, pages pageSet) {
 	for left := pages & c.dirty; left != 0; {
 		from, to := left.firstRun()
 		left &^= pageRange(from, to)
-
 		if o.everMapped {
 			revoke(c.frames[from:to], abi.Write) // so that the next write is noticed
 		}
-		start := int64(c.start) + int64(from)*PageSize
-		length := min(int64(to-from)*PageSize, o.size-start)
-		if length <= 0 {
-			continue
+		var now, before [][]byte
+		for slot := from; slot < to && c.offsetOf(slot) < o.size; slot++ {
+			length := min(PageSize, o.size-c.offsetOf(slot))
+			now = append(now, c.frames[slot].bytes()[:length])
+			before = append(before, o.originals[c.offsetOf(slot)].bytes()[:length])
+			o.stored = max(o.stored, c.offsetOf(slot)+length)
 		}
-		buffers := system.cache.buffersOf(c.frames[from:][:pagesIn(Address(length).PageUp())])
-		last := &buffers[len(buffers)-1]
-		*last = (*last)[:len(*last)-int(-length&(PageSize-1))]
-		if err := o.source.Store(start, buffers); err == nil {
-			o.stored = max(o.stored, start+length)
-		} else if o.failure == nil {
-			o.failure = err
+		if now != nil {
+			o.version++
+			o.source.Store(c.offsetOf(from), now, before)
 		}
 	}
 	o.markClean(c, pages)
 }
 
-func (o *Object) writeBack() {
-	for c := o.clusters.after(0); o.dirty > 0; c = o.clusters.after(c.end) {
+// WriteBack starts what programs have written through mappings on its way to the source.
+func (o *Object) WriteBack() {
+	for c := o.clusters.after(0); len(o.originals) > 0; c = o.clusters.after(c.end) {
 		o.store(c, c.dirty)
 	}
 }
 
-// Sync writes o back to its source. It returns the first error of any
-// write-back since the last Sync.
+// Sync is WriteBack, and then waits for the source's disk while other fibers run.
+// The caller holds o.
 func (o *Object) Sync() error {
-	o.writeBack()
-	err := o.failure
-	o.failure = nil
-	return err
+	if o.WriteBack(); o.source == nil {
+		return nil
+	}
+	return o.source.Sync()
 }
 
-// SyncAll writes every object back. It returns the first error that no program
-// has been told of.
-func SyncAll() error {
-	c := &system.cache
-	for o := range c.dirty {
-		c.noteFailure(o.Sync())
+// WriteBackAll is WriteBack for every object.
+func WriteBackAll() {
+	for o := range system.cache.dirty {
+		o.WriteBack()
 	}
-	err := c.failure
-	c.failure = nil
-	return err
 }

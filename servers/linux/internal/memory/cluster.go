@@ -42,11 +42,14 @@ func (o *Object) residentPage(offset int64) frame {
 // pageToRead returns the frame that holds an offset: that of zeroes for a hole.
 // The caller is about to read wanted bytes.
 func (o *Object) pageToRead(offset int64, wanted int) (frame, error) {
-	if f := o.residentPage(offset); f != noFrame || offset&^(PageSize-1) >= o.stored {
+	if f := o.residentPage(offset); f != noFrame || pageStart(offset) >= o.stored {
 		return f, nil
 	}
-	if err := o.fill(offset&^(PageSize-1), wanted); err != nil {
+	if err := o.fill(pageStart(offset), wanted, false); err != nil {
 		return noFrame, err
+	}
+	if pageStart(offset) >= o.size { // The source has been cut short.
+		return noFrame, unix.EFAULT
 	}
 	return o.residentPage(offset), nil
 }
@@ -60,22 +63,15 @@ func (o *Object) pageToMap(offset int64) (frame, error) {
 }
 
 // pageToWrite returns the frame that holds an offset, writable and marked dirty.
-// With whole set, the caller will overwrite all of it.
-func (o *Object) pageToWrite(offset int64, whole bool) (f frame, err error) {
-	if f = o.residentPage(offset); f == noFrame {
-		if whole {
-			f, err = o.newPage(offset)
-		} else {
-			f, err = o.pageToMap(offset)
-		}
-		if err != nil {
-			return noFrame, err
-		}
+func (o *Object) pageToWrite(offset int64) (frame, error) {
+	f, err := o.pageToMap(offset)
+	if err == nil && o.source != nil {
+		err = o.markDirty(pageStart(offset), f)
+	}
+	if err != nil {
+		return noFrame, err
 	}
 	f.unseal()
-	if o.source != nil {
-		o.markDirty(o.findCluster(offset), slotOf(Address(offset)))
-	}
 	return f, nil
 }
 

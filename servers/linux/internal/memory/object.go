@@ -10,18 +10,27 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/unwind"
 )
 
-// A Source keeps a file's contents outside the guest. Its methods must not wait
-// for other fibers, nor call this package.
+// A Source keeps a file's contents outside the guest. It is never behind its
+// object, but for what programs have written through shared mappings.
+//
+// Only Refresh, Sync, Unmapped and a Fill that may wait can let other fibers run
+// or call this package.
 type Source interface {
 	// Fill reads from offset on into the buffers, one after the other, and returns
-	// how many bytes it got. It gets at most MaxTransfer bytes of buffers.
-	Fill(offset int64, buffers [][]byte) (int, error)
-	// Store writes the buffers from offset on.
-	Store(offset int64, buffers [][]byte) error
+	// how many bytes it got: fewer only where the file ends. It gets at most
+	// MaxTransfer bytes of buffers.
+	Fill(offset int64, buffers [][]byte, mayWait bool) (int, error)
+	// Refresh brings the object up to date, if the source may have changed.
+	Refresh()
+	// Store writes, from offset on, the bytes in which now differs from before. It
+	// keeps any error for Sync.
+	Store(offset int64, now, before [][]byte)
 	// Punch makes an extent read as zeroes, and leaves the size as it is.
 	Punch(offset, length int64) error
-	// Close is called after the last Release.
-	Close()
+	// Sync waits until what has been stored is on the disk.
+	Sync() error
+	// Unmapped is called when only the object's first reference is left. It must not wait.
+	Unmapped()
 }
 
 // MaxTransfer is the most that a Source is asked to move at once.
@@ -50,9 +59,13 @@ type Object struct {
 	mayWrite   int
 	everMapped bool
 
-	stored    int64 // how much of the object the source has
-	dirty     int   // pages that the source lacks
-	failure   error // of a write-back that no Sync has reported yet
+	// stored is where the zeroes start that the guest has added by Truncate.
+	stored int64
+	// originals holds, by offset, how each dirty page was before programs wrote to
+	// it, so that only the bytes which they changed go to the source.
+	originals map[int64]frame
+	// version counts the changes that make a read from the source out of date.
+	version   uint64
 	nextFill  int64 // where the last read from the source ended
 	readAhead int
 
@@ -95,13 +108,12 @@ func (o *Object) Hold() { o.refs++ }
 
 // Release drops a reference. With the last, o is written back and freed.
 func (o *Object) Release() {
-	if o.refs--; o.refs > 0 {
-		return
-	}
-	system.cache.noteFailure(o.Sync())
-	o.dropPages(0, MaxObjectSize)
-	if o.source != nil {
-		o.source.Close()
+	switch o.refs--; {
+	case o.refs == 0:
+		o.WriteBack()
+		o.dropPages(0, MaxObjectSize)
+	case o.refs == 1 && o.source != nil:
+		o.source.Unmapped()
 	}
 }
 
@@ -117,6 +129,9 @@ func (o *Object) Mapped() bool { return o.refs > 1 }
 // MappedWritable reports whether a shared mapping can write to o, or could after
 // an mprotect.
 func (o *Object) MappedWritable() bool { return o.mayWrite > 0 }
+
+// HasWriters reports whether a shared mapping can write to o as it is.
+func (o *Object) HasWriters() bool { return len(o.writers) > 0 }
 
 // Written reports whether the guest has written o in this run.
 func (o *Object) Written() bool { return o.origin != policy.PristineFile }
@@ -144,23 +159,28 @@ func (o *Object) ReadAt(p []byte, offset int64) (int, error) {
 	if offset < 0 {
 		return 0, unix.EINVAL
 	}
-	p = p[:max(0, min(int64(len(p)), o.size-offset))]
 	done := 0
-	for done < len(p) {
-		at := offset + int64(done)
+	for at := offset; done < len(p) && at < o.size; at = offset + int64(done) {
 		f, err := o.pageToRead(at, len(p)-done)
+		if at >= o.size { // The source has turned out to be shorter.
+			break
+		}
 		if err != nil {
 			return partial(done, err)
 		}
-		done += copy(p[done:], f.bytes()[at%PageSize:])
+		done += copy(p[done:], f.bytes()[at%PageSize:min(PageSize, at%PageSize+o.size-at)])
 	}
 	return done, nil
 }
 
-// WriteAt copies p to o from offset on, and makes o longer if need be.
+// WriteAt copies p to o from offset on. It makes an in-memory object longer if need
+// be. To one with a source it writes as a shared mapping does: see Overwrite.
 func (o *Object) WriteAt(p []byte, offset int64) (int, error) {
 	if err := checkExtent(offset, int64(len(p))); err != nil || len(p) == 0 {
 		return 0, err
+	}
+	if o.source != nil && offset+int64(len(p)) > o.size {
+		return 0, unix.EFBIG
 	}
 	o.MarkWritten()
 	if offset > o.size {
@@ -169,17 +189,84 @@ func (o *Object) WriteAt(p []byte, offset int64) (int, error) {
 	done := 0
 	for done < len(p) {
 		at := offset + int64(done)
-		f, err := o.pageToWrite(at, at%PageSize == 0 && len(p)-done >= PageSize)
+		f, err := o.pageToWrite(at)
 		if err != nil {
 			return partial(done, err)
 		}
 		done += copy(f.bytes()[at%PageSize:], p[done:])
 		o.size = max(o.size, offset+int64(done))
 	}
-	if o.dirty*PageSize >= writeBehind {
-		o.writeBack()
-	}
 	return done, nil
+}
+
+// Overwrite says that the source is being given p at offset. Pages that are
+// resident take the bytes too; the others will be read when they are needed.
+func (o *Object) Overwrite(p []byte, offset int64) {
+	o.MarkWritten()
+	if o.version++; offset > o.size {
+		o.clearTail()
+	}
+	end := offset + int64(len(p))
+	for at := offset; at < end && o.resident > 0; at = pageStart(at) + PageSize {
+		o.editPage(at, func(page []byte) { copy(page, p[at-offset:]) })
+	}
+	o.size, o.stored = max(o.size, end), max(o.stored, end)
+}
+
+// Append says that count bytes are being added to the source. Only the source knows
+// where they will land, since others may be appending too.
+func (o *Object) Append(count int) {
+	o.MarkWritten()
+	if o.residentPage(o.size) != noFrame {
+		o.store(o.findCluster(o.size), onePage(slotOf(Address(o.size))))
+		o.dropPages(Address(pageStart(o.size)), MaxObjectSize)
+	}
+	o.size += int64(count)
+	o.stored, o.version = o.size, o.version+1
+}
+
+// editPage calls edit with the rest of the page that holds an offset, if that is
+// resident, and with the same part of its original, if it has one of its own.
+func (o *Object) editPage(offset int64, edit func([]byte)) {
+	f := o.residentPage(offset)
+	if f == noFrame {
+		return
+	}
+	switch original, dirty := o.originals[pageStart(offset)]; {
+	case original != noFrame:
+		edit(original.bytes()[offset%PageSize:])
+	case dirty: // Its original is the frame of zeroes.
+		o.store(o.findCluster(offset), onePage(slotOf(Address(offset))))
+	}
+	f.unseal()
+	edit(f.bytes()[offset%PageSize:])
+}
+
+func pageStart(offset int64) int64 { return offset &^ (PageSize - 1) }
+
+// NextData returns the first offset from offset on that is not in a hole, or the
+// size. Only an in-memory object is known to have holes.
+func (o *Object) NextData(offset int64) int64 {
+	if o.source != nil {
+		return offset
+	}
+	for c := o.clusters.after(Address(offset)); c != nil; c = o.clusters.after(c.end) {
+		if pages := c.present & pagesBetween(c.start, Address(pageStart(offset)), c.end); pages != 0 {
+			return min(max(offset, int64(c.start)+int64(pages.first())*PageSize), o.size)
+		}
+	}
+	return o.size
+}
+
+// NextHole returns the first offset from offset on that is in a hole, or the size.
+func (o *Object) NextHole(offset int64) int64 {
+	if o.source != nil {
+		return o.size
+	}
+	for offset < o.size && o.residentPage(offset) != noFrame {
+		offset = pageStart(offset) + PageSize
+	}
+	return min(offset, o.size)
 }
 
 // partial returns the result of a transfer that ended in an error: Linux reports
@@ -206,21 +293,26 @@ func checkExtent(offset, length int64) error {
 func (o *Object) Truncate(size int64) {
 	size = max(0, min(size, MaxObjectSize))
 	o.MarkWritten()
-	o.size = min(o.size, size)
-	o.dropPages(Address(o.size).PageUp(), MaxObjectSize)
+	o.shrink(min(o.size, size))
+	o.size = size
+}
+
+// shrink makes o end at size, which is not beyond its end.
+func (o *Object) shrink(size int64) {
+	o.size, o.stored, o.version = size, min(o.stored, size), o.version+1
+	o.dropPages(Address(size).PageUp(), MaxObjectSize)
 	o.clearTail()
-	o.size, o.stored = size, min(o.stored, size)
 }
 
 // clearTail zeroes what the last page holds beyond the end of o.
-func (o *Object) clearTail() { o.clearPart(o.size, o.size&^(PageSize-1)+PageSize) }
+func (o *Object) clearTail() { o.clearPart(o.size, pageStart(o.size)+PageSize) }
 
 // Invalidate forgets what is cached of o, because the source has changed and now
 // has the given size. The guest's own changes are written back first.
 func (o *Object) Invalidate(size int64) {
-	o.writeBack()
+	o.WriteBack()
 	o.dropPages(0, MaxObjectSize)
-	o.size, o.stored, o.elf = size, size, nil
+	o.size, o.stored, o.elf, o.version = size, size, nil, o.version+1
 }
 
 // Allocate makes sure that writing to an extent of an in-memory file cannot fail.
@@ -251,7 +343,8 @@ func (o *Object) Punch(offset, length int64) error {
 		return nil
 	}
 	if o.source != nil {
-		o.writeBack() // The pages that are dropped may be what gives the source its size.
+		o.WriteBack()
+		o.version++
 		if err := o.source.Punch(offset, end-offset); err != nil {
 			return err
 		}
@@ -266,8 +359,7 @@ func (o *Object) Punch(offset, length int64) error {
 
 // clearPart zeroes the offsets from start to end, which lie in one page, if that is resident.
 func (o *Object) clearPart(start, end int64) {
-	if f := o.residentPage(start); f != noFrame && start < end {
-		f.unseal()
-		clear(f.bytes()[start%PageSize:][:end-start])
+	if start < end {
+		o.editPage(start, func(page []byte) { clear(page[:end-start]) })
 	}
 }

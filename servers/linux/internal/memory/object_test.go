@@ -42,17 +42,21 @@ func TestFileLargerThanMemory(t *testing.T) {
 			offset = max(offset, 2*size)
 			o.Truncate(int64(offset))
 			want = append(want, make([]byte, page)...)[:offset]
-			host.Contents = append(host.Contents, make([]byte, 3*size)...)[:offset]
+			host.Contents = append(host.Contents, make([]byte, page)...)[:offset]
 		case choice < 4:
 			wantError(t, "punch", o.Punch(int64(offset), int64(length)), nil)
 			clear(want[min(offset, len(want)):min(offset+length, len(want))])
-		case choice < 20:
-			data := noise(length)
-			if n, err := o.WriteAt(data, int64(offset)); n != length || err != nil {
+		case choice < 12 && offset+length <= len(want): // as through a mapping
+			if n, err := o.WriteAt(noise(length), int64(offset)); n != length || err != nil {
 				t.Fatal(n, err)
 			}
-			want = append(want, make([]byte, max(0, offset+length-len(want)))...)
-			copy(want[offset:], data)
+			copy(want[offset:], noise(length))
+		case choice < 20:
+			o.Overwrite(noise(length), int64(offset))
+			for _, contents := range []*[]byte{&want, &host.Contents} {
+				*contents = append(*contents, make([]byte, max(0, offset+length-len(*contents)))...)
+				copy((*contents)[offset:], noise(length))
+			}
 		default:
 			got := make([]byte, length)
 			n, err := o.ReadAt(got, int64(offset))
@@ -89,9 +93,46 @@ func TestHostErrorsAreReported(t *testing.T) {
 	if _, outcome := k.Touch(s, a, abi.Read); outcome != memory.BeyondFile {
 		t.Errorf("the fault's outcome is %d", outcome)
 	}
-	_, _ = file.Object.WriteAt(make([]byte, page), 0)
-	wantError(t, "the first sync", file.Object.Sync(), unix.EIO)
-	wantError(t, "the second sync", file.Object.Sync(), nil)
+}
+
+func TestASourceThatIsCutShortEndsThere(t *testing.T) {
+	k := memorytest.Start(t)
+	s, host := memorytest.NewSpace(t), &memorytest.HostFile{Contents: noise(4 * page)}
+	file := host.Open("/log")
+	host.Contents = host.Contents[:page+10]
+	a, _ := s.Map(thread, &memory.Request{Length: 4 * page, Rights: abi.Read, File: file})
+	if _, outcome := k.Touch(s, a+3*page, abi.Read); outcome != memory.BeyondFile {
+		t.Errorf("the outcome beyond the new end is %d", outcome)
+	}
+	got := make([]byte, 4*page)
+	if n, err := file.Object.ReadAt(got, 0); err != nil || !bytes.Equal(got[:n], host.Contents) {
+		t.Errorf("read %d bytes, %v; the source has %d", n, err, len(host.Contents))
+	}
+}
+
+func TestOnlyChangedBytesAreWrittenBack(t *testing.T) {
+	k := memorytest.Start(t)
+	s, host := memorytest.NewSpace(t), &memorytest.HostFile{Contents: []byte("....")}
+	file := host.Open("/shared")
+	a, _ := s.Map(thread, &memory.Request{Length: page, Rights: abi.ReadWrite, Shared: true, File: file})
+	b, _ := k.Touch(s, a, abi.Write)
+	b[0] = 'm'
+	file.Object.Overwrite([]byte("w"), 1)
+	copy(host.Contents[1:], "WH") // The host has since replaced what write sent, too.
+	if file.Object.WriteBack(); string(host.Contents) != "mWH." || string(b[:4]) != "mw.." {
+		t.Errorf("the host has %q, and the mapping %q", host.Contents, b[:4])
+	}
+}
+
+func TestHolesOfInMemoryFiles(t *testing.T) {
+	memorytest.Start(t)
+	const far = 1 << 24
+	o := memory.NewObject(nil, 2*far)
+	_, _ = o.WriteAt(make([]byte, page), far+1)
+	got := []int64{o.NextData(0), o.NextHole(0), o.NextData(far + 5), o.NextHole(far + 5), o.NextData(far + 2*page)}
+	if want := []int64{far, 0, far + 5, far + 2*page, 2 * far}; !slices.Equal(got, want) {
+		t.Errorf("got %d, want %d", got, want)
+	}
 }
 
 func TestInMemoryFilesAreLimited(t *testing.T) {

@@ -59,7 +59,7 @@ func (romFile) Open(vfs.Caller, *vfs.File) (vfs.FileOps, error) { return vfs.Reg
 // romSource is the memory.Source of a file of the boot image.
 type romSource []byte
 
-func (s romSource) Fill(offset int64, pages [][]byte) (n int, _ error) {
+func (s romSource) Fill(offset int64, pages [][]byte, _ bool) (n int, _ error) {
 	rest := s[min(offset, int64(len(s))):]
 	for _, page := range pages {
 		n += copy(page, rest[n:])
@@ -67,9 +67,11 @@ func (s romSource) Fill(offset int64, pages [][]byte) (n int, _ error) {
 	return n, nil
 }
 
-func (romSource) Store(int64, [][]byte) error { return unix.EROFS }
-func (romSource) Punch(_, _ int64) error      { return unix.EROFS }
-func (romSource) Close()                      {}
+func (romSource) Store(_ int64, _, _ [][]byte) {}
+func (romSource) Punch(_, _ int64) error       { return unix.EROFS }
+func (romSource) Sync() error                  { return nil }
+func (romSource) Refresh()                     {}
+func (romSource) Unmapped()                    {}
 
 type logNode struct {
 	vfs.Immutable

@@ -14,7 +14,6 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/devfs"
 	"github.com/manx-os/manx/servers/linux/internal/hostfs"
 	"github.com/manx-os/manx/servers/linux/internal/memfs"
-	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/stdio"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
@@ -49,9 +48,9 @@ type World struct {
 
 // Start mounts everything that config describes.
 func Start(link *uplink.Link, config *hostlink.Config, parts Parts) (*World, error) {
-	w := &World{link: link, config: config, host: hostfs.New(link, config.Mounts)}
-	mounts, first := config.Mounts, 0
-	if len(mounts) > 0 && mounts[0].Path == "/" {
+	w := &World{link: link, config: config, host: hostfs.New(link, config)}
+	shares, first := config.Shares, 0
+	if len(shares) > 0 && shares[0].Path == "/" {
 		w.mountOwn(w.host.Mount(0), parts)
 		first = 1
 	} else {
@@ -60,9 +59,9 @@ func Start(link *uplink.Link, config *hostlink.Config, parts Parts) (*World, err
 		vfs.Graft(w.Context.Root, "var", variable)
 		vfs.Graft(variable.Top(), "tmp", memfs.NewMount(unix.S_ISVTX|0o777))
 	}
-	for index := first; index < len(mounts); index++ {
+	for index := first; index < len(shares); index++ {
 		if err := w.mountHost(index); err != nil {
-			return nil, &fs.PathError{Op: "mount", Path: mounts[index].Path, Err: err}
+			return nil, &fs.PathError{Op: "mount", Path: shares[index].Path, Err: err}
 		}
 	}
 	w.mountResolverFiles()
@@ -105,20 +104,20 @@ func (w *World) mountOwn(root *vfs.Mount, parts Parts) {
 }
 
 func (w *World) mountHost(index int) error {
-	mount := &w.config.Mounts[index]
-	if mount.Kind == hostlink.MountEntries {
-		return w.mountEntries(mount.Path, w.host.Mount(index))
+	share := &w.config.Shares[index]
+	if share.Kind == hostlink.ShareEntries {
+		return w.mountEntries(share.Path, w.host.Mount(index))
 	}
-	slash := strings.LastIndexByte(mount.Path, '/')
-	dir, err := w.makeFolders(mount.Path[:slash])
+	slash := strings.LastIndexByte(share.Path, '/')
+	dir, err := w.makeFolders(share.Path[:slash])
 	if err != nil {
 		return err
 	}
-	switch name := mount.Path[slash+1:]; {
-	case mount.Kind != hostlink.MountLink:
+	switch name := share.Path[slash+1:]; {
+	case share.Kind != hostlink.ShareLink:
 		vfs.Graft(dir, name, w.host.Mount(index))
 	default:
-		vfs.Graft(dir, name, &vfs.Mount{Root: memfs.NewLink(dir.Node.Device, mount.Attr.Target), ReadOnly: true})
+		vfs.Graft(dir, name, &vfs.Mount{Root: memfs.NewLink(dir.Node.Device, share.Attr.Target), ReadOnly: true})
 	}
 	return nil
 }
@@ -219,11 +218,9 @@ func (w *World) Foreground() int {
 
 // Exit writes every file back to the host, and ends the run.
 func (w *World) Exit(exit hostlink.Exit) {
-	if err := errors.Join(memory.SyncAll(), w.host.Failure()); err != nil {
-		w.link.Log(hostlink.TopicNotice, "data written to a shared folder was lost: "+err.Error())
-	}
+	w.host.Finish()
 	if exit.StdinOffset = -1; w.stdin != nil {
 		exit.StdinOffset = w.stdin.Offset
 	}
-	w.link.Exit(exit)
+	w.link.Send(&exit)
 }

@@ -62,7 +62,7 @@ func (in *input) ask(count int) {
 		count = readAhead
 	}
 	if !in.asked {
-		in.link.WantInput(in.id, min(count, hostlink.MaxData))
+		in.link.Send(&hostlink.WantInput{Stream: in.id, Count: min(count, hostlink.MaxData)})
 		in.asked = true
 	}
 }
@@ -72,9 +72,10 @@ func (in *input) probe() (ready bool, waiting int) {
 	if len(in.arrived) > 0 || in.asked || in.watching {
 		return len(in.arrived) > 0, len(in.unread)
 	}
-	ready, waiting = in.link.Probe(in.id)
-	in.watching = !ready
-	return ready, waiting
+	var reply hostlink.Probed
+	_ = in.link.CallAlone(&hostlink.Probe{Stream: in.id}, &reply) // Poll may not wait. If the link has failed, the run ends.
+	in.watching = !reply.Ready
+	return reply.Ready, reply.Waiting
 }
 
 func (in *input) read(io *vfs.IO) (int, error) {

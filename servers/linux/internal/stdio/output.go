@@ -21,8 +21,8 @@ const batchTime = 2 * time.Millisecond
 // delivered it, so a failure shows at a later one. The first write, though,
 // waits: a stream that is closed or full from the start fails as on Linux.
 type output struct {
-	link *uplink.Link
-	id   hostlink.StreamID
+	link   *uplink.Link
+	notice hostlink.Output
 	// owed counts the bytes whose delivery has not been confirmed.
 	owed      int
 	started   bool
@@ -40,7 +40,7 @@ func (out *output) confirm(count int, errno syscall.Errno) {
 	out.writable.WakeAll()
 }
 
-func (out *output) room() int { return out.id.Window() - out.owed }
+func (out *output) room() int { return out.notice.Stream.Window() - out.owed }
 
 func (out *output) write(io *vfs.IO) (int, error) {
 	switch {
@@ -52,7 +52,7 @@ func (out *output) write(io *vfs.IO) (int, error) {
 		return 0, unix.EAGAIN
 	}
 	n, err := io.Drain(out.room(), func(piece []byte) (int, error) {
-		out.link.Output(out.id, piece)
+		out.link.Notify(&out.notice, piece)
 		return len(piece), nil
 	})
 	if out.owed, out.queued = out.owed+n, true; out.batch.Deadline() == sched.Never || n >= pipe.AtomicSize {

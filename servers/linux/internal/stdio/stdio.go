@@ -3,8 +3,6 @@
 package stdio
 
 import (
-	"syscall"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
@@ -40,7 +38,7 @@ func Connect(link *uplink.Link, config *hostlink.Stdio, owner *vfs.Credentials) 
 	s := &Streams{streams: make([]stream, int(hostlink.FirstExtra)+len(config.Extras))}
 	for i := range s.streams {
 		st, id := &s.streams[i], hostlink.StreamID(i)
-		st.in.link, st.in.id, st.out.link, st.out.id = link, id, link, id
+		st.in.link, st.in.id, st.out.link, st.out.notice.Stream = link, id, link, id
 		st.reads, st.writes = id == hostlink.Stdin || id == hostlink.Terminal, id != hostlink.Stdin
 		if id >= hostlink.FirstExtra {
 			extra := config.Extras[id-hostlink.FirstExtra]
@@ -49,13 +47,9 @@ func Connect(link *uplink.Link, config *hostlink.Stdio, owner *vfs.Credentials) 
 		st.out.batch.Fire = st.out.send
 		st.at = pipe.NewLocation(owner, st)
 	}
-	link.Events.Input = func(id hostlink.StreamID, data []byte, errno syscall.Errno) {
-		s.streams[id].in.deliver(data, errno)
-	}
-	link.Events.Ready = func(id hostlink.StreamID) { s.streams[id].in.ready() }
-	link.Events.Written = func(id hostlink.StreamID, count int, errno syscall.Errno) {
-		s.streams[id].out.confirm(count, errno)
-	}
+	uplink.On(link, func(n *hostlink.Input) { s.streams[n.Stream].in.deliver(n.Data, n.Errno) })
+	uplink.On(link, func(n *hostlink.Ready) { s.streams[n.Stream].in.ready() })
+	uplink.On(link, func(n *hostlink.Delivered) { s.streams[n.Stream].out.confirm(n.Count, n.Errno) })
 	for _, kind := range config.Kinds {
 		if kind == hostlink.StreamTerminal {
 			return s, s.connectTerminal(link, config, owner)
@@ -70,7 +64,8 @@ func (s *Streams) connectTerminal(link *uplink.Link, config *hostlink.Stdio, own
 	if s.Terminal, err = tty.New(line{st}, owner, &config.Modes); err != nil {
 		return err
 	}
-	s.Terminal.Size, link.Events.Resize = config.Size, s.Terminal.Resize
+	s.Terminal.Size = config.Size
+	uplink.On(link, func(n *hostlink.Resize) { s.Terminal.Resize(n.WindowSize) })
 	return nil
 }
 
@@ -137,8 +132,8 @@ func (l line) SetModes(modes *hostlink.Modes, discard bool) error {
 	if *modes == l.modes && !discard {
 		return nil
 	}
-	if errno := l.in.link.SetTerminal(&hostlink.TerminalRequest{Modes: *modes, Discard: discard}); errno != 0 {
-		return errno
+	if err := l.in.link.CallAlone(&hostlink.SetTerminal{Modes: *modes, Discard: discard}, nil); err != nil {
+		return err
 	}
 	l.modes, l.in.watching = *modes, false // What was typed may have become readable.
 	return nil

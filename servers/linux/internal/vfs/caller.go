@@ -3,9 +3,9 @@
 // rule that is the same for all file systems, permissions included. A file
 // system implements [NodeOps], and a kind of open file [FileOps].
 //
-// Errors are Linux's errno values. Requests to the host do not give way to
-// other fibers, so a walk or a change of names is atomic; only reading,
-// writing, locking and opening a FIFO can wait.
+// Errors are Linux's errno values. Whatever concerns a file of the host's may
+// wait for the host while other fibers run: a walk, a stat, a change of names.
+// The host decides between requests that race. Releasing a file never waits.
 package vfs
 
 import (
@@ -85,6 +85,8 @@ func (cr *Credentials) Owns(n *Node) bool { return cr.UID == n.UID || cr.Can(uni
 func (cr *Credentials) May(n *Node, wanted Access) error {
 	granted := n.Mode
 	switch {
+	case n.Verdict.Given && cr.UID == n.Verdict.UID:
+		granted = uint32(n.Verdict.Granted)
 	case cr.UID == n.UID:
 		granted >>= ownerShift
 	case cr.InGroup(n.GID):

@@ -135,7 +135,7 @@ func Truncate(c Caller, at Location, size int64) error {
 	if err := at.Check(c.Credentials(), MayWrite); err != nil {
 		return err
 	}
-	f, err := openClaiming(c, at, unix.O_WRONLY, beingWritten)
+	f, err := openClaiming(c, at, unix.O_WRONLY, beingWritten, at.Node.opens == 0)
 	if err != nil {
 		return err
 	}
@@ -148,6 +148,7 @@ func (f *File) Truncate(c Caller, size int64) error {
 	if size < 0 || !f.Writable() || f.Node.Data == nil {
 		return unix.EINVAL
 	}
+	defer f.Hold().Release()
 	return resize(c, f.Location, size)
 }
 

@@ -40,8 +40,8 @@ type FileOps interface {
 	SeekTo(f *File, offset int64, whence int) (int64, error)
 	// Control is ioctl.
 	Control(c Caller, f *File, request uint32, argument memory.Address) (int, error)
-	// Sync is fsync. Unless durable, it only hands data to the host, as the
-	// closing of a descriptor does.
+	// Sync starts data on its way to the host, and must not wait. It is called
+	// as each descriptor is closed and, with durable, by fsync.
 	Sync(f *File, durable bool) error
 	// Close is called when the last reference goes. It must not wait.
 	Close(f *File)
@@ -57,8 +57,14 @@ type IO struct {
 	Offset int64
 	// Append and NoWait hold for this transfer, whatever the file's flags.
 	Append, NoWait bool
+	// Alone says that no other fiber may run during the transfer.
+	Alone bool
+	// Done counts the bytes that earlier calls of Write have taken.
+	Done int
 
-	next *IO // among the free ones
+	start         int64 // the file's position when the transfer began
+	holdsPosition bool
+	next          *IO // among the free ones
 }
 
 // A File is an open file description. Descriptors, messages in sockets and
@@ -70,6 +76,13 @@ type File struct {
 	Flags  int
 	Offset int64
 
+	// ByName says that the file is opened by a name, and so is whatever has that
+	// name now. Otherwise it is that very node, as through /proc/self/fd.
+	ByName bool
+
+	// position is held by a transfer that moves Offset, as Linux's f_pos_lock is.
+	position   mutex
+	closed     bool
 	references int
 	claim      claim
 	notice     *notice
@@ -112,7 +125,9 @@ func (f *File) References() int { return f.references }
 
 // Release drops a reference, and closes f with the last.
 func (f *File) Release() {
-	if f.references--; f.references == 0 {
+	// A call that has waited may hold and release a file that was closed meanwhile.
+	if f.references--; f.references == 0 && !f.closed {
+		f.closed = true
 		f.close()
 	}
 }
@@ -134,6 +149,23 @@ func (f *File) close() {
 	if n.opens--; n.opens == 0 {
 		n.rest()
 	}
+}
+
+// Become makes f, which is being opened, a file of the node that has turned out to
+// have its name.
+func (f *File) Become(n *Node) error {
+	if n.claims*f.claim < 0 {
+		return unix.ETXTBSY
+	}
+	old := f.Node
+	n.opens, n.claims, f.Node = n.opens+1, n.claims+f.claim, n
+	if f.Dir != nil {
+		f.Container().found(f.Name, n)
+	}
+	if old.opens, old.claims = old.opens-1, old.claims-f.claim; old.opens == 0 {
+		old.rest()
+	}
+	return nil
 }
 
 // Closing returns the queue that is woken just before f is closed for good.
@@ -206,7 +238,7 @@ func Seek(f *File, offset int64, whence int, size int64) (int64, error) {
 		offset += f.Offset
 	case io.SeekEnd:
 		offset += size
-	case unix.SEEK_DATA, unix.SEEK_HOLE: // A file may be shown as having no holes.
+	case unix.SEEK_DATA, unix.SEEK_HOLE: // as for a file with no holes
 		if offset < 0 || offset >= size {
 			return 0, unix.ENXIO
 		}

@@ -35,8 +35,17 @@ func (Folder) SeekTo(f *File, offset int64, whence int) (int64, error) {
 	return Seek(f, offset, whence, 0)
 }
 
-// Sync has nothing to do: names change at once.
+// Sync has nothing to start: names change at once.
 func (Folder) Sync(*File, bool) error { return nil }
+
+// A Lister is the FileOps of an open folder that has a listing of its own, so that
+// its positions hold whatever other readers fetch.
+type Lister interface {
+	// Prepare is called before each reading, and may wait. The position 0 asks for a fresh listing.
+	Prepare(f *File) error
+	// List is NodeOps.List, and does not wait.
+	List(position int64, emit func(Entry) bool)
+}
 
 // List calls emit for the entries of the folder f from its position on, and
 // moves the position past each one for which emit returns true. First come
@@ -47,6 +56,12 @@ func (f *File) List(c Caller, emit func(Entry) bool) error {
 	}
 	if f.Node.Links == 0 {
 		return unix.ENOENT
+	}
+	defer f.Hold().Release()
+	if own, ok := f.Ops.(Lister); ok {
+		if err := own.Prepare(f); err != nil {
+			return err
+		}
 	}
 	const dots = 2
 	grafts := f.grafts()
@@ -89,7 +104,7 @@ const lowerPositions = 1 << 48
 // and reports whether it came to their end. It passes over those that are hidden.
 func (f *File) listFrom(c Caller, dir Location, first int64, emit func(Entry) bool) (ended bool, err error) {
 	ended = true
-	err = dir.Node.Ops.List(c, dir, f.Offset-first, func(entry Entry) bool {
+	visit := func(entry Entry) bool {
 		entry.Next += first
 		hidden := f.graft(entry.Name) != nil
 		if dir.Node != f.Node && !hidden {
@@ -100,6 +115,11 @@ func (f *File) listFrom(c Caller, dir Location, first int64, emit func(Entry) bo
 			f.Offset = entry.Next
 		}
 		return ended
-	})
+	}
+	if own, ok := f.Ops.(Lister); ok && dir.Node == f.Node {
+		own.List(f.Offset-first, visit)
+	} else {
+		err = dir.Node.Ops.List(c, dir, f.Offset-first, visit)
+	}
 	return ended && err == nil, err
 }

@@ -1,8 +1,11 @@
 package vfs
 
 import (
+	"cmp"
+	"errors"
 	"math"
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -60,54 +63,121 @@ func (l *lock) overlaps(other *lock) bool {
 	return (l.Kind == WholeLock) == (other.Kind == WholeLock) && l.First <= other.Last && other.First <= l.Last
 }
 
-// conflict returns a lock of n that stands in the way of wanted, or nil.
-func (n *Node) conflict(wanted *lock) *lock {
+// conflict returns a lock of n that stands in the way of wanted, or nil. As in
+// Linux, it is the lowest of those of the owner who has had one longest.
+func (n *Node) conflict(wanted *lock) (first *lock) {
 	if wanted.Type == unix.F_UNLCK {
 		return nil
 	}
 	locks := n.extras().locks
 	for i := range locks {
 		held := &locks[i]
-		if held.owner != wanted.owner && held.overlaps(wanted) && (held.Type == unix.F_WRLCK || wanted.Type == unix.F_WRLCK) {
-			return held
+		if held.owner != wanted.owner && held.overlaps(wanted) && (held.Type == unix.F_WRLCK || wanted.Type == unix.F_WRLCK) &&
+			(first == nil || held.owner == first.owner && held.First < first.First) {
+			first = held
 		}
 	}
-	return nil
+	return first
 }
 
-// TestLock returns a lock that stands in the way of a request made through t.
-func (f *File) TestLock(t *Table, request Lock) (Lock, bool) {
+// TestLock returns a lock that stands in the way of a request made through t, or
+// one of the type F_UNLCK. The caller holds f.
+func (f *File) TestLock(t *Table, request Lock) (Lock, error) {
 	wanted := f.lockFor(t, request)
 	if held := f.Node.conflict(&wanted); held != nil {
-		return held.Lock, true
+		return held.Lock, nil
 	}
-	return Lock{}, false
+	if r := f.Node.remote(); r != nil {
+		return r.TestLock(f, request)
+	}
+	return Lock{Type: unix.F_UNLCK}, nil
 }
 
-// SetLock takes, changes or gives up a lock for a caller whose table is t.
+// The host cannot be asked to wait for a lock in a way that a signal could end, so
+// it is asked again and again, at intervals that grow from the one to the other.
+const (
+	firstLockPause   = time.Millisecond
+	longestLockPause = 32 * time.Millisecond
+)
+
+// SetLock takes, changes or gives up a lock for a caller whose table is t, and who holds f.
 func (f *File) SetLock(t *Table, request Lock, wait bool) error {
-	defer f.Hold().Release()
 	n, wanted := f.Node, f.lockFor(t, request)
-	if request.Kind == WholeLock && n.conflict(&wanted) != nil {
-		// flock gives up the old lock first, so two upgrades cannot deadlock.
-		unlock := wanted
-		unlock.Type = unix.F_UNLCK
-		n.applyLock(&unlock)
-	}
-	for held := n.conflict(&wanted); held != nil; held = n.conflict(&wanted) {
-		if !wait {
-			return unix.EAGAIN
-		}
-		if err := n.awaitUnlock(wanted.owner.table, held.owner.table); err != nil {
-			return err
-		}
-	}
 	splits := request.First > 0 && request.Last < ToEnd
 	if (request.Type != unix.F_UNLCK || splits) && OpenBudget.Left() < 2*lockCost {
 		return unix.ENOLCK
 	}
-	n.applyLock(&wanted)
-	return nil
+	if request.Type == unix.F_UNLCK {
+		Settled(func() { n.unlock(wanted) })
+		return nil
+	}
+	for pause := firstLockPause; ; {
+		holder, err := f.tryLock(&wanted)
+		if !errors.Is(err, unix.EAGAIN) {
+			return err
+		}
+		if request.Kind == WholeLock { // flock gives up the old lock, so two upgrades cannot deadlock.
+			n.unlock(wanted)
+		}
+		switch {
+		case !wait:
+			return err
+		case holder != nil:
+			err = n.awaitUnlock(wanted.owner.table, holder.table)
+		default:
+			err, pause = sched.Sleep(sched.After(pause)), min(2*pause, longestLockPause)
+		}
+		if err != nil && !errors.Is(err, sched.ErrTimedOut) {
+			return err
+		}
+	}
+}
+
+// tryLock takes a lock, or gives EAGAIN and, if the guest has it, who stands in the way.
+func (f *File) tryLock(wanted *lock) (holder *lockOwner, err error) {
+	n, extra := f.Node, f.Node.extras()
+	extra.locking.lock()
+	defer extra.locking.unlock()
+	if held := n.conflict(wanted); held != nil {
+		return new(held.owner), unix.EAGAIN
+	}
+	if r := n.remote(); r != nil {
+		extra.pending = &wanted.Lock
+		err = r.Lock(f, wanted.Lock)
+		if extra.pending = nil; err != nil {
+			r.Unlock(wanted.Lock) // What was given up meanwhile has been kept for this lock's sake.
+			return nil, err
+		}
+	}
+	n.applyLock(wanted)
+	return nil, nil
+}
+
+// unlock takes an extent from the locks of its owner, if that has any.
+func (n *Node) unlock(extent lock) {
+	if n.extra == nil || !slices.ContainsFunc(n.extra.locks, func(held lock) bool { return held.owner == extent.owner && held.overlaps(&extent) }) {
+		return
+	}
+	extent.Type = unix.F_UNLCK
+	n.applyLock(&extent)
+	if r := n.remote(); r != nil {
+		r.Unlock(extent.Lock)
+	}
+}
+
+// Locks returns, from the lowest on, the locks that the guest's programs hold on n
+// or are being granted: those of flock, or else the record locks.
+func (n *Node) Locks(whole bool) (locks []Lock) {
+	extra := n.extras()
+	for _, held := range extra.locks {
+		locks = append(locks, held.Lock)
+	}
+	if extra.pending != nil {
+		locks = append(locks, *extra.pending)
+	}
+	locks = slices.DeleteFunc(locks, func(l Lock) bool { return (l.Kind == WholeLock) != whole })
+	slices.SortFunc(locks, func(a, b Lock) int { return cmp.Compare(a.First, b.First) })
+	return locks
 }
 
 // awaitUnlock waits for a change in the locks of n. waiter and holder are nil
@@ -163,8 +233,13 @@ func (f *File) DropLocks(t *Table) { f.Node.dropLocks(lockOwner{table: t}) }
 
 // dropLocks gives up all the locks that owner has on n.
 func (n *Node) dropLocks(owner lockOwner) {
-	if n.extra != nil && len(n.extra.locks) > 0 {
-		n.extra.setLocks(slices.DeleteFunc(n.extra.locks, func(l lock) bool { return l.owner == owner }))
+	switch {
+	case n.extra == nil:
+	case owner.table != nil:
+		n.unlock(lock{Lock{Kind: ProcessLock, Last: ToEnd}, owner})
+	default:
+		n.unlock(lock{Lock{Kind: FileLock, Last: ToEnd}, owner})
+		n.unlock(lock{Lock{Kind: WholeLock, Last: ToEnd}, owner})
 	}
 }
 

@@ -42,7 +42,8 @@ func create(c Caller, dir Location, name string, spec *Spec) (Location, error) {
 	}
 	kind := spec.Mode & unix.S_IFMT
 	if kind != unix.S_IFLNK {
-		spec.Mode &^= c.Context().Umask
+		spec.Masked = spec.Mode & c.Context().Umask
+		spec.Mode &^= spec.Masked
 	}
 	spec.UID, spec.GID = cred.UID, cred.GID
 	if dir.Node.Mode&unix.S_ISGID != 0 {
@@ -180,7 +181,7 @@ func remove(victim Location) error {
 // unnamed records that n has lost the name by which it was last seen.
 func (n *Node) unnamed() {
 	if n.IsDir() {
-		n.moor()
+		n.keepParent()
 	} else {
 		n.tell(Happening{Mask: unix.IN_ATTRIB})
 	}

@@ -65,6 +65,8 @@ type Node struct {
 	// nil for a file that is made up as it is read, and may be nil while a
 	// host's file is not open.
 	Data *memory.Object
+	// Verdict overrides the mode.
+	Verdict Verdict
 
 	// parent and name are where the node was last seen. For a folder that is
 	// the only place where it is.
@@ -76,6 +78,14 @@ type Node struct {
 	extra  *extra
 }
 
+// A Verdict is what the host grants one user, where an ACL or a file server
+// decides that and not the mode.
+type Verdict struct {
+	Given   bool
+	Granted uint8 // an Access
+	UID     uint32
+}
+
 // extra holds what few nodes have.
 type extra struct {
 	grafts   []*Mount
@@ -84,8 +94,12 @@ type extra struct {
 	xattrs   []xattr
 	watchers []Watcher
 	seals    Seals
-	// mooring is for the folders removed from this one, and mooredAt for this one if removed.
-	mooring, mooredAt *mooring
+	// locking is held while the host is asked for a lock, which is pending meanwhile.
+	locking mutex
+	pending *Lock
+	// fromRemoved leads here from the folders removed from this one. toParent leads
+	// from this one, once it is removed.
+	fromRemoved, toParent *parentLink
 	// sealable is set for memfds, whose seals can be read and added to.
 	sealable bool
 }
@@ -99,6 +113,9 @@ func (n *Node) extras() *extra {
 
 // Parent returns the folder in which n was last seen, or nil.
 func (n *Node) Parent() *Node { return n.parent }
+
+// Name returns the name by which n was last seen.
+func (n *Node) Name() string { return n.name }
 
 // Opens returns the number of open files of n.
 func (n *Node) Opens() int { return int(n.opens) }
@@ -134,7 +151,8 @@ type NodeOps interface {
 	Change(at Location, change *Change) error
 	// Usage describes the file system.
 	Usage(at Location) (unix.Statfs_t, error)
-	// Open returns the behaviour of f, whose Location and Flags are set.
+	// Open returns the behaviour of f, whose Location and Flags are set. ENOENT and
+	// ESTALE say that the name has changed since it was looked up.
 	Open(c Caller, f *File) (FileOps, error)
 	// Idle says that the node is not open, having just been closed for the
 	// last time or lost a name.
@@ -169,6 +187,11 @@ type Link struct {
 type Spec struct {
 	Mode, UID, GID uint32
 	Target         string // of a symbolic link
+	// Masked holds the permissions that the umask has taken from Mode.
+	Masked uint32
+	// Opening says that the node is about to be opened, with Flags.
+	Opening bool
+	Flags   int
 }
 
 // Immutable is the NodeOps of a node that cannot be changed, opened or

@@ -37,14 +37,25 @@ func Open(c Caller, from Location, path string, how How) (*File, error) {
 	case OpenBudget.Left() < fileCost: // Find out before anything is created.
 		return nil, unix.ENFILE
 	}
-	var (
-		w       = newWalk(c, from, how.Resolve)
-		at      Location
-		created bool
-		err     error
-	)
+	// The host can change a name between the walk and the opening.
+	for tries := 1; ; tries++ {
+		w := newWalk(c, from, how.Resolve)
+		f, raced, err := w.open(from, path, flags, how.Mode)
+		if !raced || tries == maxRaces {
+			return f, err
+		}
+	}
+}
+
+// maxRaces is how often an open starts again because a name has changed under it.
+const maxRaces = 16
+
+// open is one attempt at Open. raced says that another may end differently.
+func (w *walk) open(from Location, path string, flags int, mode uint32) (f *File, raced bool, err error) {
+	spec := Spec{Mode: unix.S_IFREG | mode&Permissions, Opening: true, Flags: flags}
+	at, created := Location{}, false
 	if flags&unix.O_CREAT != 0 {
-		at, created, err = w.findOrCreate(from, path, flags, how.Mode)
+		at, created, err = w.findOrCreate(from, path, &spec)
 	} else {
 		at, err = w.resolve(from, path, flags&unix.O_NOFOLLOW == 0)
 	}
@@ -53,20 +64,26 @@ func Open(c Caller, from Location, path string, how How) (*File, error) {
 	case flags&unix.O_DIRECTORY != 0 && !at.Node.IsDir():
 		err = unix.ENOTDIR
 	case flags&tmpFile != 0:
-		at, err = create(c, at, "", &Spec{Mode: unix.S_IFREG | how.Mode&Permissions})
+		at, err = create(w.caller, at, "", &spec)
+		created = true
 	case !created && flags&unix.O_PATH == 0:
 		err = mayOpen(w.cred, at, flags)
 	}
 	if err != nil {
-		return nil, err
+		return nil, errors.Is(err, unix.EEXIST) && flags&unix.O_EXCL == 0, err
 	}
 	if created {
 		flags &^= unix.O_TRUNC
 	}
+	var wanted claim
 	if at.Node.IsRegular() && (flags&unix.O_TRUNC != 0 || accessWrites(flags)) {
-		return openClaiming(c, at, flags, beingWritten)
+		wanted = beingWritten
 	}
-	return OpenNode(c, at, flags)
+	f, err = openClaiming(w.caller, at, flags, wanted, !w.jumped)
+	if err != nil && created && at.Node.opens == 0 {
+		at.Node.rest()
+	}
+	return f, !created && (errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ESTALE)), err
 }
 
 // A claim keeps a regular file from being written and run at the same time. The
@@ -78,19 +95,6 @@ const (
 	beingRun     claim = -1
 )
 
-// openClaiming is OpenNode, or ETXTBSY where there is a claim of the other kind.
-func openClaiming(c Caller, at Location, flags int, wanted claim) (*File, error) {
-	if at.Node.claims*wanted < 0 {
-		return nil, unix.ETXTBSY
-	}
-	f, err := OpenNode(c, at, flags)
-	if err == nil && (wanted == beingRun || f.Writable()) {
-		f.claim = wanted
-		at.Node.claims += wanted
-	}
-	return f, err
-}
-
 // OpenProgram opens the file at, which the caller must be allowed to execute,
 // for reading. While it is open, it cannot be opened for writing.
 func OpenProgram(c Caller, at Location) (*File, error) {
@@ -100,27 +104,40 @@ func OpenProgram(c Caller, at Location) (*File, error) {
 	if !at.Node.IsRegular() || c.Credentials().May(at.Node, MayExecute) != nil {
 		return nil, unix.EACCES
 	}
-	return openClaiming(c, at, unix.O_RDONLY, beingRun)
+	return openClaiming(c, at, unix.O_RDONLY, beingRun, at.Node.opens == 0)
 }
 
 // OpenNode opens a node without checking permissions.
 func OpenNode(c Caller, at Location, flags int) (*File, error) {
+	return openClaiming(c, at, flags, 0, false)
+}
+
+// openClaiming is OpenNode, or ETXTBSY where there is a claim of the other kind.
+// For byName, see File.ByName.
+func openClaiming(c Caller, at Location, flags int, wanted claim, byName bool) (*File, error) {
+	if at.Node.claims*wanted < 0 {
+		return nil, unix.ETXTBSY
+	}
 	f, err := NewFile(at, flags, pathOnly{})
 	if err != nil || flags&unix.O_PATH != 0 {
 		return f, err
 	}
-	f.Flags |= largeFile
+	f.Flags, f.ByName, f.claim = f.Flags|largeFile, byName, wanted
+	at.Node.claims += wanted
 	ops, err := at.Node.Ops.Open(c, f)
 	if err == nil {
 		f.Ops = ops
 		f.announce(unix.IN_OPEN)
-		if flags&unix.O_TRUNC != 0 && at.Node.Data != nil {
-			err = resize(c, at, 0)
+		if flags&unix.O_TRUNC != 0 && f.Node.Data != nil {
+			err = resize(c, f.Location, 0)
 		}
 	}
 	if err != nil {
 		f.Release()
 		return nil, err
+	}
+	if wanted == beingWritten && !f.Writable() { // It was only to be truncated.
+		f.Node.claims, f.claim = f.Node.claims-wanted, 0
 	}
 	f.Flags &= keptFlags | largeFile
 	return f, nil
@@ -128,8 +145,8 @@ func OpenNode(c Caller, at Location, flags int) (*File, error) {
 
 // findOrCreate resolves path for O_CREAT, which also creates the target of a
 // symbolic link that leads nowhere.
-func (w *walk) findOrCreate(from Location, path string, flags int, mode uint32) (at Location, created bool, err error) {
-	for {
+func (w *walk) findOrCreate(from Location, path string, spec *Spec) (at Location, created bool, err error) {
+	for flags := spec.Flags; ; {
 		last, err := w.parent(from, path)
 		if err != nil {
 			return at, false, err
@@ -140,7 +157,7 @@ func (w *walk) findOrCreate(from Location, path string, flags int, mode uint32) 
 		at, err = w.step(last.dir, last.name)
 		switch {
 		case errors.Is(err, unix.ENOENT):
-			at, err = create(w.caller, last.dir, last.name, &Spec{Mode: unix.S_IFREG | mode&Permissions})
+			at, err = create(w.caller, last.dir, last.name, spec)
 			return at, true, err
 		case err != nil:
 			return at, false, err

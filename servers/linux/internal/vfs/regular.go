@@ -16,8 +16,12 @@ type Regular struct{ Inert }
 
 // Read copies from the file's pages.
 func (Regular) Read(io *IO) (int, error) {
-	data, offset := io.File.Node.Data, io.Offset
-	return io.Fill(int(min(max(data.Size()-offset, 0), MaxTransfer)), func(piece []byte) (int, error) {
+	return ReadObject(io.Buffer, io.File.Node.Data, io.Offset, MaxTransfer)
+}
+
+// ReadObject copies up to limit bytes of data, from offset on, to b.
+func ReadObject(b *Buffer, data *memory.Object, offset int64, limit int) (int, error) {
+	return b.Fill(int(min(max(data.Size()-offset, 0), int64(limit))), func(piece []byte) (int, error) {
 		n, err := data.ReadAt(piece, offset)
 		offset += int64(n)
 		return n, err
@@ -30,19 +34,10 @@ func (Regular) Write(io *IO) (int, error) {
 	if io.Len() == 0 {
 		return 0, nil
 	}
-	if io.Append {
-		io.Offset = node.Data.Size()
-	}
-	offset := io.Offset
-	limit := int64(min(io.Caller.Limit(unix.RLIMIT_FSIZE), math.MaxInt64))
-	if offset >= limit {
-		io.Caller.Raise(unix.SIGXFSZ)
-		return 0, unix.EFBIG
-	}
-	io.Shorten(int(limit - offset))
-	if err := node.mayWriteUpTo(offset + int64(io.Len())); err != nil {
+	if err := io.Bound(); err != nil {
 		return 0, err
 	}
+	offset := io.Offset
 	node.Touch()
 	return io.Drain(io.Len(), func(piece []byte) (int, error) {
 		n, err := node.Data.WriteAt(piece, offset)
@@ -51,9 +46,39 @@ func (Regular) Write(io *IO) (int, error) {
 	})
 }
 
-// SeekTo allows any position.
+// Bound readies a write to a regular file: it moves an appending one to the end,
+// and shortens it to the caller's limit on a file's size.
+func (io *IO) Bound() error {
+	node := io.File.Node
+	if io.Append {
+		io.Offset = node.Data.Size()
+	}
+	limit := int64(min(io.Caller.Limit(unix.RLIMIT_FSIZE), math.MaxInt64))
+	if io.Offset >= limit {
+		io.Caller.Raise(unix.SIGXFSZ)
+		return unix.EFBIG
+	}
+	io.Shorten(int(limit - io.Offset))
+	if io.Offset > memory.MaxObjectSize-int64(io.Len()) {
+		return unix.EFBIG
+	}
+	return node.mayWriteUpTo(io.Offset + int64(io.Len()))
+}
+
+// SeekTo allows any position. A hole is a page that has no frame.
 func (Regular) SeekTo(f *File, offset int64, whence int) (int64, error) {
-	return Seek(f, offset, whence, f.Node.Data.Size())
+	data := f.Node.Data
+	position, err := Seek(f, offset, whence, data.Size())
+	switch {
+	case err != nil:
+	case whence == unix.SEEK_HOLE:
+		position = data.NextHole(offset)
+	case whence == unix.SEEK_DATA:
+		if position = data.NextData(offset); position == data.Size() {
+			return 0, unix.ENXIO
+		}
+	}
+	return position, err
 }
 
 // Control answers FIONREAD.
@@ -74,7 +99,7 @@ func (f *File) Allocate(c Caller, mode uint32, offset, length int64) error {
 	switch {
 	case offset < 0 || length <= 0:
 		return unix.EINVAL
-	case mode != 0 && mode != unix.FALLOC_FL_KEEP_SIZE && mode != punch:
+	case mode != 0 && mode != unix.FALLOC_FL_KEEP_SIZE && mode != punch && node.remote() == nil:
 		return unix.EOPNOTSUPP
 	case !f.Writable():
 		return unix.EBADF
@@ -84,6 +109,15 @@ func (f *File) Allocate(c Caller, mode uint32, offset, length int64) error {
 		return unix.ENODEV
 	case end < 0:
 		return unix.EFBIG
+	}
+	if r := node.remote(); r != nil {
+		if mode&unix.FALLOC_FL_KEEP_SIZE == 0 && end > node.Data.Size() && uint64(end) > c.Limit(unix.RLIMIT_FSIZE) {
+			c.Raise(unix.SIGXFSZ)
+			return unix.EFBIG
+		}
+		defer f.Hold().Release()
+		defer f.announce(unix.IN_MODIFY)
+		return r.Allocate(f, mode, offset, length)
 	}
 	if mode == punch {
 		if err := node.mayWriteUpTo(0); err != nil {

@@ -34,10 +34,11 @@ func (t *Table) Hold() *Table {
 	return t
 }
 
-// Release drops a reference, and closes every descriptor with the last.
+// Release drops a reference, and closes every descriptor with the last. It does
+// not wait for the host: see Settled.
 func (t *Table) Release() {
 	if t.references--; t.references == 0 {
-		t.CloseRange(0, MaxDescriptors)
+		t.closeRange(0, MaxDescriptors)
 		OpenBudget.Refund(len(t.slots) * descriptorCost)
 		t.slots = nil
 	}
@@ -72,11 +73,12 @@ func (t *Table) Unshare() (*Table, error) {
 	return own, err
 }
 
-// CloseOnExec closes the descriptors that are marked so.
+// CloseOnExec closes the descriptors that are marked so. It does not wait for the
+// host: see Settled.
 func (t *Table) CloseOnExec() {
 	for fd := range t.slots {
 		if t.slots[fd].closeOnExec {
-			_ = t.Close(fd) // There is nobody to tell.
+			t.closeRange(fd, fd)
 		}
 	}
 }
@@ -160,7 +162,7 @@ func (t *Table) Set(fd int, f *File, closeOnExec bool) error {
 	old := t.slots[fd].file
 	t.slots[fd] = descriptor{f, closeOnExec}
 	if old != nil {
-		_ = t.retire(old) // dup2 tells no error of the closing.
+		Settled(func() { t.retire(old) }) // dup2 tells no error of the closing.
 	}
 	return nil
 }
@@ -172,25 +174,32 @@ func (t *Table) Close(fd int) error {
 	if err != nil {
 		return err
 	}
-	t.slots[fd] = descriptor{}
-	t.lowestFree = min(t.lowestFree, fd)
-	return t.retire(f)
+	t.CloseRange(fd, fd)
+	if late, ok := f.Ops.(LateFailer); ok {
+		return late.FailureAtClose()
+	}
+	return nil
 }
 
 // CloseRange closes the descriptors from first to last.
-func (t *Table) CloseRange(first, last int) {
+func (t *Table) CloseRange(first, last int) { Settled(func() { t.closeRange(first, last) }) }
+
+func (t *Table) closeRange(first, last int) {
 	for fd := first; fd <= last && fd < len(t.slots); fd++ {
-		_ = t.Close(fd) // Most are not open.
+		if f := t.slots[fd].file; f != nil {
+			t.slots[fd], t.lowestFree = descriptor{}, min(t.lowestFree, fd)
+			t.retire(f)
+		}
 	}
 }
 
-func (t *Table) retire(f *File) error {
-	err := f.Ops.Sync(f, false)
+// retire gives up the reference of a descriptor that has been closed.
+func (t *Table) retire(f *File) {
+	_ = f.Ops.Sync(f, false) // It only starts the data on its way.
 	if !f.IsPath() {
 		f.DropLocks(t)
 	}
 	f.Release()
-	return err
 }
 
 // ClosesOnExec reports whether the open descriptor fd has FD_CLOEXEC.

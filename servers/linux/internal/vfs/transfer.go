@@ -18,6 +18,9 @@ type TransferFlags uint32
 const (
 	NoWait TransferFlags = unix.RWF_NOWAIT
 	Append TransferFlags = unix.RWF_APPEND
+	// Alone is none of Linux's. It keeps other fibers from running during a write to
+	// a regular file, for a caller that has peeked at a pipe. See AwaitPosition.
+	Alone TransferFlags = 1 << 31
 )
 
 // ErrGaveUp is what a FileOps that does its own waiting returns to make a
@@ -27,6 +30,11 @@ var ErrGaveUp error = unix.ETIME
 var freeIOs *IO
 
 func (f *File) begin(c Caller, b *Buffer, offset int64, flags TransferFlags) *IO {
+	f.Hold()
+	holdsPosition := offset == Current && f.Node.Data != nil
+	if holdsPosition {
+		f.position.lock()
+	}
 	io := freeIOs
 	if io == nil {
 		io = new(IO)
@@ -35,14 +43,28 @@ func (f *File) begin(c Caller, b *Buffer, offset int64, flags TransferFlags) *IO
 	if offset == Current {
 		offset = f.Offset
 	}
-	io.Buffer, io.Caller, io.File, io.Offset = b, c, f.Hold(), offset
+	io.Buffer, io.Caller, io.File, io.Offset = b, c, f, offset
+	io.start, io.holdsPosition, io.Done, io.Alone = f.Offset, holdsPosition, 0, flags&Alone != 0
 	io.Append = flags&Append != 0 || f.Flags&unix.O_APPEND != 0
 	io.NoWait = flags&NoWait != 0 || f.Flags&unix.O_NONBLOCK != 0
 	return io
 }
 
+// AwaitPosition waits until no transfer is moving the position of f.
+func (f *File) AwaitPosition() { f.position.awaitFree() }
+
+// moveTo sets the file's position. An lseek during the transfer counts as after it.
+func (io *IO) moveTo(offset int64) {
+	if !io.holdsPosition || io.File.Offset == io.start {
+		io.File.Offset = offset
+	}
+}
+
 func (io *IO) end() {
 	f := io.File
+	if io.holdsPosition {
+		f.position.unlock()
+	}
 	io.Caller, io.File, io.next = nil, nil, freeIOs
 	freeIOs = io
 	f.Release()
@@ -58,7 +80,7 @@ func (f *File) Read(c Caller, b *Buffer, offset int64, flags TransferFlags) (int
 	n, err := io.read()
 	if n > 0 {
 		if f.announce(unix.IN_ACCESS); offset == Current {
-			f.Offset = io.Offset + int64(n)
+			io.moveTo(io.Offset + int64(n))
 		}
 	}
 	io.end()
@@ -92,7 +114,7 @@ func (f *File) Write(c Caller, b *Buffer, offset int64, flags TransferFlags) (in
 	n, err := io.write()
 	if n > 0 {
 		if f.announce(unix.IN_MODIFY); offset == Current {
-			f.Offset = io.Offset
+			io.moveTo(io.Offset)
 		}
 	}
 	io.end()
@@ -109,6 +131,7 @@ func (io *IO) write() (done int, err error) {
 	for {
 		n, err := io.File.Ops.Write(io)
 		done += n
+		io.Done = done
 		io.Offset += int64(n)
 		if err == nil && (n == 0 || io.Len() == 0) {
 			return done, nil

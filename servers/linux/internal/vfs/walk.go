@@ -30,6 +30,8 @@ type walk struct {
 	root   Location
 	flags  WalkFlags
 	links  int
+	// jumped says that the last step was a link of /proc's to an open file.
+	jumped bool
 }
 
 // final is the last step of a path, not yet taken.
@@ -156,6 +158,7 @@ func (w *walk) step(dir Location, name string) (next Location, err error) {
 		next, err = w.climb(dir)
 	default:
 		next, err = Child(w.caller, dir, name)
+		w.jumped = false
 	}
 	if err == nil && w.flags&NoCrossing != 0 && next.Mount != dir.Mount {
 		err = unix.EXDEV
@@ -205,7 +208,8 @@ func Child(c Caller, dir Location, name string) (Location, error) {
 
 // found returns the location of n, which is the entry name of the folder l.
 func (l Location) found(name string, n *Node) Location {
-	if n.parent != l.Node || n.name != name {
+	// An answer of the host's that a rename has overtaken must not put a folder in itself.
+	if n.parent == l.Node && n.name != name || n.parent != l.Node && (n.parent == nil || !n.Contains(l.Node)) {
 		n.parent, n.name = l.Node, strings.Clone(name) // Do not keep the whole path alive.
 	}
 	return Location{Mount: l.Mount, Node: n, Dir: l.Node, Name: n.name}
@@ -234,5 +238,6 @@ func (w *walk) readLink(at Location) (Link, error) {
 	case w.flags&(Beneath|InRoot|NoCrossing) != 0:
 		return Link{}, unix.EXDEV
 	}
+	w.jumped = true
 	return link, nil
 }

@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/internal/common/hostlink"
 )
 
 // Limits on extended attributes, as in Linux.
@@ -27,13 +29,19 @@ func (x xattr) cost() int { return xattrCost + len(x.name) + len(x.value) }
 type XattrKeeper interface{ KeepsXattrs() }
 
 // findXattr returns the index of an attribute or -1, if the caller may use it.
-// Only the user namespace exists.
+// Only the user namespace exists, and on the host's files ACLs.
 func (l Location) findXattr(c Caller, name string, wanted Access) (int, error) {
 	_, kept := l.Node.Ops.(XattrKeeper)
+	remote := l.Node.remote() != nil
 	switch {
 	case wanted == MayWrite && l.Mount.ReadOnly:
 		return 0, unix.EROFS
-	case !kept || !strings.HasPrefix(name, "user."):
+	case remote && (name == hostlink.AccessACL || name == hostlink.DefaultACL):
+		if wanted == MayWrite && !c.Credentials().Owns(l.Node) {
+			return 0, unix.EPERM
+		}
+		return -1, nil
+	case !kept && !remote || !strings.HasPrefix(name, "user."):
 		return 0, unix.EOPNOTSUPP
 	case name == "user.":
 		return 0, unix.EINVAL
@@ -63,6 +71,8 @@ func (l Location) Xattr(c Caller, name string) (string, error) {
 	switch index, err := l.findXattr(c, name, MayRead); {
 	case err != nil:
 		return "", err
+	case l.Node.remote() != nil:
+		return l.Node.remote().GetXattr(l, name)
 	case index < 0:
 		return "", unix.ENODATA
 	default:
@@ -71,13 +81,16 @@ func (l Location) Xattr(c Caller, name string) (string, error) {
 }
 
 // XattrNames returns the names of the extended attributes, each ended by a NUL.
-func (l Location) XattrNames() string {
+func (l Location) XattrNames() (string, error) {
+	if r := l.Node.remote(); r != nil {
+		return r.XattrNames(l)
+	}
 	var names strings.Builder
 	for _, x := range l.Node.xattrs() {
 		names.WriteString(x.name)
 		names.WriteByte(0)
 	}
-	return names.String()
+	return names.String(), nil
 }
 
 // SetXattr sets an extended attribute, with the flags of setxattr.
@@ -87,6 +100,8 @@ func (l Location) SetXattr(c Caller, name, value string, flags int) error {
 	switch {
 	case err != nil:
 		return err
+	case l.Node.remote() != nil:
+		return l.Node.remote().SetXattr(l, name, value, flags)
 	case index >= 0 && flags&unix.XATTR_CREATE != 0:
 		return unix.EEXIST
 	case index < 0 && flags&unix.XATTR_REPLACE != 0:
@@ -108,6 +123,9 @@ func (l Location) RemoveXattr(c Caller, name string) error {
 	index, err := l.findXattr(c, name, MayWrite)
 	if err != nil {
 		return err
+	}
+	if r := l.Node.remote(); r != nil {
+		return r.RemoveXattr(l, name)
 	}
 	if index < 0 {
 		return unix.ENODATA
