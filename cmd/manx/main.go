@@ -12,6 +12,7 @@ import (
 
 	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/runner"
+	"github.com/manx-os/manx/internal/host/stdio"
 )
 
 // exitStatus, as a command's error, ends manx with that status and no message.
@@ -77,6 +78,10 @@ func main() {
 	if status, ok := errors.AsType[exitStatus](err); ok {
 		os.Exit(int(status))
 	}
-	fmt.Fprintln(os.Stderr, "manx:", printable.Text(err.Error()))
+	messages := stdio.NewMessages(os.Stderr, func() {})
+	if runner.StatusOf(err) == runner.StatusTimeout { // A reader that has stalled must not undo the time-out.
+		messages.Hurry()
+	}
+	fmt.Fprintln(messages, "manx:", printable.Text(err.Error()))
 	os.Exit(runner.StatusOf(err))
 }

@@ -20,30 +20,18 @@ type Extra struct {
 	File   Identity
 }
 
-func (c *Config) encodeInheritance(e *Encoder) {
-	e.Uint(uint64(len(c.Limits)))
-	for _, limit := range c.Limits {
-		e.Uint(uint64(limit.Resource))
-		e.Uint(limit.Soft)
-		e.Uint(limit.Hard)
-	}
-	e.Uint(uint64(len(c.Stdio.Extras)))
-	for _, extra := range c.Stdio.Extras {
-		e.Int(int64(extra.Descriptor))
-		e.Bool(extra.Reads)
-		e.Bool(extra.Writes)
-		e.Int(int64(extra.CopyOf))
-		extra.File.encode(e)
-	}
+// Fields implements Record.
+func (l *Limit) Fields(c *Coder) {
+	Number(c, &l.Resource)
+	Number(c, &l.Soft)
+	Number(c, &l.Hard)
 }
 
-func (c *Config) decodeInheritance(d *Decoder) {
-	for range d.Count() {
-		c.Limits = append(c.Limits, Limit{Resource: d.Uint32(), Soft: d.Uint(), Hard: d.Uint()})
-	}
-	for range d.Count() {
-		extra := Extra{Descriptor: int(d.Int()), Reads: d.Bool(), Writes: d.Bool(), CopyOf: int(d.Int())}
-		extra.File.decode(d)
-		c.Stdio.Extras = append(c.Stdio.Extras, extra)
-	}
+// Fields implements Record.
+func (x *Extra) Fields(c *Coder) {
+	Number(c, &x.Descriptor)
+	c.Bool(&x.Reads)
+	c.Bool(&x.Writes)
+	Number(c, &x.CopyOf)
+	x.File.Fields(c)
 }

@@ -162,7 +162,7 @@ func (p *plan) chooseEnv() error {
 // home returns the user's own if the guest can see it, or else a folder that
 // exists and can be written.
 func (p *plan) home() string {
-	if home := os.Getenv("HOME"); slices.ContainsFunc(p.view.Mounts(), func(m hostlink.Mount) bool { return m.Path == home }) {
+	if home := os.Getenv("HOME"); slices.ContainsFunc(p.view.Shares(), func(m hostlink.Share) bool { return m.Path == home }) {
 		return home
 	}
 	return "/tmp"
@@ -227,9 +227,6 @@ func (p *plan) system() (System, image.File) {
 	s := System{
 		Arch: p.program.arch.System(), Machine: p.Machine, Programs: []image.Program{image.Virtio, image.Linux},
 		AllowMixed: p.config.Policy.NeedsMixed(), Link: true, recurs: true, needsAArch32: p.program.arch == target.ARM,
-	}
-	if p.Stderr != nil {
-		s.Messages = p.Stderr
 	}
 	script := fmt.Appendf(nil, "require(\"L4\").run_linux{mix = %t}\n", s.AllowMixed)
 	return s, image.File{Name: "run.lua", Data: script}

@@ -44,14 +44,14 @@ func (c *Command) Describe(w io.Writer) error {
 	for _, grant := range p.config.Policy.Grants {
 		line("allow", strings.TrimSuffix(grant.Allow.String()+"@"+grant.Program, "@"))
 	}
-	for _, mount := range p.view.Mounts() {
-		switch mount.Kind {
-		case hostlink.MountLink:
-			line("link", mount.Path, mount.Attr.Target)
-		case hostlink.MountWritable:
-			line("writable", mount.Path)
+	for _, share := range p.view.Shares() {
+		switch share.Kind {
+		case hostlink.ShareLink:
+			line("link", share.Path, share.Attr.Target)
+		case hostlink.ShareWritable:
+			line("writable", share.Path)
 		default:
-			line("read-only", mount.Path)
+			line("read-only", share.Path)
 		}
 	}
 	_, err = io.WriteString(w, text.String())

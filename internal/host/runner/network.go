@@ -47,10 +47,10 @@ func (s *System) serveNetwork(network *relay.Relay, vm *qemu.VM) (wait func() er
 		return func() error { return nil }
 	}
 	link, ended := downlink.New(vm.Link), make(chan error, 1)
-	link.Send(hostlink.KindConfig, 0, nil, new(hostlink.Config).Encode)
+	link.Notify(new(hostlink.Config))
 	network.Attach(link, s.memorySize())
 	go func() {
-		err := link.Serve(func(hostlink.Header, []byte) error { return hostlink.ErrMalformed })
+		err := link.Serve()
 		if errors.Is(err, downlink.ErrClosed) {
 			ended <- nil
 			return

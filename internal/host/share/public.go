@@ -1,6 +1,10 @@
 package share
 
-import "golang.org/x/sys/unix"
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/internal/common/hostlink"
+)
 
 // Etc says how much of the host's /etc the default view holds.
 type Etc uint8
@@ -22,13 +26,10 @@ const (
 	publicSearch = unix.S_IXGRP | unix.S_IXOTH
 )
 
-// requirePublic gives EACCES unless the file of a descriptor grants an access to everybody.
-func requirePublic(fd int, access uint32) error {
-	var st unix.Stat_t
-	if err := unix.Fstat(fd, &st); err != nil {
-		return err
-	}
-	if st.Mode&access != access {
+// admits returns EACCES if the share is public, and a file's mode does not grant an
+// access to everybody.
+func (s *share) admits(attr *hostlink.Attr, access uint32) error {
+	if s.public && attr.Mode&access != access {
 		return unix.EACCES
 	}
 	return nil

@@ -22,11 +22,11 @@ var descriptorCalls = []Call{
 	{Number: unix.SYS_PIPE2, Name: "pipe2", Args: "p x", Handler: sysPipe2},
 	{Number: unix.SYS_MEMFD_CREATE, Name: "memfd_create", Args: "s x", Handler: sysMemfdCreate, Limits: "No huge pages."},
 	{Number: unix.SYS_IOCTL, Name: "ioctl", Args: "fd x p", Handler: sysIoctl, Limits: "Those of terminals, and the FIO family."},
-	{Number: unix.SYS_FCNTL, Name: "fcntl", Args: "fd n x", Handler: sysFcntl, Limits: "No leases. " + locksAreOwn},
-	{Number: unix.SYS_FLOCK, Name: "flock", Args: "fd x", Handler: sysFlock, Limits: locksAreOwn},
+	{Number: unix.SYS_FCNTL, Name: "fcntl", Args: "fd n x", Handler: sysFcntl, Limits: "No leases. " + hostLocks},
+	{Number: unix.SYS_FLOCK, Name: "flock", Args: "fd x", Handler: sysFlock, Limits: hostLocks},
 }
 
-const locksAreOwn = "The host does not see the guest's locks."
+const hostLocks = "A lock that is held outside the guest is polled for, and shows the PID -1."
 
 // The ioctls that any file has, as in asm-generic/ioctls.h.
 const (

@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
@@ -25,22 +26,20 @@ var transferCalls = []Call{
 	{Number: unix.SYS_PWRITEV, Name: "pwritev", Args: "fd p n l", Handler: sysPwritev},
 	{Number: unix.SYS_PREADV2, Name: "preadv2", Args: "fd p n l l x", Handler: sysPreadv2},
 	{Number: unix.SYS_PWRITEV2, Name: "pwritev2", Args: "fd p n l l x", Handler: sysPwritev2},
-	{Number: unix.SYS_LSEEK, Name: "lseek", Args: "fd l n", Handler: sysLseek, Limits: "SEEK_HOLE finds only the end."},
+	{Number: unix.SYS_LSEEK, Name: "lseek", Args: "fd l n", Handler: sysLseek},
 	{Number: unix.SYS_FTRUNCATE, Name: "ftruncate", Args: "fd l", Handler: sysFtruncate},
 	{
 		Number: unix.SYS_FALLOCATE, Name: "fallocate", Args: "fd x l l", Handler: sysFallocate,
-		Limits: "Allocates and punches holes only; reserves no space on the host.",
+		Limits: "The guest's own files can only allocate and punch holes.",
 	},
 	{Number: unix.SYS_FSYNC, Name: "fsync", Args: "fd", Handler: sysFsync},
-	{Number: unix.SYS_FDATASYNC, Name: "fdatasync", Args: "fd", Handler: sysFsync},
-	{Number: unix.SYS_SYNC_FILE_RANGE, Name: "sync_file_range", Args: "fd l l x", Handler: sysSyncFileRange, Limits: handsToHost},
-	{Number: unix.SYS_SYNC, Name: "sync", Handler: sysSync, Limits: handsToHost},
-	{Number: unix.SYS_SYNCFS, Name: "syncfs", Args: "fd", Handler: sysSyncfs, Limits: handsToHost},
+	{Number: unix.SYS_FDATASYNC, Name: "fdatasync", Args: "fd", Handler: sysFdatasync},
+	{Number: unix.SYS_SYNC_FILE_RANGE, Name: "sync_file_range", Args: "fd l l x", Handler: sysSyncFileRange, Limits: "Hands data to the host, and does not wait for its disk."},
+	{Number: unix.SYS_SYNC, Name: "sync", Handler: sysSync},
+	{Number: unix.SYS_SYNCFS, Name: "syncfs", Args: "fd", Handler: sysSyncfs},
 	{Number: unix.SYS_FADVISE64, Name: "fadvise64", Args: "fd l l n", Handler: sysFadvise, Limits: "Advice is checked and ignored."},
 	{Number: unix.SYS_READAHEAD, Name: "readahead", Args: "fd l l", Handler: sysReadahead, Limits: "Advice is checked and ignored."},
 }
-
-const handsToHost = "Hands data to the host, and does not wait for its disk."
 
 // maxSpans is IOV_MAX.
 const maxSpans = 1024
@@ -136,9 +135,10 @@ func transferSpans(t *process.Thread, a *Args, transfer direction, offset int64,
 		return 0, err
 	}
 	defer b.Release()
+	defer f.Hold().Release()
 	n, err := transfer(f, t, b, offset, flags)
 	if err == nil && flags&syncFlags != 0 && f.Node.Data != nil {
-		err = f.Ops.Sync(f, true)
+		err = f.Sync(hostlink.SyncFile)
 	}
 	return n, err
 }
@@ -189,12 +189,18 @@ func sysFallocate(t *process.Thread, a *Args) (int, error) {
 	return 0, f.Allocate(t, a[1].Uint32(), a[2].Int64(), a[3].Int64())
 }
 
-func sysFsync(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.Get(a[0].Int())
+func sysFsync(t *process.Thread, a *Args) (int, error) { return syncFile(t, a[0], hostlink.SyncFile) }
+
+func sysFdatasync(t *process.Thread, a *Args) (int, error) {
+	return syncFile(t, a[0], hostlink.SyncData)
+}
+
+func syncFile(t *process.Thread, fd Arg, scope hostlink.SyncScope) (int, error) {
+	f, err := t.Files.Get(fd.Int())
 	if err != nil {
 		return 0, err
 	}
-	return 0, f.Ops.Sync(f, true)
+	return 0, f.Sync(scope)
 }
 
 func sysSyncFileRange(t *process.Thread, a *Args) (int, error) {
@@ -212,15 +218,16 @@ func sysSyncFileRange(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysSync(*process.Thread, *Args) (int, error) {
-	_ = memory.SyncAll() // sync cannot fail.
+	vfs.SyncAll()
 	return 0, nil
 }
 
 func sysSyncfs(t *process.Thread, a *Args) (int, error) {
-	if _, err := t.Files.Get(a[0].Int()); err != nil {
+	f, err := t.Files.Get(a[0].Int())
+	if err != nil {
 		return 0, err
 	}
-	return 0, memory.SyncAll()
+	return 0, f.SyncFileSystem()
 }
 
 func sysFadvise(t *process.Thread, a *Args) (int, error) {

@@ -34,6 +34,7 @@ func listFolder(t *process.Thread, a *Args, finish func(rest []byte, entry vfs.E
 		return 0, err
 	}
 	records, room, start, full := entryRecords[:0], int(min(a[2].Uint32(), maxResult)), f.Offset, false
+	entryRecords = nil // Another thread may list while this one waits for the host.
 	err = f.List(t, func(entry vfs.Entry) bool {
 		length := (headSize + len(entry.Name) + 2 + alignment - 1) &^ (alignment - 1) // with the type and a NUL
 		if full = len(records)+length > room; full {

@@ -12,7 +12,7 @@ const pathSubject = "Files and folders"
 func init() { register(pathSubject, pathCalls) }
 
 var pathCalls = []Call{
-	{Number: unix.SYS_OPENAT, Name: "openat", Args: "fd path x o", Handler: sysOpenat, Limits: "No O_TMPFILE in a shared folder."},
+	{Number: unix.SYS_OPENAT, Name: "openat", Args: "fd path x o", Handler: sysOpenat},
 	{Number: unix.SYS_OPENAT2, Name: "openat2", Args: "fd path p l", Handler: sysOpenat2},
 	{Number: unix.SYS_MKDIRAT, Name: "mkdirat", Args: "fd path o", Handler: sysMkdirat},
 	{Number: unix.SYS_MKNODAT, Name: "mknodat", Args: "fd path o x", Handler: sysMknodat, Limits: "No devices."},

@@ -120,7 +120,10 @@ func sysCopyFileRange(t *process.Thread, a *Args) (int, error) {
 	case c.from.Node.Data == nil:
 		return 0, unix.EXDEV
 	}
-	length := min(a[4].Uint64(), uint64(max(c.from.Node.Data.Size()-c.from.position(), 0)))
+	length := a[4].Uint64()
+	if c.from.Node == c.to.Node {
+		length = min(length, uint64(max(c.from.Node.Data.Size()-c.from.position(), 0)))
+	}
 	if apart := c.to.position() - c.from.position(); c.from.Node == c.to.Node && uint64(max(apart, -apart)) < length {
 		return 0, unix.EINVAL
 	}
@@ -236,12 +239,17 @@ func (c *copying) step(limit int) (int, error) {
 			return 0, unix.EAGAIN
 		}
 	}
+	flags := vfs.NoWait
+	if c.from.pipe() != nil { // Nobody else may take what has been peeked.
+		c.to.AwaitPosition()
+		flags |= vfs.Alone
+	}
 	n, err := c.look(piece[:min(limit, size)])
 	if n == 0 {
 		return 0, err
 	}
 	b := vfs.BytesBuffer(piece[:n])
-	n, err = c.to.Write(c.t, b, c.to.offset, vfs.NoWait)
+	n, err = c.to.Write(c.t, b, c.to.offset, flags)
 	b.Release()
 	if c.to.offset != vfs.Current {
 		c.to.offset += int64(n)

@@ -75,7 +75,11 @@ func sysMmap(t *process.Thread, a *Args) (int, error) {
 		if r.Length == 0 {
 			return 0, unix.EINVAL
 		}
-		if r.File, err = file.Mapping(); err != nil {
+		defer file.Hold().Release()
+		if r.File, err = file.Mapping(); err == nil && r.Shared && r.Rights.Has(abi.Write) {
+			err = file.ShareWrites()
+		}
+		if err != nil {
 			return 0, err
 		}
 		if r.Shared && r.Rights.Has(abi.Write) && file.Writable() && file.WriteSealed() {
@@ -151,7 +155,7 @@ func sysMsync(t *process.Thread, a *Args) (int, error) {
 	if flags&^(both|unix.MS_INVALIDATE) != 0 || flags&both == both {
 		return 0, unix.EINVAL
 	}
-	return 0, t.Memory.Sync(a[0].Address(), a[1].Uint64(), flags&unix.MS_INVALIDATE != 0)
+	return 0, t.Memory.Sync(a[0].Address(), a[1].Uint64(), flags&unix.MS_INVALIDATE != 0, flags&unix.MS_SYNC != 0)
 }
 
 func sysMincore(t *process.Thread, a *Args) (int, error) {

@@ -106,23 +106,29 @@ func (s *Space) prefault(start, end Address, access abi.Rights) error {
 	}
 }
 
-// Sync is msync.
-func (s *Space) Sync(start Address, length uint64, invalidate bool) error {
+// Sync is msync. With wait, other fibers run until the host's disk has the data.
+func (s *Space) Sync(start Address, length uint64, invalidate, wait bool) error {
 	end, err := s.mappedRange(start, length)
 	if err != nil || start == end {
 		return err
 	}
+	var objects []*Object
 	for m := range s.mappingsIn(start, end) {
 		if invalidate && m.has(locked) {
 			return unix.EBUSY
 		}
-		if m.has(shared) {
-			if err := m.file.Object.Sync(); err != nil {
-				return err
-			}
+		if m.mayBecomeWriter() && (objects == nil || objects[len(objects)-1] != m.file.Object) {
+			objects = append(objects, m.file.Object)
+			m.file.Object.Hold()
+			defer m.file.Object.Release()
 		}
 	}
-	return nil
+	for _, o := range objects {
+		if o.WriteBack(); wait && err == nil {
+			err = o.Sync()
+		}
+	}
+	return err
 }
 
 // Residency is mincore: it writes a byte for each page of a range to vector.

@@ -30,8 +30,10 @@ const (
 	noTables
 )
 
-// Fault handles a page fault of one of the space's threads.
+// Fault handles a page fault of one of the space's threads. Other fibers run while
+// it waits for a page of the host's.
 func (s *Space) Fault(caller Caller, fault abi.PageFault) Outcome {
+	s.fetchFor(fault.Address)
 	shed := false
 	for !s.killed {
 		switch outcome := s.tryFault(caller, fault); {
@@ -121,17 +123,16 @@ func outcomeOf(err error) Outcome {
 	return BeyondFile
 }
 
-// readAround reads the part of a file that the group at a shows, where the page at
-// a is missing: programs jump about in their code, and a round trip to the host
-// costs as much as dozens of pages. An error shows when the page itself is read.
+// readAround is fetchFor without letting other fibers run. An error shows when the
+// page itself is read.
 func (m *mapping) readAround(a Address) {
 	o := m.file.Object
 	if o.source == nil || o.residentPage(m.offsetOf(a)) != noFrame {
 		return
 	}
-	start, end := max(groupOf(a), m.start), min(groupOf(a)+groupSize, m.end)
-	for at := start; at <= a; at += PageSize {
-		if _, err := o.pageToRead(m.offsetOf(at), int(end-at)); err != nil {
+	start, end := m.around(a)
+	for at := start; at <= m.offsetOf(a); at += PageSize {
+		if _, err := o.pageToRead(at, int(end-at)); err != nil {
 			return
 		}
 	}
@@ -164,7 +165,7 @@ func (s *Space) page(m *mapping, g *pageGroup, slot int, access abi.Rights) (f f
 		case access != abi.Write:
 			return o.pageToMap(offset)
 		case m.has(shared):
-			return o.pageToWrite(offset, false)
+			return o.pageToWrite(offset)
 		}
 		if f, err = o.pageToRead(offset, PageSize); err == nil {
 			f, err = allocateCopy(f)

@@ -129,8 +129,8 @@ func FuzzLoad(f *testing.F) {
 				}
 			}
 		}
-		if file.Object.Release(); !host.Closed || memory.Records() != 0 {
-			t.Errorf("closed: %v; %d records leaked", host.Closed, memory.Records())
+		if file.Object.Release(); file.Object.Resident() != 0 || memory.Records() != 0 {
+			t.Errorf("%d pages and %d records leaked", file.Object.Resident(), memory.Records())
 		}
 	})
 }

@@ -212,7 +212,7 @@ func TestAgainstModel(t *testing.T) {
 			"mmap": m.mmap, "munmap": m.munmap, "mprotect": m.mprotect, "discard": m.discard, "mremap": m.mremap,
 			"fork": m.fork, "touch": m.touch, "touch more": m.touch, "touch again": m.touch, "write file": m.writeFile,
 			"drop cache": func(*rapid.T) { m.file.Object.Invalidate(fieldPages * page) },
-			"sync":       func(*rapid.T) { _ = memory.SyncAll() },
+			"sync":       func(*rapid.T) { memory.WriteBackAll() },
 		})
 
 		for _, s := range m.spaces {
@@ -224,8 +224,8 @@ func TestAgainstModel(t *testing.T) {
 				rt.Fatalf("the host has %d in page %d, want %d", got, i, want)
 			}
 		}
-		if now := memory.Usage().Free; now != free || memory.Records() != 0 || !host.Closed {
-			rt.Fatalf("%d pages and %d records leaked; closed: %v", free-now, memory.Records(), host.Closed)
+		if now := memory.Usage().Free; now != free || memory.Records() != 0 {
+			rt.Fatalf("%d pages and %d records leaked", free-now, memory.Records())
 		}
 	})
 }

@@ -76,7 +76,7 @@ func (t *Thread) Exec(r ExecRequest) error {
 		space.Release()
 		return err
 	}
-	t.replaceProgram(file, space, &kernel)
+	vfs.Settled(func() { t.replaceProgram(file, space, &kernel) })
 	t.SetName(path.Base(r.Name))
 	t.stopAfterExec(formerID)
 	return nil

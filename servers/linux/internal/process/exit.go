@@ -8,6 +8,7 @@ import (
 	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
+	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
 // Exit makes the running thread t end after its call. The status is that of its
@@ -87,8 +88,10 @@ func (t *Thread) end() {
 		t.noteResident()
 		p.Terminate(0) // Its last threads may have exited together.
 		t.Memory.Ended(t.PID(), p.status)
+		vfs.Settled(t.releaseResources) // Its parent hears of the end once the host has its files.
+	} else {
+		t.releaseResources()
 	}
-	t.releaseResources()
 	t.pending.Discard(^signals.Set(0))
 
 	p.usage.add(t.Usage())

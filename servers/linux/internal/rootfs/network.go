@@ -40,7 +40,7 @@ func (w *World) mountResolverFiles() {
 
 // isChosen reports whether the user has asked for a share at a path.
 func (w *World) isChosen(path string) bool {
-	return slices.ContainsFunc(w.config.Mounts, func(m hostlink.Mount) bool {
-		return m.Path == path && (m.Kind == hostlink.MountReadOnly || m.Kind == hostlink.MountWritable)
+	return slices.ContainsFunc(w.config.Shares, func(m hostlink.Share) bool {
+		return m.Path == path && (m.Kind == hostlink.ShareReadOnly || m.Kind == hostlink.ShareWritable)
 	})
 }

@@ -23,9 +23,8 @@ func (Thread) Registers() abi.Registers { return abi.Registers{} }
 type HostFile struct {
 	Contents []byte
 	// Err is returned by every transfer.
-	Err    error
-	Fills  int
-	Closed bool
+	Err   error
+	Fills int
 }
 
 // Open returns a file with a new object.
@@ -34,7 +33,7 @@ func (h *HostFile) Open(path string) memory.File {
 }
 
 // Fill implements [memory.Source].
-func (h *HostFile) Fill(offset int64, buffers [][]byte) (n int, err error) {
+func (h *HostFile) Fill(offset int64, buffers [][]byte, _ bool) (n int, err error) {
 	h.Fills++
 	rest := h.Contents[min(int(offset), len(h.Contents)):]
 	for _, b := range buffers {
@@ -44,13 +43,13 @@ func (h *HostFile) Fill(offset int64, buffers [][]byte) (n int, err error) {
 }
 
 // Store implements [memory.Source].
-func (h *HostFile) Store(offset int64, buffers [][]byte) error {
-	data := slices.Concat(buffers...)
-	if missing := int(offset) + len(data) - len(h.Contents); missing > 0 {
-		h.Contents = append(h.Contents, make([]byte, missing)...)
+func (h *HostFile) Store(offset int64, now, before [][]byte) {
+	old := slices.Concat(before...)
+	for i, b := range slices.Concat(now...) {
+		if b != old[i] {
+			h.Contents[int(offset)+i] = b
+		}
 	}
-	copy(h.Contents[offset:], data)
-	return h.Err
 }
 
 // Punch implements [memory.Source].
@@ -60,8 +59,14 @@ func (h *HostFile) Punch(offset, length int64) error {
 	return h.Err
 }
 
-// Close implements [memory.Source].
-func (h *HostFile) Close() { h.Closed = true }
+// Sync implements [memory.Source].
+func (h *HostFile) Sync() error { return h.Err }
+
+// Refresh implements [memory.Source].
+func (*HostFile) Refresh() {}
+
+// Unmapped implements [memory.Source].
+func (*HostFile) Unmapped() {}
 
 // ProgramPath is the name of the program in a space from NewSpace.
 const ProgramPath = "/bin/test"
