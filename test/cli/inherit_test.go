@@ -1,7 +1,10 @@
 package cli
 
 import (
+	"os"
 	"testing"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/test/internal/harness"
 )
@@ -52,5 +55,24 @@ func TestActiveVirtualEnvironmentIsUsed(t *testing.T) {
 		VIRTUAL_ENV=`+env+` PATH=`+env+`/bin:$PATH $run python -c 'import os, sys; print(sys.prefix, os.environ["VIRTUAL_ENV"])'`)
 	if got != env+" "+env+"\n" {
 		t.Errorf("the host printed %q", got)
+	}
+}
+
+func TestEtcShowsWhatIsPublic(t *testing.T) {
+	t.Parallel()
+	const script = `for f in /etc/passwd /etc/login.defs /etc/shadow; do true 2>/dev/null <$f && echo $f; done; touch /var/tmp/new`
+	a := harness.Host()
+	a.Run(t, "sh", "-c", script).Expect(t, 0, "/etc/passwd\n/etc/login.defs\n")
+	a.Run(t, "--etc", "few", "sh", "-c", script).Expect(t, 0, "/etc/passwd\n")
+}
+
+func TestUserIsTheGuestsAlone(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	harness.Host().Run(t, "--user", "1234:5678", "--rwdir", dir, "--cwd", dir, "sh", "-c", "id -u; id -G; touch new; stat -c %u:%g . new").
+		Expect(t, 0, "1234\n5678\n1234:5678\n1234:5678\n")
+	var st unix.Stat_t
+	if err := unix.Stat(dir+"/new", &st); err != nil || int(st.Uid) != os.Geteuid() {
+		t.Errorf("on the host, the file is user %d's: %v", st.Uid, err)
 	}
 }
