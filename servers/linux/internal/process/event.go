@@ -77,7 +77,7 @@ var (
 // Handle serves the exception of a Linux thread, until it is done or waits.
 // Only the event loop may call it, as the last thing in its turn.
 func Handle(m *abi.Message) {
-	t := byName[m.ThreadName()]
+	t := ThreadNamed(m.ThreadName())
 	served, servedSince = t, abi.Ticks()
 	t.event.Tag, t.event.Words, t.event.Token = m.Tag, m.Words, m.Token
 	t.fiber.Run(t.job)

@@ -60,6 +60,9 @@ var (
 	freeNames []abi.ThreadName
 )
 
+// ThreadNamed returns the thread that has a name in the kernel's messages.
+func ThreadNamed(name abi.ThreadName) *Thread { return byName[name] }
+
 // newKernelThread makes a thread that will start in a space with some registers.
 func (t *Thread) newKernelThread(space *memory.Space, registers *abi.Registers) (kernelThread, error) {
 	if len(freeNames) == 0 {

@@ -25,6 +25,14 @@ type Fiber struct {
 	timer       Timer // the deadline of that wait
 }
 
+// A fiber goes through these states:
+//
+//	     Start         RunReady          Sleep
+//	idle -----> ready ----------> running -----> sleeping --.
+//	 ^            ^                |   |  Block             |
+//	 |            |                |   '-------> blocked ---+
+//	 '------------|-- job ends ----'                        |
+//	              '------------------ Wake -----------------'
 type fiberState uint8
 
 const (

@@ -11,7 +11,13 @@ import (
 
 const tabWidth = 8
 
-// editor holds what has been typed and not read.
+// editor holds what has been typed and not read. In canonical mode, a key passes
+// these in turn until one takes it:
+//
+//	VLNEXT -> flow keys -> signal keys -> CR and NL -> editing keys -> inserted
+//
+//	input: | line | line | being edited |
+//	       '- finished --'
 type editor struct {
 	// input is the finished lines and then the one being edited.
 	input []byte
@@ -41,8 +47,9 @@ func (e *editor) consume(n int) {
 
 func (e *editor) finishLine() { e.lines = append(e.lines, len(e.input)-e.finished()) }
 
-// accepts reports whether another key can be taken. An unfinished line that
-// fills the buffer loses keys instead, or it could never be finished.
+// accepts reports whether the master may send another key. If one unfinished line
+// fills the buffer it still may, and ordinary keys are dropped: otherwise the newline
+// that ends the line could never arrive.
 func (p *pseudo) accepts() bool {
 	return len(p.input)+len(p.lines) < maxInput-1 || p.local(unix.ICANON) && len(p.lines) == 0
 }

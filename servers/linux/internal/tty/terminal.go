@@ -38,6 +38,13 @@ type Line interface {
 }
 
 // A Terminal is the NodeOps of its device and the FileOps of each opening of it.
+//
+//	       TIOCSPTLCK        open by a leader, TIOCSCTTY
+//	locked ----------> free ----------------------------> controls a session
+//	                    | ^-------------------------------'   |
+//	                    |    the leader ends, TIOCNOTTY       |
+//	                    '------------> hung up <--------------'
+//	                              the master is closed
 type Terminal struct {
 	vfs.Immutable
 	vfs.Inert
@@ -197,8 +204,8 @@ func (t *Terminal) Poll(c vfs.Caller) vfs.Events { return t.line.Poll(c) }
 // Queues implements vfs.FileOps.
 func (t *Terminal) Queues() (in, out *sched.Queue) { return t.line.Queues() }
 
-// checkJob lets a caller use t unless it is in the background. Its group then
-// gets the signal, and the call is restarted once it has been continued.
+// checkJob returns nil unless the caller is in the background. Its group then
+// gets the signal, which stops it, and the call is restarted once it has been continued.
 func (t *Terminal) checkJob(c vfs.Caller, signal unix.Signal) error {
 	switch group := c.ProcessGroup(); {
 	case t.session != c.Session() || t.foreground == group || t.hungUp:
