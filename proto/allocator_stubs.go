@@ -167,7 +167,7 @@ func DispatchAllocator(r *Request, server Allocator) {
 	case 7:
 		serveAllocatorFree(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

@@ -84,7 +84,7 @@ func DispatchBus(r *Request, server Bus) {
 	case 3:
 		serveBusInterrupt(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

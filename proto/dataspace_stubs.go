@@ -147,7 +147,7 @@ func DispatchDataspace(r *Request, server Dataspace) {
 	case 6:
 		serveDataspaceFree(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

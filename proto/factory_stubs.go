@@ -47,7 +47,7 @@ func DispatchFactory(r *Request, server Factory) {
 	case 1:
 		serveFactoryCreate(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

@@ -85,7 +85,7 @@ func DispatchLog(r *Request, server Log) {
 	case 3:
 		serveLogFree(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

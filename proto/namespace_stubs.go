@@ -123,7 +123,7 @@ func DispatchNamespace(r *Request, server Namespace) {
 	case 5:
 		serveNamespaceFree(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

@@ -46,7 +46,7 @@ func DispatchParent(r *Request, server Parent) {
 	case 1:
 		serveParentExit(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

@@ -238,7 +238,7 @@ func DispatchRegionMap(r *Request, server RegionMap) {
 	case 10:
 		serveRegionMapFree(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

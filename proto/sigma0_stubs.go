@@ -48,7 +48,7 @@ func DispatchSigma0(r *Request, server Sigma0) {
 	case 1:
 		serveSigma0Map(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

@@ -106,7 +106,7 @@ func DispatchStream(r *Request, server Stream) {
 	case 4:
 		serveStreamAwaitOutput(r, server)
 	default:
-		r.Fail(abi.NotImplemented)
+		r.SetStatus(abi.NotImplemented)
 	}
 }
 

@@ -3,6 +3,7 @@ package stubgen
 import (
 	"fmt"
 	"go/types"
+	"slices"
 	"strings"
 
 	"github.com/manx-os/manx/abi"
@@ -144,7 +145,11 @@ func (p *printer) dispatcher(proto protocol) {
 		}
 		p.line("case %s:\nserve%s%s(r, server)", numbers, title(proto.name), m.name)
 	}
-	p.line("default:\nr.Fail(abi.NotImplemented)\n}\n}")
+	refusal := "SetStatus"
+	if slices.ContainsFunc(proto.methods, func(m method) bool { return m.op >= manx.FirstIdentity }) {
+		refusal = "Fail" // or a newer client would try again, by position
+	}
+	p.line("default:\nr.%s(abi.NotImplemented)\n}\n}", refusal)
 }
 
 func (p *printer) serverMethod(protocol string, m method) {

@@ -24,8 +24,11 @@ func checkStubs() {
 	expect("too long a request", err, error(abi.OutOfRange))
 	_, _, _, err = client.Echo(values, long, nil, nil, make([]byte, 9))
 	expect("too short a buffer", err, error(abi.OutOfRange))
-	expect("a wrapped status", client.Refuse(abi.Busy), error(abi.Busy))
-	expect("a plain error", client.Refuse(abi.OK), error(proto.Refused))
+	_, first, second, err = client.Echo(values, []byte("short"), long, nil, make([]byte, 0, 2))
+	expect("results that are allocated", string(must(first, err))+string(second), string(long)+"short")
+	expect("a wrapped status", proto.StatusOf(client.Refuse(abi.Busy)), abi.Busy)
+	expect("a wrapped status's text", client.Refuse(abi.Busy).Error(), "no: in use")
+	expect("a plain error", proto.StatusOf(client.Refuse(abi.OK)), proto.Refused)
 	expect("another protocol", statusOf(proto.DataspaceClient(gate).Info()), abi.NotImplemented)
 
 	checkPages(client)
