@@ -7,7 +7,8 @@
 //
 //   - [Get] finds a capability by the name that the script chose.
 //   - [Allocate], [Attach], [Protect] and [Detach] manage memory.
-//   - [Serve] and [Server] answer calls.
+//   - [Serve] and [Server] answer calls. [Server.NewSession] and [Borrow] let a
+//     server outlive its clients.
 //   - [Env] holds the allocator, the region map and the rest of what every program has.
 //
 // Calls go through the typed clients of package proto, or through those that

@@ -15,10 +15,17 @@ func Allocate(size uint64, flags proto.AllocFlags) (proto.DataspaceClient, error
 		return proto.DataspaceClient{}, errNotNative
 	}
 	dataspace, status := Env.Allocator.Allocate(size, flags)
-	if status == abi.Denied && flags&proto.Executable != 0 {
-		return dataspace, wrap(`allocate executable memory without allow = "written" in the script`, status)
+	action := "allocate"
+	switch executable, pinned := flags&proto.Executable != 0, flags&proto.Contiguous != 0; {
+	case status != abi.Denied:
+	case executable && pinned:
+		action = "allocate memory that is both executable and contiguous, which no allowance permits"
+	case executable:
+		action = `allocate executable memory without allow = "written" in the script`
+	case pinned:
+		action = `allocate contiguous memory without allow = "pinned" in the script`
 	}
-	return dataspace, wrap("allocate", status)
+	return dataspace, wrap(action, status)
 }
 
 // Free ends a dataspace that the program allocated, for all who hold it, and
@@ -43,11 +50,13 @@ func Attach(dataspace proto.DataspaceClient, rights abi.Rights, flags proto.Atta
 	if status != abi.OK {
 		return nil, wrap("attach", status)
 	}
-	address, status := Env.RegionMap.Attach(dataspace, 0, proto.Placement{
+	// With Delete, Moe knows the owner, whose region it need not watch for a revocation.
+	sent := dataspace.WithRights(proto.Ref(dataspace).Flexpage().Rights | abi.Delete)
+	address, status := Env.RegionMap.Attach(sent, 0, proto.Placement{
 		Size: info.Size, Rights: rights, Flags: flags | proto.SearchAddr | proto.Scatter,
 	})
 	if status != abi.OK {
-		return nil, wrap("attach", status)
+		return nil, wrap("attach"+lackingAllowance(status, rights, info.Rights.Has(abi.Write|abi.Execute)), status)
 	}
 	return Bytes(address, info.Size), nil
 }
@@ -62,7 +71,30 @@ func Detach(memory []byte) error {
 // Protect changes the rights of attached memory, page by page as for Detach.
 func Protect(memory []byte, rights abi.Rights) error {
 	address, size := span(memory)
-	return wrap("protect", Env.RegionMap.Protect(address, size, rights))
+	status := Env.RegionMap.Protect(address, size, rights)
+	if status != abi.Denied {
+		return wrap("protect", status)
+	}
+	region, served, _ := Env.RegionMap.Find(address)
+	_ = abi.Release(served.Cap)
+	mayBeCode := region.MaxRights.Has(abi.Write|abi.Execute) || region.Kind == proto.RegionAnonymous
+	return wrap("protect"+lackingAllowance(status, rights, mayBeCode), status)
+}
+
+// lackingAllowance names the allowance without which memory that may be code was denied
+// some rights. It returns "" if the program has that allowance, or none would help.
+func lackingAllowance(status abi.Status, rights abi.Rights, mayBeCode bool) string {
+	if status != abi.Denied || !mayBeCode {
+		return ""
+	}
+	needed, name := proto.AllowFlip, "flip"
+	if rights.Has(abi.Write | abi.Execute) {
+		needed, name = proto.AllowWX, "wx"
+	}
+	if usage, _ := Env.Allocator.Usage(); usage.Allow.Has(needed) {
+		return ""
+	}
+	return ` without allow = "` + name + `" in the script`
 }
 
 // Pages describes attached memory for sending, as the server of a dataspace does

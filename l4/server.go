@@ -84,11 +84,12 @@ func (s *Server) bind(source abi.Cap, handler Handler) abi.Status {
 	return status
 }
 
-// NewGate makes a gate that leads to a handler: a new object to give to clients.
+// NewGate makes a gate that leads to a handler: a new object to give to clients. It
+// lasts until Remove; see NewSession for one that ends with its clients.
 func (s *Server) NewGate(handler Handler) (proto.Ref, error) {
 	gate, status := abi.CreateGate(Env.Factory, abi.NoCap, 0)
 	if status != abi.OK {
-		return proto.Ref{}, wrap("create a gate", status)
+		return proto.Ref{}, wrap("create a gate (unlike a session, each lasts until it is removed)", status)
 	}
 	if err := s.Bind(gate, handler); err != nil {
 		_ = abi.Destroy(gate)

@@ -42,7 +42,7 @@ const Unlimited = 1<<64 - 1
 // AllocatorConfig describes a new allocator.
 type AllocatorConfig struct {
 	// Quota bounds, in bytes, the allocator's pages together with Moe's records of
-	// its objects, and separately the kernel memory of its factory. Nothing is set
+	// its objects and the kernel memory of its factory. Nothing is set
 	// aside: what it uses counts against every allocator above it too.
 	Quota uint64
 	// Allow must be among the parent's allowances.

@@ -25,7 +25,7 @@ var (
 	nedParent     parent
 	nedArgs       = [...]string{"rom/ned"}
 	nedEnv        = [...]string{launch.OneProcessor}
-	nedCaps       [4]launch.NamedCap
+	nedCaps       [5]launch.NamedCap
 	ned           launch.Program
 )
 
@@ -65,13 +65,18 @@ func startNed(parentGate abi.Cap) {
 	nedCaps[1] = launch.NamedCap{Name: "vbus", Ref: proto.Ref(roots.Bus).WithRights(abi.ReadWrite)}
 	nedCaps[2] = launch.NamedCap{Name: "platform", Ref: proto.Ref{Cap: boot.Platform}.WithRights(abi.AllRights)}
 	nedCaps[3] = launch.NamedCap{Name: "sealer", Ref: proto.Ref{Cap: boot.Sealer}}
+	nedCaps[4] = launch.NamedCap{Name: "rtc", Ref: proto.Ref(roots.Clock).WithRights(abi.ReadWrite)}
+	given := nedCaps[:]
+	if roots.Clock.Cap == abi.NoCap {
+		given = given[:len(given)-1]
+	}
 
 	var status abi.Status
 	ned.Image, status = romFile("ned")
 	must("rom/ned", status)
 	// A freestanding program in Ned's place, as in tests, needs no runtime.
 	ned.Runtime, _ = romFile("runtime")
-	ned.Args, ned.Env, ned.Caps = nedArgs[:], nedEnv[:], nedCaps[:]
+	ned.Args, ned.Env, ned.Caps = nedArgs[:], nedEnv[:], given
 	ned.Allocator, ned.Log, ned.Errors = roots.Allocator, roots.Log, abi.ChannelError
 	ned.Parent, ned.Priority, ned.Seed = parentGate, nedPriority, nedSeed(boot.LayoutSeed)
 	if failure := launch.Start(roots.Regions, &ned); failure.Failed() {
@@ -79,8 +84,8 @@ func startNed(parentGate abi.Cap) {
 	}
 }
 
-// nedSeed returns a seed that says nothing of the stream that places regions: the
-// server takes the first seed that the layout seed gives, and this is the second.
+// nedSeed returns the second seed that the layout seed gives. The server places regions
+// with the first, and Ned must not be able to work that out.
 func nedSeed(layout abi.Seed) abi.Seed {
 	seeds := random.New(layout)
 	seeds.Seed()

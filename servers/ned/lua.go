@@ -42,7 +42,7 @@ func (in *interpreter) run(name string) error {
 	}
 	failure := state.Protect(lua.NewFunction("locate", locateError), func() {
 		state.Call(main)
-		in.waitUntil(state, never, func() bool { return len(in.tasks.running) == in.tasks.helpers })
+		in.waitUntil(state, "the end of all its programs", never, func() bool { return len(in.tasks.running) == in.tasks.helpers })
 	})
 	if failure != nil {
 		return errors.New(state.ToString(failure.Value))
@@ -79,19 +79,15 @@ func (in *interpreter) load(name string, globals lua.Value) (*lua.Function, erro
 const never = ^abi.Nanoseconds(0)
 
 // waitUntil supervises programs and runs exit handlers until done, or the deadline.
-func (in *interpreter) waitUntil(state *lua.Thread, deadline abi.Nanoseconds, done func() bool) {
+// what is what the script waits for, in words.
+func (in *interpreter) waitUntil(state *lua.Thread, what string, deadline abi.Nanoseconds, done func() bool) {
 	clock := abi.Info().Clock
 	for {
 		in.runDueHandlers(state)
-		now := clock.Now()
-		switch {
-		case done() || now >= deadline:
+		if done() || clock.Now() >= deadline {
 			return
-		case deadline == never:
-			in.tasks.step(abi.Forever)
-		default:
-			in.tasks.step(abi.Timeout(deadline - now))
 		}
+		in.tasks.await(what, deadline)
 	}
 }
 

@@ -86,7 +86,11 @@ func (in *interpreter) toEntry(state *lua.Thread, what string, value lua.Value) 
 		check(state, err)
 		return &capability{&held{kind: kindDataspace, cap: file.Cap, permanent: true}, abi.Read}
 	}
-	return toCapability(state, what, value)
+	c := toCapability(state, what, value)
+	if c.kind == kindOther && c.permanent { // rtc, vbus or platform
+		in.tasks.devicesGiven = true
+	}
+	return c
 }
 
 func (in *interpreter) newCapabilityClass() *lua.Table {

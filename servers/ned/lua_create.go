@@ -113,7 +113,7 @@ func (in *interpreter) createRemotely(state *lua.Thread, args lua.Args, factory 
 	}
 	var made proto.Ref
 	var status abi.Status
-	check(state, in.tasks.during(func() { made, status = proto.FactoryClient{Cap: factory.cap}.Create(kind, arguments) }))
+	check(state, in.tasks.during("the answer to :create", func() { made, status = proto.FactoryClient{Cap: factory.cap}.Create(kind, arguments) }))
 	if status == abi.OK && made.Cap == abi.NoCap {
 		status = abi.BadMessage
 	}

@@ -121,7 +121,7 @@ func luaExit(state *lua.Thread, args lua.Args) []lua.Value {
 }
 
 func (in *interpreter) sleep(state *lua.Thread, args lua.Args) []lua.Value {
-	in.waitUntil(state, toDeadline(state, "the time to sleep", args.At(1)), func() bool { return false })
+	in.waitUntil(state, "the end of L4.sleep", toDeadline(state, "the time to sleep", args.At(1)), func() bool { return false })
 	return nil
 }
 

@@ -52,6 +52,7 @@ func (in *interpreter) setCaps(state *lua.Thread, p *program, table lua.Value) {
 		}
 		c := in.toEntry(state, "caps."+name, value)
 		p.give(name, c.cap, c.rights)
+		p.channels[name] = c.channel
 		if c.kind == kindChannel && c.rights.Has(abi.Serve) {
 			p.serves = append(p.serves, servedChannel{c.channel, name})
 		}

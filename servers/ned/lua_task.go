@@ -50,7 +50,7 @@ func (in *interpreter) wait(state *lua.Thread, t *luaTask, args lua.Args) []lua.
 	if args.At(2) != nil {
 		deadline = toDeadline(state, "the time-out", args.At(2))
 	}
-	in.waitUntil(state, deadline, t.ended)
+	in.waitUntil(state, "the end of "+t.program.name, deadline, t.ended)
 	return lua.Values(t.exitCode())
 }
 
@@ -66,7 +66,7 @@ func (in *interpreter) kill(state *lua.Thread, t *luaTask, args lua.Args) []lua.
 // poll lets the programs run for a moment. Ned's priority is higher, so a loop that
 // asks for a task's state would otherwise keep the task from running.
 func (in *interpreter) poll(state *lua.Thread, t *luaTask) {
-	in.waitUntil(state, abi.Info().Clock.Now()+abi.Nanoseconds(abi.Millisecond), t.ended)
+	in.waitUntil(state, "the end of "+t.program.name, abi.Info().Clock.Now()+abi.Nanoseconds(abi.Millisecond), t.ended)
 }
 
 func (in *interpreter) taskState(state *lua.Thread, t *luaTask, args lua.Args) []lua.Value {

@@ -33,7 +33,8 @@ type program struct {
 	name      string // for messages
 	args, env []string
 	caps      []launch.NamedCap
-	serves    []servedChannel // those of caps with the right to serve
+	serves    []servedChannel     // those of caps with the right to serve
+	channels  map[string]*channel // all those among caps
 	// namespaces are made for it when it starts, and join its caps.
 	namespaces map[string][]launch.NamedCap
 
@@ -68,8 +69,8 @@ type schedule struct{ priority, ceiling abi.Priority }
 func newProgram(args ...string) *program {
 	return &program{
 		name: args[0], args: args, tag: defaultTag(args[0]), logFactory: l4.Env.Log,
-		namespaces: map[string][]launch.NamedCap{},
-		memory:     l4.Env.Allocator, quota: defaultQuota, schedule: schedule{defaultPriority, defaultPriority},
+		namespaces: map[string][]launch.NamedCap{}, channels: map[string]*channel{},
+		memory: l4.Env.Allocator, quota: defaultQuota, schedule: schedule{defaultPriority, defaultPriority},
 	}
 }
 
@@ -170,7 +171,7 @@ func (s *supervisor) launch(t *task, image proto.DataspaceClient) (err error) {
 	}
 	t.gates = append(t.gates, l.Parent)
 	failure := launch.Start(l4.Env.RegionMap, &l)
-	t.regions = l.Regions
+	t.regions, t.cap, t.given = l.Regions, l.Task, l.Caps
 	switch {
 	case !failure.Failed():
 		return nil

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/internal/guest/nethub"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
@@ -15,6 +16,8 @@ type supervisor struct {
 	files   *rom
 	inbox   abi.Cap
 	request proto.Request
+
+	surveyor
 
 	running   map[abi.Label]*task
 	lastLabel abi.Label
@@ -29,6 +32,8 @@ type task struct {
 	// allocator holds all of the task, so that freeing it ends the task.
 	allocator proto.AllocatorClient
 	regions   proto.RegionMapClient
+	cap       abi.Cap
+	given     []launch.NamedCap // with their numbers in the task
 	// gates are Ned's own, and last as long as the task.
 	gates []abi.Cap
 	// session and sessionGate are its share of the network, if it has one.
@@ -87,7 +92,7 @@ func (p parent) Exit(r *proto.Request, ending proto.Ending) abi.Status {
 
 // during makes a call to a program in another goroutine, and goes on supervising
 // meanwhile. If the program crashes, the call returns only once Ned has freed it.
-func (s *supervisor) during(call func()) error {
+func (s *supervisor) during(what string, call func()) error {
 	wake, status := abi.CreateIRQ(l4.Env.Factory, s.inbox, 0)
 	if status != abi.OK {
 		return describe("create an IRQ", status)
@@ -102,7 +107,7 @@ func (s *supervisor) during(call func()) error {
 		close(triggered)
 	}()
 	for len(done) == 0 {
-		s.step(abi.Forever)
+		s.await(what, never)
 	}
 	<-triggered
 	return nil
@@ -135,6 +140,7 @@ func (t *task) free() {
 	t.leaveNetwork()
 	_ = abi.Release(t.allocator.Cap)
 	_ = abi.Release(t.regions.Cap)
+	_ = abi.Release(t.cap)
 	for _, gate := range t.gates {
 		_ = abi.Destroy(gate)
 	}

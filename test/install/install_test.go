@@ -146,7 +146,7 @@ func checkDocuments(t *testing.T, share string) {
 		"bash-completion/completions/manx":    "complete -o",
 		"zsh/vendor-completions/_manx":        "#compdef manx",
 		"fish/vendor_completions.d/manx.fish": "complete -c manx",
-		"doc/manx/copyright":                  "gopher-lua",
+		"doc/manx/copyright":                  "spf13/cobra",
 		"doc/manx/docs/cli.md":                "manx run",
 	} {
 		file, err := os.Open(filepath.Join(share, name))

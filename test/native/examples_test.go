@@ -1,12 +1,14 @@
 package native_test
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/manx-os/manx/test/internal/harness"
 )
@@ -38,6 +40,13 @@ var examples = map[string]struct{ programs, output []string }{
 		"squares | filling page 0",
 		"lookup  | 14 squared is 196",
 	}},
+	"clock": {[]string{"rtcdriver", "ticker"}, []string{"ticker  | tick at 20*Z", "ticker  | tick at 20*Z"}},
+	"restarts": {[]string{"fragile", "persistent"}, []string{
+		"persistent| counted to " + restarts + " with a new server for each step",
+		"the server crashed " + restarts + " times",
+		"programs held 0 bytes before, and hold 0 now",
+		"Ned has grown by * KiB, and the machine has lost * KiB",
+	}},
 	"supervisor": {[]string{"careless", "patient"}, []string{
 		"patient | 12 / 2 = 6",
 		"careless| panic: runtime error: integer divide by zero",
@@ -45,6 +54,29 @@ var examples = map[string]struct{ programs, output []string }{
 		"patient | 12 / 0: the other side has gone",
 		"patient | 12 / 3 = 4",
 	}},
+}
+
+// exampleChecks look at the numbers in an example's output.
+var exampleChecks = map[string]func(t *testing.T, output string){
+	"clock": func(t *testing.T, output string) {
+		var ticks []time.Time
+		for _, text := range regexp.MustCompile(`\S+Z`).FindAllString(output, -1) {
+			tick, _ := time.Parse(time.RFC3339, text)
+			ticks = append(ticks, tick)
+		}
+		if len(ticks) != 2 || !ticks[1].After(ticks[0]) || time.Since(ticks[0]).Abs() > harness.Limit {
+			t.Errorf("at %v, the clock says %v", time.Now(), ticks)
+		}
+	},
+	"restarts": func(t *testing.T, output string) {
+		// Ned's heap grows until Go first collects it, at 4 MiB.
+		var grown, lost int
+		_, last, _ := strings.Cut(output, "Ned has")
+		if _, err := fmt.Sscanf(last, " grown by %d KiB, and the machine has lost %d KiB", &grown, &lost); err != nil || grown > 6<<10 || lost > 256 {
+			t.Error(output)
+		}
+		t.Log(output)
+	},
 }
 
 // traceback matches the lines that follow the supervised server's panic.
@@ -62,12 +94,18 @@ func TestExamples(t *testing.T) {
 			name := filepath.Base(filepath.Dir(script))
 			t.Run(name, func(t *testing.T) {
 				args := []string{script}
+				if name == "restarts" {
+					args[0] = harness.WriteFile(t, "system.lua", strings.Replace(readFile(t, script), "= 1000", "= "+restarts, 1), 0o644)
+				}
 				for _, program := range examples[name].programs {
 					args = append(args, filepath.Join(built, program))
 				}
 				result := a.Boot(t, args...)
 				expectSuccess(t, result)
 				matchLines(t, traceback.ReplaceAllString(result.Stdout, "$1"), examples[name].output)
+				if check := exampleChecks[name]; check != nil {
+					check(t, result.Stdout)
+				}
 			})
 		}
 		t.Run("calculator from an image", func(t *testing.T) {

@@ -14,3 +14,6 @@ func TestThousandStartsAndKills(t *testing.T) {
 		runScript(t, a, "churn", a.Go(t, "./testdata/actor", "-buildmode=pie", "-ldflags=-w"))
 	})
 }
+
+// restarts is how often the example of that name restarts its server.
+const restarts = "1000"

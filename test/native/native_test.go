@@ -70,9 +70,11 @@ func runScript(t *testing.T, a harness.Arch, name string, files ...string) {
 func TestScripts(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		actor := a.Go(t, "./testdata/actor", "-buildmode=pie", "-ldflags=-w")
-		for _, name := range []string{"lua", "errors", "rights", "failures"} {
+		for _, name := range []string{"lua", "errors", "rights", "failures", "lifetimes"} {
 			t.Run(name, func(t *testing.T) { runScript(t, a, name, actor) })
 		}
+		t.Run("lateness", func(t *testing.T) { testLateness(t, a, actor) })
+		t.Run("waits", func(t *testing.T) { testWaitsAreReported(t, a, actor) })
 		t.Run("layout", func(t *testing.T) { testLayout(t, a, actor) })
 		t.Run("bad files", func(t *testing.T) { testBadFiles(t, a, actor) })
 		t.Run("linux", func(t *testing.T) { runScript(t, a, "linux", actor, a.C(t, "testdata/guest.c", "-static")) })

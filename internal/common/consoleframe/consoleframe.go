@@ -18,11 +18,12 @@ import "github.com/manx-os/manx/abi"
 // Kind says what a frame holds.
 type Kind uint8
 
-// The kinds of frame. The first three hold text of the console's channels.
+// The kinds of frame. The first four hold text of the console's channels.
 const (
 	Log     = Kind(abi.ChannelLog)
 	Verbose = Kind(abi.ChannelVerbose)
 	Error   = Kind(abi.ChannelError)
+	Waits   = Kind(abi.ChannelWaits)
 	// Started is empty, and says that the kernel is about to run sigma0.
 	Started Kind = 0x10
 	// Exit holds the exit status in one byte. The machine then stops.

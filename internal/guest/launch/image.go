@@ -10,6 +10,9 @@ import (
 // anywhere places a region independently of all others.
 const anywhere = proto.SearchAddr | proto.Scatter
 
+// asOwner are the rights with which launch attaches what it has allocated. Moe then keeps no capability.
+const asOwner = abi.ReadWriteExecute | abi.Delete
+
 // loaded is an ELF file in the new task.
 type loaded struct {
 	entry, headers abi.Address
@@ -101,6 +104,7 @@ func (b *builder) copyData(f *loader.File, data []byte, bias abi.Address) (priva
 	size := private.end - private.start
 	var part view
 	dataspace, status := b.program.Allocator.Allocate(size, 0)
+	dataspace = dataspace.WithRights(asOwner)
 	if private.dataspace = dataspace; status == abi.OK {
 		part, status = b.open(dataspace, size, abi.ReadWrite, proto.EagerMap)
 	}

@@ -35,12 +35,16 @@ type Program struct {
 
 	// Regions is set by Start: the task's region map, for the caller to release.
 	Regions proto.RegionMapClient
+	// Task is set by Start too, for the caller to release.
+	Task abi.Cap
 }
 
 // NamedCap is a capability for the program, with the rights to send.
 type NamedCap struct {
 	Name string
 	Ref  proto.Ref
+	// Given is set by Start: the capability's number in the new task.
+	Given abi.Cap
 }
 
 // Failure says why a program did not start. The zero value means that it did.
@@ -84,8 +88,7 @@ func Start(own proto.RegionMapClient, p *Program) Failure {
 	if !failure.Failed() {
 		failure = b.run()
 	}
-	p.Regions = b.regions
-	_ = abi.Release(b.task)
+	p.Regions, p.Task = b.regions, b.task
 	_ = abi.Release(b.factory)
 	return failure
 }
@@ -163,8 +166,9 @@ func (b *builder) giveCaps(block *startup.Block) Failure {
 	block.Parent = give(abi.Object(p.Parent, abi.ReadWrite))
 	block.Allocator = give(proto.Ref(p.Allocator).Flexpage())
 	block.Log = give(proto.Ref(p.Log).Flexpage())
-	for _, named := range p.Caps {
-		if !block.Add(named.Name, give(named.Ref.Flexpage())) {
+	for i := range p.Caps {
+		named := &p.Caps[i]
+		if named.Given = give(named.Ref.Flexpage()); !block.Add(named.Name, named.Given) {
 			return Failure{Step: "too many capabilities, or too long a name for one"}
 		}
 	}

@@ -82,6 +82,7 @@ func (b *builder) buildStack(program loaded) (sp, block abi.Address, failure Fai
 	// One page is for the auxiliary vector, and one for the random offset.
 	size := uint64(abi.Address(stackSize + arguments + blockSize + 2*abi.PageSize).PageUp())
 	dataspace, status := b.program.Allocator.Allocate(size, 0)
+	dataspace = dataspace.WithRights(asOwner)
 	var base abi.Address
 	var stack view
 	if status == abi.OK {

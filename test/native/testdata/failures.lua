@@ -19,7 +19,7 @@ print(server:wait(), server:ending().cause)
 call("ping")
 --> ping: the other side has gone
 
--- Its successor uses up its kernel memory, and lives.
+-- Its successor uses up its quota on kernel objects, and lives.
 server = start("serve", { caps = { service = service:svr() }, mem = 6 * MiB })
 call("gates")
 --> gates: quota exceeded

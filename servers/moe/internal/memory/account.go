@@ -2,8 +2,18 @@ package memory
 
 import "github.com/manx-os/manx/abi"
 
+// advance is how much more than it needs an account takes from its factory's quota, so
+// that most pages cost no kernel call.
+const advance = 32 << 10
+
 // Account is a quota. What it is charged counts against those above it too.
+//
+// Pages and kernel objects come out of the same quota. The kernel keeps that sum, in the
+// account's factory; quota and used are Moe's own part of it.
 type Account struct {
+	factory abi.Cap // NoCap if the kernel need not be told
+	prepaid uint64  // charged to the factory, and not used yet
+
 	frames      *Frames
 	parent      *Account
 	quota, used uint64 // bytes
@@ -15,6 +25,44 @@ func (a *Account) InitRoot(frames *Frames, quota uint64) { a.frames, a.quota = f
 // Init places a below another account.
 func (a *Account) Init(parent *Account, quota uint64) {
 	a.frames, a.parent, a.quota = parent.frames, parent, min(quota, parent.quota)
+}
+
+// Join makes a and a factory draw on one quota, or with NoCap ends that. A quota of all RAM
+// is never what runs out, and is left alone.
+func (a *Account) Join(factory abi.Cap) {
+	root := a
+	for !root.isRoot() {
+		root = root.parent
+	}
+	if a.quota < root.quota {
+		a.factory = factory
+	}
+}
+
+// prepay has the factory's quota cover bytes more.
+func (a *Account) prepay(bytes uint64) abi.Status {
+	if a.factory == abi.NoCap {
+		return abi.OK
+	}
+	if bytes > a.prepaid {
+		more := bytes - a.prepaid + advance
+		if a.frames.kernel.Charge(a.factory, int64(more)) != abi.OK {
+			if more -= advance; a.frames.kernel.Charge(a.factory, int64(more)) != abi.OK {
+				return abi.QuotaExceeded
+			}
+		}
+		a.prepaid += more
+	}
+	a.prepaid -= bytes
+	return abi.OK
+}
+
+// repay undoes prepay.
+func (a *Account) repay(bytes uint64) {
+	if a.prepaid += bytes; a.factory != abi.NoCap && a.prepaid > 2*advance {
+		_ = a.frames.kernel.Charge(a.factory, -int64(a.prepaid-advance)) // It fails if the factory has ended.
+		a.prepaid = advance
+	}
 }
 
 // Quota returns the account's limit, which is never above its parent's.
@@ -32,14 +80,21 @@ func (a *Account) Unused() uint64 {
 	return unused
 }
 
-// Available is Unused, bounded by the free memory.
+// Available is Unused, less what kernel objects take, and bounded by the free memory.
 func (a *Account) Available() uint64 {
-	return min(a.Unused(), (a.frames.freeCount+a.frames.spare(a.isRoot()))*abi.PageSize)
+	available := min(a.Unused(), (a.frames.freeCount+a.frames.spare(a.isRoot()))*abi.PageSize)
+	for each := a; each != nil; each = each.parent {
+		if each.factory != abi.NoCap {
+			kernel, _ := a.frames.kernel.FactoryUsage(each.factory)
+			available = min(available, each.quota-min(each.quota, each.used+kernel.Used))
+		}
+	}
+	return available
 }
 
 // Charge takes bytes from the quota.
 func (a *Account) Charge(bytes uint64) abi.Status {
-	if bytes > a.Unused() {
+	if bytes > a.Unused() || a.prepay(bytes) != abi.OK {
 		return abi.QuotaExceeded
 	}
 	for each := a; each != nil; each = each.parent {
@@ -50,6 +105,7 @@ func (a *Account) Charge(bytes uint64) abi.Status {
 
 // Refund undoes Charge.
 func (a *Account) Refund(bytes uint64) {
+	a.repay(bytes)
 	for each := a; each != nil; each = each.parent {
 		each.used -= bytes
 	}

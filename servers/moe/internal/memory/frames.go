@@ -22,11 +22,11 @@ const (
 	// into those that remain.
 	chunkPages = 128
 
-	// The kernel can never use a frame that Moe once had, so it is left this share
-	// of RAM. Another share, on top of a minimum, is for the root account alone:
+	// The kernel can never use a frame that Moe once had, so it is left this fraction
+	// of RAM. Another fraction, on top of a minimum, is for the root account alone:
 	// a program that takes all it can must not starve Ned.
-	kernelShare     = 32
-	rootShare       = 128
+	kernelFraction  = 32
+	rootFraction    = 128
 	minRootReserve  = 2 << 20 / abi.PageSize
 	framesPerBitmap = 64
 	maxSharers      = math.MaxUint16
@@ -43,6 +43,8 @@ type Frames struct {
 	free        []uint64                   // a bit for each frame that is taken and unused
 	freeCount   uint64
 	firstFree   int      // no word of free before this one has a bit set
+	skipped     []uint64 // a bit for each frame that was the kernel's when Moe asked for it
+	nextSkipped uint64   // the last of those that Moe tried again
 	otherOwners []uint16 // for each used frame, how many more stores share it
 
 	kernelReserve, rootReserve uint64 // pages
@@ -51,7 +53,7 @@ type Frames struct {
 // Init sets up the tables for the RAM that boot lists, in a machine of totalPages.
 func (f *Frames) Init(m microkernel.Calls, boot *abi.BootInfo, totalPages uint64) abi.Status {
 	f.kernel, f.self, f.window = m, boot.Task, boot.Window
-	f.kernelReserve, f.rootReserve = totalPages/kernelShare, minRootReserve+totalPages/rootShare
+	f.kernelReserve, f.rootReserve = totalPages/kernelFraction, minRootReserve+totalPages/rootFraction
 	f.base = boot.Free[0].Base
 	end := f.base
 	for i, extent := range boot.Free[:boot.FreeCount] {
@@ -62,15 +64,16 @@ func (f *Frames) Init(m microkernel.Calls, boot *abi.BootInfo, totalPages uint64
 	}
 	words := (f.index(end) + framesPerBitmap - 1) / framesPerBitmap
 	bitmapSize, ownersSize := words*8, words*framesPerBitmap*2
-	pages := PagesFor(bitmapSize + ownersSize)
+	pages := PagesFor(2*bitmapSize + ownersSize)
 	tables, status := f.take(pages, pages)
 	if status != abi.OK {
 		return status
 	}
-	f.free = sliceAt[uint64](f.address(tables.Base), words)
-	clear(f.free)
+	bitmaps := sliceAt[uint64](f.address(tables.Base), 2*words)
+	clear(bitmaps)
+	f.free, f.skipped = bitmaps[:words], bitmaps[words:]
 	// An entry is set when its frame is allocated, so that boot need not touch them all.
-	f.otherOwners = sliceAt[uint16](f.address(tables.Base)+abi.Address(bitmapSize), words*framesPerBitmap)
+	f.otherOwners = sliceAt[uint16](f.address(tables.Base)+abi.Address(2*bitmapSize), words*framesPerBitmap)
 	return abi.OK
 }
 
@@ -123,6 +126,9 @@ func (f *Frames) grow(count uint64, forRoot bool) abi.Status {
 		return abi.NoMemory
 	}
 	taken, status := f.take(count, max(count, min(chunkPages, spare)))
+	if status != abi.OK && count == 1 && f.salvage(min(chunkPages, spare)) {
+		return abi.OK
+	}
 	for frame := taken.Base; frame < taken.End(); frame += abi.PageSize {
 		f.markFree(frame)
 	}

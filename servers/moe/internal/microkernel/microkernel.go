@@ -20,16 +20,19 @@ type Calls interface {
 	// SetState is Seal, Unseal or Mix.
 	SetState(base abi.Address, pages uint32, state abi.FrameState) abi.Status
 
+	// CreateGate is CreateWatchedGate for abi.Revocation.
 	CreateGate(factory, inbox abi.Cap, label abi.Label) (abi.Cap, abi.Status)
 	CreateFactory(parent abi.Cap, quota uint64, ceiling abi.Priority) (abi.Cap, abi.Status)
 	// CreateInterrupt is CreateIRQ and AttachLine.
 	CreateInterrupt(factory abi.Cap, line abi.Line) (abi.Cap, abi.Status)
 	FactoryUsage(factory abi.Cap) (abi.Usage, abi.Status)
+	Charge(factory abi.Cap, size int64) abi.Status
 	Identify(c, inbox abi.Cap) (abi.Identity, abi.Status)
 	Release(c abi.Cap)
 	Destroy(c abi.Cap)
 
 	WriteConsole(channel abi.Channel, text []byte)
+	AccessPort(port abi.Port, write bool, value uint8) (uint8, abi.Status)
 }
 
 // Real is the kernel that Moe runs on.
@@ -66,7 +69,7 @@ func (r *Real) SetState(base abi.Address, pages uint32, state abi.FrameState) ab
 
 // CreateGate implements Calls.
 func (*Real) CreateGate(factory, inbox abi.Cap, label abi.Label) (abi.Cap, abi.Status) {
-	return abi.CreateGate(factory, inbox, label)
+	return abi.CreateWatchedGate(factory, inbox, label, abi.Revocation)
 }
 
 // CreateFactory implements Calls.
@@ -102,4 +105,12 @@ func (*Real) Destroy(c abi.Cap) { _ = abi.Destroy(c) }
 // WriteConsole implements Calls.
 func (r *Real) WriteConsole(channel abi.Channel, text []byte) {
 	_ = abi.WriteConsole(r.Boot.Platform, channel, text)
+}
+
+// Charge implements Calls.
+func (*Real) Charge(factory abi.Cap, size int64) abi.Status { return abi.Charge(factory, size) }
+
+// AccessPort implements Calls.
+func (r *Real) AccessPort(port abi.Port, write bool, value uint8) (uint8, abi.Status) {
+	return abi.AccessPort(r.Boot.Platform, port, write, value)
 }

@@ -28,7 +28,7 @@ type allocator struct {
 	dataspaces memory.Slab[dataspace]
 	regionMaps memory.Slab[regionMap]
 	regions    memory.Slab[region]
-	foreigners memory.Slab[foreignDataspace]
+	loans      memory.Slab[loan]
 	namespaces memory.Slab[namespace]
 	names      memory.Slab[nameEntry]
 	logs       memory.Slab[log]
@@ -39,6 +39,7 @@ func (a *allocator) dispatch(r *proto.Request) { proto.DispatchAllocator(r, a) }
 func (a *allocator) destroy() {
 	// The tasks go first, and with them most of the mappings that freeing must revoke.
 	a.shared.kernel.Destroy(a.factory)
+	a.account.Join(abi.NoCap)
 	for a.objects != nil {
 		a.objects.node.Value.destroy()
 	}
@@ -98,6 +99,7 @@ func (a *allocator) CreateAllocator(r *proto.Request, config proto.AllocatorConf
 	}
 	child.allow = allow
 	child.factory, status = a.shared.kernel.CreateFactory(a.factory, child.account.Quota(), config.Ceiling)
+	child.account.Join(child.factory)
 	rights := ownerRights
 	if allow&codeAllowances == 0 {
 		rights &^= abi.Execute

@@ -37,29 +37,20 @@ func (m *regionMap) Attach(r *proto.Request, source proto.DataspaceClient, offse
 		return 0, abi.OutOfRange
 	}
 	b.kind, b.dataspace, b.maxRights = proto.RegionDataspace, d.label(), b.maxRights&d.rights
-	return m.attach(r, b, where)
+	// Keeping a capability costs quota, so Moe does not for the owner of a dataspace or for a rom file.
+	if rights.Has(abi.Delete) || d.store.Kind() == memory.ROM {
+		return m.attach(r, b, where)
+	}
+	return m.attachOnLoan(r, source.Cap, d, b, where)
 }
 
 func (m *regionMap) attachForeign(r *proto.Request, gate abi.Cap, b backing, where proto.Placement) (abi.Address, abi.Status) {
 	if where.Size > math.MaxUint64-b.bias {
 		return 0, abi.OutOfRange
 	}
-	owner := m.owner
-	f, status := owner.foreigners.New(&owner.account)
-	if status != abi.OK {
-		return 0, status
-	}
-	if status = owner.payForCap(); status != abi.OK {
-		owner.foreigners.Delete(&owner.account, f)
-		return 0, status
-	}
-	r.Keep(gate)
-	f.gate, f.regions = gate, 1 // This request counts as one, until it ends.
-	b.kind, b.foreign = proto.RegionForeign, f
+	b.kind = proto.RegionForeign
 	where.Flags &^= proto.EagerMap
-	address, status := m.attach(r, b, where)
-	m.dropForeign(f)
-	return address, status
+	return m.attachOnLoan(r, gate, nil, b, where)
 }
 
 func (m *regionMap) AttachAnonymous(r *proto.Request, where proto.Placement) (abi.Address, abi.Status) {

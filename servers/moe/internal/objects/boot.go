@@ -15,6 +15,7 @@ type Roots struct {
 	ROM       proto.NamespaceClient
 	Log       proto.LogClient
 	Bus       proto.BusClient
+	Clock     proto.DeviceClient // NoCap if the board has none
 	// Regions manages the part of Moe's own window that is not for frames.
 	Regions proto.RegionMapClient
 }
@@ -38,6 +39,11 @@ func (s *Server) Init(m microkernel.Calls, boot *abi.BootInfo, inbox abi.Cap, to
 	if status == abi.OK {
 		s.bus.enlist(&s.root, &s.bus)
 		roots.Bus.Cap, status = s.bus.newGate()
+	}
+	if status == abi.OK && boot.Clock.Line != 0 {
+		s.clock.hardware = &boot.Clock
+		s.clock.enlist(&s.root, &s.clock)
+		roots.Clock.Cap, status = s.clock.newGate()
 	}
 	if status == abi.OK {
 		roots.Regions.Cap, status = s.initOwnRegions()

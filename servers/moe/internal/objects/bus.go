@@ -3,13 +3,12 @@ package objects
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/proto"
-	"github.com/manx-os/manx/servers/moe/internal/memory"
 )
 
-// bus serves proto.Bus. It makes each dataspace and IRQ when first asked.
+// bus serves proto.Bus.
 type bus struct {
 	object
-	registers, interrupts [abi.MaxDevices]abi.Cap
+	parts [abi.MaxDevices]deviceParts
 }
 
 func (b *bus) dispatch(r *proto.Request) { proto.DispatchBus(r, b) }
@@ -37,11 +36,7 @@ func (b *bus) Registers(r *proto.Request, index uint32) (proto.DataspaceClient, 
 	if status != abi.OK {
 		return proto.DataspaceClient{}, 0, status
 	}
-	if b.registers[index] == abi.NoCap {
-		b.registers[index], status = b.owner.newFixedDataspace(memory.Device, device.Extent)
-	}
-	registers := proto.DataspaceClient{Cap: b.registers[index]}
-	return registers.WithRights(abi.ReadWrite), uint64(device.Base) % abi.PageSize, status
+	return b.parts[index].registersOf(device, b.owner)
 }
 
 func (b *bus) Interrupt(r *proto.Request, index uint32) (proto.Ref, abi.Status) {
@@ -49,8 +44,5 @@ func (b *bus) Interrupt(r *proto.Request, index uint32) (proto.Ref, abi.Status) 
 	if status != abi.OK {
 		return proto.Ref{}, status
 	}
-	if b.interrupts[index] == abi.NoCap {
-		b.interrupts[index], status = b.server().kernel.CreateInterrupt(b.owner.factory, device.Line)
-	}
-	return proto.Ref{Cap: b.interrupts[index]}.WithRights(abi.ReadWrite | abi.Serve), status
+	return b.parts[index].interruptOf(device, b.owner)
 }

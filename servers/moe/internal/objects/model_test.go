@@ -27,6 +27,7 @@ type model struct {
 	t       testing.TB
 	ram     []byte
 	taken   map[abi.Physical]bool
+	kernels map[abi.Physical]bool // the frames that the kernel has
 	states  map[abi.Physical]abi.FrameState
 	mapped  map[place]mapping
 	caps    map[abi.Cap]capability
@@ -107,6 +108,11 @@ func (m *model) pass(c abi.Cap, rights abi.Rights) abi.Cap {
 func (m *model) Take(base abi.Physical, window abi.Flexpage) abi.Status {
 	for i := range abi.Physical(window.Pages) {
 		frame := base + i*abi.PageSize
+		if m.kernels[frame] {
+			return abi.NoMemory
+		} else if m.taken[frame] {
+			continue
+		}
 		m.taken[frame] = true
 		if ramBase <= frame && frame < ramBase+ramSize {
 			m.untaken--
@@ -214,4 +220,11 @@ func (m *model) Destroy(c abi.Cap) { m.Release(c) }
 
 func (m *model) WriteConsole(channel abi.Channel, text []byte) {
 	m.console[channel].Write(text)
+}
+
+func (*model) Charge(abi.Cap, int64) abi.Status { return abi.OK }
+
+// AccessPort stands in for ports that read as their own number.
+func (*model) AccessPort(port abi.Port, _ bool, _ uint8) (uint8, abi.Status) {
+	return uint8(port), abi.OK
 }

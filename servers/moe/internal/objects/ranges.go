@@ -68,6 +68,10 @@ func (m *regionMap) Populate(r *proto.Request, address abi.Address, size uint64)
 	s, status := m.coveredSpan(r, address, size)
 	for n := m.first(s); n != nil && status == abi.OK; n = m.after(n, s) {
 		status = m.populate(&n.Value, s.within(n))
+		// A task that is over its quota is ended. Another's quota must not end it.
+		if status == abi.QuotaExceeded && m.othersPayFor(&n.Value) && m.owner.account.Available() > thrift {
+			status = abi.NotMapped
+		}
 	}
 	return status
 }
@@ -85,10 +89,10 @@ func (m *regionMap) Discard(r *proto.Request, address abi.Address, size uint64) 
 func (m *regionMap) Find(r *proto.Request, address abi.Address) (proto.Region, proto.DataspaceClient, abi.Status) {
 	n := m.tree.Find(uint64(address))
 	found, status := describe(r, n)
-	if status != abi.OK || n.Value.foreign == nil || !r.Rights.Has(abi.Write) {
+	if status != abi.OK || n.Value.kind != proto.RegionForeign || !r.Rights.Has(abi.Write) {
 		return found, proto.DataspaceClient{}, status
 	}
-	return found, proto.DataspaceClient{Cap: n.Value.foreign.gate}, abi.OK
+	return found, proto.DataspaceClient{Cap: n.Value.loan.gate}, abi.OK
 }
 
 func (m *regionMap) Next(r *proto.Request, address abi.Address) (proto.Region, abi.Status) {

@@ -32,15 +32,9 @@ type backing struct {
 	kind              proto.RegionKind
 	rights, maxRights abi.Rights
 	flags             abi.MapFlags
-	bias              uint64            // added to an address, gives its offset
-	dataspace         abi.Label         // for RegionDataspace; it may have been freed
-	foreign           *foreignDataspace // for RegionForeign
-}
-
-// foreignDataspace is another server's, which Moe keeps only to hand it back.
-type foreignDataspace struct {
-	gate    abi.Cap
-	regions int
+	bias              uint64    // added to an address, gives its offset
+	dataspace         abi.Label // for RegionDataspace; it may have been freed
+	loan              *loan     // for RegionForeign, and for a RegionDataspace that can be revoked
 }
 
 // span is a page-aligned range of addresses.
@@ -204,8 +198,8 @@ func (m *regionMap) mergeAt(address uint64) {
 }
 
 func (m *regionMap) insert(n *region) {
-	if n.Value.foreign != nil {
-		n.Value.foreign.regions++
+	if n.Value.loan != nil {
+		n.Value.loan.regions++
 	}
 	m.tree.Insert(n)
 }
@@ -213,18 +207,8 @@ func (m *regionMap) insert(n *region) {
 // forget undoes insert, and ends the record.
 func (m *regionMap) forget(n *region) {
 	m.tree.Remove(n)
-	m.dropForeign(n.Value.foreign)
+	m.dropLoan(n.Value.loan)
 	m.owner.regions.Delete(&m.owner.account, n)
-}
-
-func (m *regionMap) dropForeign(f *foreignDataspace) {
-	if f == nil {
-		return
-	}
-	if f.regions--; f.regions == 0 {
-		m.owner.dropCap(f.gate)
-		m.owner.foreigners.Delete(&m.owner.account, f)
-	}
 }
 
 // detach unmaps a region and forgets it.

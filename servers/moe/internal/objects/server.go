@@ -1,9 +1,9 @@
 // Package objects implements Moe's protocols: allocators, dataspaces, region maps,
 // namespaces, logs and the bus.
 //
-// Each object is a gate with a label that is never used again. Moe keeps no
-// capability to the gate, and finds the object by its label; so a stale capability
-// finds nothing, and objects do not fill Moe's table of capabilities.
+// Each object is a gate with a label that is never used again. Moe finds the object by
+// that label, so a capability to a freed object finds nothing. Moe keeps no capability to
+// the gate, so objects do not fill its table of capabilities.
 //
 // One thread serves all requests, and never waits for anyone but sigma0.
 package objects
@@ -33,6 +33,7 @@ type Server struct {
 
 	root    allocator
 	bus     bus
+	clock   peripheral
 	console console
 	batch   mapBatch
 }
@@ -74,7 +75,9 @@ func (s *Server) find(label abi.Label) servant {
 // object is nil if the capability is a gate of another server.
 func (s *Server) identify(c abi.Cap) (servant, abi.Rights, abi.Status) {
 	identity, status := s.kernel.Identify(c, s.inbox)
-	if status != abi.OK || identity.Kind != abi.ObjectGate {
+	if status == abi.PeerGone {
+		return nil, 0, status
+	} else if status != abi.OK || identity.Kind != abi.ObjectGate {
 		return nil, 0, abi.InvalidCap
 	}
 	if !identity.Bound {
@@ -97,7 +100,7 @@ func (s *Server) register(o *object, self servant) {
 	s.byLabel.Insert(&o.node)
 }
 
-// enlist makes a new record one of an allocator's objects.
+// enlist gives a new object a label, and adds it to the objects of the allocator that pays for it.
 func (o *object) enlist(owner *allocator, self servant) {
 	owner.shared.register(o, self)
 	o.owner, o.next = owner, owner.objects

@@ -103,7 +103,7 @@ func (s *system) task(a handle[allocator]) task {
 
 func (t task) tryAttach(d handle[dataspace], rights abi.Rights, flags proto.AttachFlags) (abi.Address, abi.Status) {
 	where := proto.Placement{Rights: rights, Flags: proto.SearchAddr | flags}
-	return t.o().Attach(t.r(), proto.DataspaceClient{Cap: d.cap}, 0, where)
+	return t.o().Attach(t.r(), proto.DataspaceClient{Cap: t.s.pass(d.cap, abi.AllRights)}, 0, where)
 }
 
 func (t task) attach(d handle[dataspace], rights abi.Rights) abi.Address {

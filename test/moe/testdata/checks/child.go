@@ -43,7 +43,7 @@ func startProgram(p launch.Program, allow proto.Allowances) *child {
 	if failure := launch.Start(l4.Env.RegionMap, &p); failure.Failed() {
 		failf("%+v", failure)
 	}
-	for _, given := range []abi.Cap{p.Image.Cap, p.Runtime.Cap, p.Log.Cap} {
+	for _, given := range []abi.Cap{p.Image.Cap, p.Runtime.Cap, p.Log.Cap, p.Task} {
 		abi.Release(given)
 	}
 	return c

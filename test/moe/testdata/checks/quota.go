@@ -40,7 +40,7 @@ func hog() {
 			status = eat(small, factory.Cap)
 		}
 		expect("after too many "+name, status, abi.QuotaExceeded)
-		if usage := ok(small.Usage()); usage.Used > quota || usage.KernelUsed > quota {
+		if usage := ok(small.Usage()); usage.Used+usage.KernelUsed > quota {
 			failf("after too many %s, the usage is %+v", name, usage)
 		}
 		ok(0, small.Free())

@@ -43,6 +43,12 @@ var parts = map[string]func(){
 	"seek":    seekExecute,
 	"lend":    lend,
 	"borrow":  borrow,
+
+	"versions": mixVersions, "allowances": askForAllowances, "keep": keep, "sessions": openSessions,
+	"lendAndLeave": lendAndLeave, "touch": func() { touch("after the lender's end", false) }, "callDead": callDead,
+
+	"threads": hoardThreads, "churn": churnKernelMemory, "oneQuota": spendOneQuota,
+	"watch": watchLateness, "crowd": crowd, "trespass": trespass,
 }
 
 func main() {
