@@ -26,6 +26,7 @@ type surveyor struct {
 	nextSurvey abi.Nanoseconds
 	lastReport string
 	stuckFor   int // surveys in a row
+	lastSaid string
 	// devicesGiven says that a program may be woken by an interrupt.
 	devicesGiven bool
 }
@@ -58,7 +59,8 @@ func (s *supervisor) survey(what string, forEver bool) {
 	// One survey is not enough: on several processors, threads move while Ned looks.
 	if s.stuckFor++; !stuck {
 		s.stuckFor = 0
-	} else if s.stuckFor == 2 {
+	} else if s.stuckFor == 2 && report != s.lastSaid {
+		s.lastSaid = report
 		_, _ = os.Stderr.WriteString("every program waits, and none for a time or a device:\n" + report)
 	}
 }

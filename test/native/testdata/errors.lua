@@ -5,8 +5,8 @@ end
 
 try [[loader:start({ cpas = {} }, "rom/actor")]]
 --> s.lua:2: unknown option "cpas"; did you mean "caps"?
-try [[return loader:start({ network = true }, "rom/actor")]]
---> s.lua:2: unknown option "network" (known: allow, caps, freestanding, *, mem, quiet, *)
+try [[return loader:start({ printer = true }, "rom/actor")]]
+--> s.lua:2: unknown option "printer" (known: allow, caps, *)
 try [[loader:start({}, "rom/atcor")]]
 --> s.lua:2: no such file "rom/atcor"; did you mean "rom/actor"?
 try [[loader:start({}, "./actor")]]
