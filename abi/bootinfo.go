@@ -88,6 +88,8 @@ type BootInfo struct {
 	Free    [MaxExtents]Extent // page-aligned, in ascending order
 	Devices [MaxDevices]Device
 	Modules [MaxModules]Module // the files of rom/, without that prefix
+
+	Clock Peripheral // the real-time clock
 }
 
 // WindowSize is the length of BootInfo.Window.

@@ -50,6 +50,9 @@ const (
 	CallBarrier
 	CallSetTimeSlice
 	CallWriteDebugState
+	CallReadWait
+	CallAccessPort
+	CallCharge
 )
 
 // The numbers from FirstCall on, CallRange of them, are the kernel's. One that

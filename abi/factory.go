@@ -66,6 +66,13 @@ func CreateFactory(parent Cap, quota uint64, ceiling Priority) (Cap, Status) {
 	return create(CallCreateFactory, parent, &m)
 }
 
+// Charge counts memory that is not the kernel's against the quotas of a factory and of
+// those above it, the root's excepted. A negative size takes that back. It needs Delete.
+func Charge(factory Cap, size int64) Status {
+	m := Message{Words: Words{uint64(size)}}
+	return invoke(CallCharge, factory, &m)
+}
+
 // Usage is what a factory, with those below it, has made.
 type Usage struct {
 	Quota, Used uint64 // bytes

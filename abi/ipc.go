@@ -16,7 +16,8 @@ const (
 // Call sends m through a gate and waits for the reply, which replaces it. The
 // status is that of the delivery; the server's own is in m.Tag. The time-out
 // covers the whole call. A gate that has no server yet keeps callers waiting;
-// one whose server has ended gives PeerGone until it is bound again.
+// one whose server has ended gives PeerGone until it is bound again. One that has
+// itself ended gives PeerGone for good, also to those to whom it is passed on later.
 //
 // Other goroutines run meanwhile.
 func Call(gate Cap, m *Message, timeout Timeout) Status {

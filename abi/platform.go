@@ -12,6 +12,9 @@ const (
 	ChannelVerbose
 	// ChannelError says why the system fails. It is always shown.
 	ChannelError
+	// ChannelWaits says who waits for what, in reports that each end in a zero byte. The
+	// host shows the last if the system times out. A plain console drops them.
+	ChannelWaits
 )
 
 // MaxConsoleWrite is the most bytes that one kernel call prints.

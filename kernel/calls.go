@@ -62,6 +62,14 @@ func (t *Thread) serve(number abi.CallNumber, c abi.Cap, w *abi.Words) (status a
 		var usage abi.Usage
 		usage, status = task.factoryUsage(c)
 		*w = abi.Words{usage.Quota, usage.Used, usage.Objects, uint64(usage.Ceiling)}
+	case abi.CallCharge:
+		return task.charge(c, int64(w[0]))
+	case abi.CallReadWait:
+		var wait abi.ThreadWait
+		wait, status = task.readWait(c, w[0])
+		if *w = (abi.Words{uint64(wait.Kind), 0, uint64(wait.Cap), wait.Syscall, wait.FourthArgument}); wait.Timed {
+			w[1] = 1
+		}
 	case abi.CallSetAffinity:
 		return task.setAffinity(c, abi.ProcessorSet(w[0]))
 	case abi.CallStartThread, abi.CallReadRegisters, abi.CallWriteRegisters, abi.CallReadVectorState,
@@ -75,6 +83,10 @@ func (t *Thread) serve(number abi.CallNumber, c abi.Cap, w *abi.Words) (status a
 		return task.powerOff(c, uint8(w[0]))
 	case abi.CallAttachLine:
 		return task.attachLine(c, capIn(w[0]), abi.Line(min(w[1], 1<<32-1)))
+	case abi.CallAccessPort:
+		var value uint8
+		value, status = task.accessPort(c, abi.Port(min(w[0], 1<<16-1)), w[1] != 0, uint8(w[2]))
+		w[0] = uint64(value)
 	case abi.CallInfo:
 		*w = abi.Words{
 			clock.Scale, uint64(clock.Epoch), totalPages, memory.Unclaimed(),
@@ -133,9 +145,9 @@ func (o *objectOrder) decode(number abi.CallNumber, w *abi.Words) {
 			Task: capIn(w[0]), Pager: capIn(w[1]), Handler: capIn(w[2]), Priority: byteIn[abi.Priority](w[3]), Name: abi.ThreadName(w[4]),
 		}
 	case abi.CallCreateGate:
-		o.kind, o.inbox, o.label = abi.ObjectGate, capIn(w[0]), abi.Label(w[1])
+		o.kind, o.inbox, o.label, o.watched = abi.ObjectGate, capIn(w[0]), abi.Label(w[1]), abi.GateEvents(w[2])
 	case abi.CallCreateIRQ:
-		o.kind, o.inbox, o.label = abi.ObjectIRQ, capIn(w[0]), abi.Label(w[1])
+		o.kind, o.inbox, o.label, o.watched = abi.ObjectIRQ, capIn(w[0]), abi.Label(w[1]), abi.GateEvents(w[2])
 	default:
 		o.kind, o.quota, o.ceiling = abi.ObjectFactory, w[0], byteIn[abi.Priority](w[1])
 	}

@@ -56,9 +56,9 @@ func (task *Task) growTable() abi.Status {
 
 // offered returns the slot that an object flexpage passes on.
 func (task *Task) offered(f abi.Flexpage) (*caps.Slot, abi.Status) {
-	source := task.held(f.Cap())
+	source := task.caps.Slot(f.Cap())
 	switch {
-	case source == nil:
+	case source == nil || source.Kind() == abi.ObjectNone:
 		return nil, abi.InvalidCap
 	case f.Flags&^abi.Grant != 0:
 		return nil, abi.InvalidArgument
@@ -70,12 +70,18 @@ func (task *Task) offered(f abi.Flexpage) (*caps.Slot, abi.Status) {
 
 // pass fills target from what the task offered. It cannot fail.
 func (task *Task) pass(f abi.Flexpage, source, target *caps.Slot) {
-	if f.Flags&abi.Grant == 0 {
+	granted := f.Flags&abi.Grant != 0
+	switch {
+	case source.Kind() == caps.EndedGate:
+		target.MarkEnded()
+	case granted:
+		target.Move(source, f.Rights)
+	default:
 		target.Derive(source, f.Rights)
-		return
 	}
-	target.Move(source, f.Rights)
-	task.caps.Free(f.Cap())
+	if granted {
+		task.caps.Free(f.Cap())
+	}
 }
 
 // give passes a capability to a task, and returns its number there.
@@ -95,22 +101,23 @@ func (task *Task) give(to abi.Cap, f abi.Flexpage) (abi.Cap, abi.Status) {
 	return given, status
 }
 
-// drop empties a slot, and dooms its object if that was the last capability to it.
-func drop(slot *caps.Slot) {
-	if o := objectIn(slot); o != nil {
-		slot.Release()
-		o.doomIfUnheld()
-	}
+// drop empties a slot. It reports whether that has doomed its object.
+func drop(slot *caps.Slot) bool {
+	o := objectIn(slot)
+	slot.Release()
+	return o != nil && o.capabilitiesChanged(abi.LastHolder)
 }
 
+// release reaps only if it has doomed something, so as not to inherit another thread's work.
 func (task *Task) release(c abi.Cap) abi.Status {
-	if slot := task.caps.Slot(c); slot != nil {
-		drop(slot)
-	}
+	slot := task.caps.Slot(c)
+	ended := slot != nil && drop(slot)
 	if !task.caps.Free(c) {
 		return abi.InvalidCap
+	} else if ended {
+		return reap()
 	}
-	return reap()
+	return abi.OK
 }
 
 func (task *Task) destroy(c abi.Cap) abi.Status {
@@ -123,7 +130,9 @@ func (task *Task) destroy(c abi.Cap) abi.Status {
 		return abi.Denied
 	}
 	o.doom()
-	return task.release(c)
+	drop(slot)
+	task.caps.Free(c)
+	return reap()
 }
 
 // unmapObject is Unmap for a capability of the task.
@@ -132,20 +141,23 @@ func (task *Task) unmapObject(f abi.Flexpage, scope abi.Scope) abi.Status {
 	if slot == nil {
 		return abi.InvalidCap
 	}
+	o, events := objectIn(slot), abi.Revocation|abi.LastHolder
 	if !f.Rights.Has(abi.AllRights) {
 		slot.Restrict(f.Rights, scope)
-		return abi.OK
+		events = abi.Revocation
+	} else if !slot.Revoke(scope, stepsPerCall) {
+		return unfinished
 	}
-	o := objectIn(slot)
-	slot.Revoke(scope)
-	o.doomIfUnheld()
-	return reap()
+	if o.capabilitiesChanged(events) {
+		return reap()
+	}
+	return abi.OK
 }
 
 func (task *Task) identify(c, optionalInbox abi.Cap) (found abi.Identity, status abi.Status) {
 	slot := task.held(c)
 	if slot == nil {
-		return found, abi.InvalidCap
+		return found, task.caps.Slot(c).Absence()
 	}
 	inbox, status := task.optionalInbox(optionalInbox)
 	if status != abi.OK {

@@ -54,7 +54,10 @@ func onInterrupt(p *arch.Processor) arch.Exit {
 	p.StopDebugging(arch.Interrupt)
 	switch source, line := hardware.acknowledge(p); source {
 	case arch.Alarm:
-		onAlarm()
+		if onAlarm(); reapAt != 0 {
+			reapOnAlarm()
+			t = cpu.current
+		}
 	case arch.Device:
 		onLine(line)
 	case arch.Other:

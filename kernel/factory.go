@@ -13,6 +13,7 @@ type Factory struct {
 	quota    vm.Quota
 	members  list.List[object] // that are not doomed
 	objects  uint64            // doomed or not, with those of the factories below
+	charged  int64             // by abi.Charge on this very factory
 	ceiling  abi.Priority
 	affinity abi.ProcessorSet // where its threads may run
 	depth    uint8
@@ -27,7 +28,25 @@ func (f *Factory) tearDown(steps *vm.Steps) bool {
 		*steps--
 		o.doom()
 	}
+	_ = f.quota.ChargeOutside(-f.charged) // Taking back cannot fail.
+	f.charged = 0
 	return f.objects == 0
+}
+
+// charge serves abi.Charge.
+func (task *Task) charge(c abi.Cap, size int64) abi.Status {
+	o, status := task.lookup(c, abi.ObjectFactory, abi.Delete)
+	if status != abi.OK {
+		return status
+	}
+	f := as[Factory](o)
+	if f.charged+size < 0 {
+		return abi.InvalidArgument
+	}
+	if status = f.quota.ChargeOutside(size); status == abi.OK {
+		f.charged += size
+	}
+	return status
 }
 
 // objectOrder is a call that makes an object. Only the fields of its kind are set.
@@ -37,6 +56,7 @@ type objectOrder struct {
 	thread  abi.ThreadConfig
 	inbox   abi.Cap // of a gate or an IRQ
 	label   abi.Label
+	watched abi.GateEvents
 	quota   uint64 // of a factory
 	ceiling abi.Priority
 }
@@ -122,7 +142,7 @@ func (f *Factory) createGate(creator *Task, order *objectOrder) (*object, abi.St
 	if status != abi.OK {
 		return nil, status
 	}
-	if inbox != nil {
+	if g.watched = order.watched; inbox != nil {
 		g.bindTo(inbox)
 	}
 	return &g.object, abi.OK

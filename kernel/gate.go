@@ -4,6 +4,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/kernel/internal/caps"
 	"github.com/manx-os/manx/kernel/internal/list"
+	"github.com/manx-os/manx/kernel/internal/vm"
 )
 
 // Gate is an IPC endpoint. An IRQ is a Gate too, which can be triggered but not called.
@@ -137,18 +138,22 @@ func (g *Gate) resend(old *Gate) {
 	}
 }
 
-func (g *Gate) tearDown() {
-	g.detachLine()
-	old := g.inbox
-	g.unbind()
-	for bound := g.bound.First(); bound != nil; bound = g.bound.First() {
-		bound.unbind()
+// tearDown reports false if the steps ran out first.
+func (g *Gate) tearDown(steps *vm.Steps) bool {
+	for ; *steps > 0; *steps -= 2 {
+		if bound := g.bound.First(); bound != nil {
+			bound.unbind()
+		} else if t := g.senders.First(); t != nil {
+			wake(t.abort(abi.PeerGone))
+		} else if t := g.receivers.First(); t != nil {
+			wake(t.abort(abi.InvalidCap))
+		} else {
+			g.detachLine()
+			old := g.inbox
+			g.unbind()
+			g.resend(old)
+			return true
+		}
 	}
-	for t := g.senders.First(); t != nil; t = g.senders.First() {
-		wake(t.abort(abi.PeerGone))
-	}
-	for t := g.receivers.First(); t != nil; t = g.receivers.First() {
-		wake(t.abort(abi.InvalidCap))
-	}
-	g.resend(old)
+	return false
 }

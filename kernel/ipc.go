@@ -1,6 +1,9 @@
 package main
 
-import "github.com/manx-os/manx/abi"
+import (
+	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/kernel/internal/vm"
+)
 
 // A message goes straight from the sender's saved registers to the receiver's: the
 // kernel buffers nothing. A function here that returns a thread returns the one it
@@ -14,7 +17,7 @@ func (t *Thread) call() *Thread {
 	slot := t.task.caps.Slot(t.context.Selector().Cap())
 	switch {
 	case slot == nil || slot.Kind() != abi.ObjectGate:
-		return t.finish(abi.InvalidCap)
+		return t.finish(slot.Absence())
 	case t.context.Tag() >= firstKernelTag:
 		return t.finish(abi.BadMessage)
 	case t.context.Timeout() != abi.Forever:
@@ -90,8 +93,11 @@ func (t *Thread) replyWait() *Thread {
 func (t *Thread) reply() (*Thread, abi.Status) {
 	token, tag := t.context.Token(), t.context.Tag()
 	caller := threads.byID[token%maxThreads]
+	for caller != nil && !caller.awaits(t, token) {
+		caller = caller.sameID
+	}
 	switch {
-	case caller == nil || !caller.awaits(t, token):
+	case caller == nil:
 		return nil, abi.PeerGone
 	case caller.exception != 0:
 		return t.answerException(caller)
@@ -158,12 +164,16 @@ func (t *Thread) abort(status abi.Status) *Thread {
 	return t.finish(status)
 }
 
-// failCallersOf aborts the calls that a task has received and not answered. It
-// searches, so that a call need not join a list on its way.
-func failCallersOf(server *Task) {
-	for _, t := range threads.byID[:threads.issued] {
-		if t != nil && t.server == server {
-			wake(t.abort(abi.PeerGone))
+// failCallers aborts the calls that the task has received and not answered, and reports
+// false if the steps ran out first. It searches, so that a call need not join a list on its way.
+func (task *Task) failCallers(steps *vm.Steps) bool {
+	for ; task.searched < threads.issued && *steps > 0; task.searched++ {
+		*steps--
+		for t := threads.byID[task.searched]; t != nil; t = t.sameID {
+			if t.server == task {
+				wake(t.abort(abi.PeerGone))
+			}
 		}
 	}
+	return task.searched >= threads.issued
 }

@@ -6,11 +6,12 @@ import (
 	"github.com/manx-os/manx/kernel/internal/list"
 )
 
-// irq is the part of a Gate that only an IRQ uses.
+// irq is the part of a Gate that an IRQ uses, and a watched gate.
 type irq struct {
 	queued   list.Link[Gate] // in inbox.pending
 	raised   bool            // and not yet received
 	attached bool            // to line
+	watched  abi.GateEvents
 	line     abi.Line
 }
 
@@ -92,7 +93,7 @@ func isDeviceLine(line abi.Line) bool {
 			return true
 		}
 	}
-	return false
+	return line != 0 && line == boot.Board.Clock().Line
 }
 
 func (g *Gate) detachLine() {

@@ -128,6 +128,9 @@ func initMemory() {
 	for _, device := range found.Devices[:found.DeviceCount] {
 		memory.OwnDevice(device.Base)
 	}
+	if clock := found.Clock(); clock.Size != 0 {
+		memory.OwnDevice(clock.Base)
+	}
 	// The kernel can grow, but never so far that tasks have no memory left.
 	rootFactory.quota.Limit = totalPages / 2 * abi.PageSize
 }

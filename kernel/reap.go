@@ -10,38 +10,55 @@ import (
 // queue spares a recursion, and lets the work be interrupted.
 var doomed list.List[object]
 
-// doom takes away every capability to o, and queues it.
+// stepsPerObject is what ending an object counts as, in pages.
+const stepsPerObject = 8
+
+// doom queues o. It works as before until its turn comes.
 func (o *object) doom() {
-	o.RevokeAll()
 	o.member.Remove()
 	doomed.Append(&o.member)
 }
 
-func (o *object) doomIfUnheld() {
-	if !o.Held() && o.factory != nil {
-		o.doom()
-	}
+// revokeAll takes away the capabilities to o, and reports false if the steps ran out first.
+func (o *object) revokeAll(steps *vm.Steps) bool {
+	*steps -= vm.Steps(o.RevokeAll(int(*steps)))
+	return *steps > 0
 }
 
 // reap ends doomed objects, for as long as one call may.
 func reap() abi.Status {
-	const stepsPerObject = 8
 	steps := vm.Steps(stepsPerCall)
 	for o := doomed.First(); o != nil; o = doomed.First() {
-		if cpu.current == nil { // the caller has ended, and cannot come back for the rest
-			steps = vm.Unlimited
-		}
-		if steps <= 0 {
+		if steps -= stepsPerObject; steps <= 0 {
+			if cpu.current == nil { // the caller has ended, and cannot come back for the rest
+				reapLater()
+			}
 			return unreaped
 		}
-		steps -= stepsPerObject
-		if o.tearDown(&steps) {
+		if o.revokeAll(&steps) && o.tearDown(&steps) {
 			o.free()
 		} else {
 			o.doom() // it goes to the back of the queue, behind the objects that it waits for
 		}
 	}
 	return abi.OK
+}
+
+// reapAt is the tick from which an alarm goes on with what an ended caller left, or 0.
+var reapAt uint64
+
+func reapLater() {
+	reapAt = after(hardware.ticks(), 500*abi.Microsecond)
+	cpu.alarmBy(reapAt)
+}
+
+// reapOnAlarm does that. It may end the thread that the alarm has interrupted.
+func reapOnAlarm() {
+	if reapAt > hardware.ticks() {
+		cpu.alarmBy(reapAt)
+	} else if reapAt = 0; reap() == unreaped {
+		reapLater()
+	}
 }
 
 // tearDown undoes all that points to o, and reports whether it has.
@@ -54,7 +71,7 @@ func (o *object) tearDown(steps *vm.Steps) bool {
 	case abi.ObjectThread:
 		as[Thread](o).tearDown()
 	default:
-		as[Gate](o).tearDown()
+		return as[Gate](o).tearDown(steps)
 	}
 	return true
 }

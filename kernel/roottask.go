@@ -65,7 +65,7 @@ func createRootTask(name string, loaded *handover.RootTask, priority abi.Priorit
 
 func describeSystem(info *abi.BootInfo) {
 	found, header := &boot.Board, imageHeader()
-	info.Options = boot.Options
+	info.Options, info.Clock = boot.Options, found.Clock()
 	info.Free, info.FreeCount = found.RAM, uint64(found.RAMCount)
 	info.Devices, info.DeviceCount = found.Devices, uint64(found.DeviceCount)
 	info.ModuleCount = header.ModuleCount

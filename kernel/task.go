@@ -17,6 +17,7 @@ type Task struct {
 	flexpages *vm.Space
 	threads   list.List[Thread]
 	flags     abi.TaskFlags
+	searched  threadID // how far failCallers has come
 	// vitalName is set in the tasks without which the system cannot go on.
 	vitalName string
 }
@@ -44,24 +45,32 @@ func (task *Task) tearDown(steps *vm.Steps) bool {
 		out.Text(task.vitalName).Text(" was destroyed").Fail()
 	}
 	for t := task.threads.First(); t != nil; t = task.threads.First() {
-		t.RevokeAll()
+		if *steps -= stepsPerObject; !t.revokeAll(steps) {
+			return false
+		}
 		t.tearDown()
 		t.free()
 	}
-	if task.caps.Directory() != nil { // without capabilities, it has received no call
-		failCallersOf(task)
-		task.dropCapabilities()
+	// Without capabilities, it has received no call.
+	if task.caps.Directory() != nil && (!task.failCallers(steps) || !task.dropCapabilities(steps)) {
+		return false
 	}
 	return memory.DestroySpace(&task.space, steps)
 }
 
-func (task *Task) dropCapabilities() {
-	for page := task.caps.Shrink(); page != nil; page = task.caps.Shrink() {
+func (task *Task) dropCapabilities(steps *vm.Steps) bool {
+	for *steps > 0 {
+		page := task.caps.Shrink()
+		if page == nil {
+			freePage(task.factory, task.caps.Directory())
+			task.caps = caps.Table{}
+			return true
+		}
 		for i := range page {
 			drop(&page[i])
 		}
 		freePage(task.factory, page)
+		*steps -= vm.Steps(len(page))
 	}
-	freePage(task.factory, task.caps.Directory())
-	task.caps = caps.Table{}
+	return false
 }

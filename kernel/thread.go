@@ -51,6 +51,7 @@ type Thread struct {
 	queue    list.Link[Thread] // in the one queue that its state says
 	timer    list.Link[Thread] // while it has a deadline
 	sibling  list.Link[Thread] // among its task's
+	sameID   *Thread           // the next in threads.byID
 	deadline uint64
 
 	home      *processor // in whose queue it is, or where the scheduler last ran it
@@ -71,7 +72,8 @@ type Thread struct {
 }
 
 // threadID is the low part of a reply token. It finds the caller without giving
-// away where in the kernel it is.
+// away where in the kernel it is. Beyond maxThreads, threads share IDs, so that only
+// quotas bound their number; the fast path finds the newest with each.
 type threadID uint16
 
 const maxThreads = 1 << 14
@@ -82,12 +84,10 @@ var threads struct {
 	freed [maxThreads]threadID
 	// IDs below issued have been in use; the first freedCount of freed are no more.
 	issued, freedCount threadID
+	shared             threadID // the next to give to a further thread
 }
 
 func newThread(f *Factory, task *Task, priority abi.Priority) (*Thread, abi.Status) {
-	if threads.freedCount == 0 && threads.issued == maxThreads {
-		return nil, abi.NoMemory
-	}
 	o, status := newObject(f, abi.ObjectThread)
 	if status != abi.OK {
 		return nil, status
@@ -96,11 +96,13 @@ func newThread(f *Factory, task *Task, priority abi.Priority) (*Thread, abi.Stat
 	if threads.freedCount > 0 {
 		threads.freedCount--
 		t.id = threads.freed[threads.freedCount]
-	} else {
+	} else if threads.issued < maxThreads {
 		t.id = threads.issued
 		threads.issued++
+	} else {
+		t.id, threads.shared = threads.shared, (threads.shared+1)%maxThreads
 	}
-	threads.byID[t.id] = t
+	t.sameID, threads.byID[t.id] = threads.byID[t.id], t
 	t.task, t.home, t.timeSlice = task, cpu, abi.DefaultTimeSlice
 	t.reschedule(priority, f.affinity)
 	t.context.Init(task.space.Hardware, task.flags)
@@ -131,9 +133,14 @@ func (t *Thread) tearDown() {
 	t.sibling.Remove()
 	drop(&t.pager)
 	drop(&t.handler)
-	threads.byID[t.id] = nil
-	threads.freed[threads.freedCount] = t.id
-	threads.freedCount++
+	link := &threads.byID[t.id]
+	for *link != t {
+		link = &(*link).sameID
+	}
+	if *link = t.sameID; threads.byID[t.id] == nil {
+		threads.freed[threads.freedCount] = t.id
+		threads.freedCount++
+	}
 }
 
 // read fills p from the buffer of t's kernel call, at an offset.

@@ -47,6 +47,9 @@ func (p *physicalMemory) Map(base abi.Physical, count uint32) (abi.Flexpage, abi
 			return abi.IO(abi.Address(base), count, abi.ReadWrite), abi.OK
 		}
 	}
+	if covers(p.boot.Clock.Extent, wanted) {
+		return abi.IO(abi.Address(base), count, abi.ReadWrite), abi.OK
+	}
 	return abi.Flexpage{}, abi.NotFound
 }
 

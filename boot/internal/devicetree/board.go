@@ -10,6 +10,7 @@ type Wiring struct {
 	UART, RTC                  abi.Physical
 	Distributor, Redistributor abi.Physical
 	TimerLine                  abi.Line
+	RTCLine                    abi.Line
 	SecureMonitor              bool
 }
 
@@ -64,7 +65,7 @@ func (w *Wiring) add(n *node, root bus) {
 	case n.compatible.lists("arm,pl011") && w.UART == 0:
 		w.UART = first
 	case n.compatible.lists("arm,pl031"):
-		w.RTC = first
+		w.RTC, w.RTCLine = first, interrupt(n.interrupts, 0)
 	case n.compatible.lists("arm,gic-v3"):
 		w.Distributor, w.Redistributor = first, root.extent(n.reg, 1).Base
 	case n.compatible.lists("arm,armv8-timer"):

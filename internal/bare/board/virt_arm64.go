@@ -7,7 +7,8 @@ type Wiring struct {
 	UART, RTC                  abi.Physical // a PL011, and a PL031 or 0
 	Distributor, Redistributor abi.Physical // of a GICv3
 	TimerLine                  abi.Line     // the virtual timer's
-	SecureMonitor              bool         // PSCI is reached by SMC, not HVC
+	RTCLine                    abi.Line
+	SecureMonitor              bool // PSCI is reached by SMC, not HVC
 }
 
 const (

@@ -23,7 +23,7 @@ func (c *Console) Write(channel abi.Channel, text []byte) {
 	case channel == abi.ChannelVerbose && !c.Options.Has(abi.Verbose):
 	case c.Options.Has(abi.FramedConsole):
 		c.record(consoleframe.Kind(channel), text)
-	default:
+	case channel != abi.ChannelWaits:
 		c.WriteSerial(text)
 	}
 }

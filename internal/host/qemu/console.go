@@ -16,6 +16,8 @@ type Console struct {
 	Log io.Writer
 	// Messages takes the boot log and the reasons for a failure, as printable lines.
 	Messages io.Writer
+
+	waits *waitReport // may be nil
 }
 
 // errConsoleClosed means that QEMU went away before the guest gave a status.
@@ -49,6 +51,8 @@ func (c Console) read(port io.Reader, started func()) (status int, err error) {
 			_, _ = verbose.Write(body)
 		case kind == consoleframe.Error:
 			_, _ = failures.Write(body)
+		case kind == consoleframe.Waits && c.waits != nil:
+			c.waits.add(body)
 		case kind == consoleframe.Started:
 			started()
 		case kind == consoleframe.Exit && len(body) == 1:

@@ -23,7 +23,7 @@ func TestConsoleSeparatesItsChannels(t *testing.T) {
 		record(consoleframe.Error, "bad \x1b[2J") + record(consoleframe.Exit, "\x7d")
 	var log, messages bytes.Buffer
 	started := false
-	status, err := Console{&log, &messages}.read(strings.NewReader(stream), func() { started = true })
+	status, err := Console{Log: &log, Messages: &messages}.read(strings.NewReader(stream), func() { started = true })
 	if status != 125 || err != nil || !started {
 		t.Errorf("status %d, error %v, started %v", status, err, started)
 	}

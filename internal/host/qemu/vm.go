@@ -34,6 +34,7 @@ type VM struct {
 	Link *os.File
 
 	process   *os.Process
+	console   Console
 	complaint headBuffer    // QEMU's standard error
 	started   chan struct{} // closed when the kernel has started
 	done      chan struct{} // closed when QEMU is gone, and status and err are set
@@ -68,6 +69,8 @@ func launch(o Options, command []string, image *os.File, console Console) (*VM, 
 		defer guestLink.Close()
 		cmd.ExtraFiles = append(cmd.ExtraFiles, guestLink)
 	}
+	console.waits = new(waitReport)
+	vm.console = console
 	launched := make(chan error)
 	go vm.supervise(cmd, port, console, launched)
 	if err := <-launched; err != nil {
@@ -147,7 +150,9 @@ func (vm *VM) Wait(ctx context.Context) (int, error) {
 	case <-vm.done:
 		return vm.status, vm.err
 	case <-ctx.Done():
-		vm.Stop()
+		if vm.Stop(); errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			vm.console.waits.show(orDiscard(vm.console.Messages))
+		}
 		return 0, context.Cause(ctx)
 	}
 }

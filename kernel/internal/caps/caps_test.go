@@ -115,7 +115,8 @@ func TestRightsOnlyShrink(t *testing.T) {
 			},
 			"revoke": func(t *rapid.T) {
 				i, scope := p.draw(t, true), drawScope(t)
-				p.slots[i].Revoke(scope)
+				for !p.slots[i].Revoke(scope, 2) {
+				}
 				for _, other := range p.affected(i, scope) {
 					p.model[other] = nil
 				}

@@ -15,11 +15,21 @@ type Object struct {
 // Held reports whether any capability to o is left.
 func (o *Object) Held() bool { return o.holders != nil }
 
-// RevokeAll empties every capability to o.
-func (o *Object) RevokeAll() {
-	for o.holders != nil {
-		o.holders.unlink()
+// HeldOnce reports whether just one is.
+func (o *Object) HeldOnce() bool { return o.holders != nil && o.holders.next == nil }
+
+// EndedGate is the kind of a slot whose gate has ended. It has no object, and can be
+// passed on all the same, so that every client hears the same of a server that has gone.
+const EndedGate = ^abi.ObjectKind(0)
+
+// RevokeAll empties up to limit capabilities to o, and returns how many.
+func (o *Object) RevokeAll(limit int) (count int) {
+	for s := o.holders; s != nil && count < limit; s, count = o.holders, count+1 {
+		if s.unlink(); o.Kind == abi.ObjectGate {
+			s.kind = EndedGate
+		}
 	}
+	return count
 }
 
 // MaxDepth is how many times over a capability can be passed on.
@@ -57,6 +67,17 @@ func (s *Slot) Derive(source *Slot, rights abi.Rights) {
 	s.link(source.object, source, source.rights&rights, source.depth+1)
 }
 
+// Absence says why s, which may be nil, cannot be called: its gate has ended, or it never had one.
+func (s *Slot) Absence() abi.Status {
+	if s != nil && s.kind == EndedGate {
+		return abi.PeerGone
+	}
+	return abi.InvalidCap
+}
+
+// MarkEnded makes the empty slot s an EndedGate.
+func (s *Slot) MarkEnded() { s.kind = EndedGate }
+
 // Move puts the empty slot s in the place of source, which is full and is
 // emptied. What was derived from source is now derived from s.
 func (s *Slot) Move(source *Slot, rights abi.Rights) {
@@ -86,14 +107,19 @@ func (s *Slot) Restrict(lost abi.Rights, scope abi.Scope) {
 	}
 }
 
-// Revoke empties the full slot s, or what was derived from it.
-func (s *Slot) Revoke(scope abi.Scope) {
-	for s.next != nil && s.next.depth > s.depth {
+// Revoke empties the full slot s, or what was derived from it. It gives up after limit
+// slots, and reports whether it has finished.
+func (s *Slot) Revoke(scope abi.Scope, limit int) bool {
+	for ; s.next != nil && s.next.depth > s.depth; limit-- {
+		if limit == 0 {
+			return false
+		}
 		s.next.unlink()
 	}
 	if scope == abi.OwnAndDerived {
 		s.unlink()
 	}
+	return true
 }
 
 // link puts s after prev among o's holders, or first.

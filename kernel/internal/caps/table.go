@@ -44,7 +44,7 @@ func (t *Table) Free(c abi.Cap) bool {
 	if slot == nil || !slot.taken {
 		return false
 	}
-	slot.taken, slot.nextFree, t.free = false, t.free, c
+	*slot, t.free = Slot{nextFree: t.free}, c
 	return true
 }
 

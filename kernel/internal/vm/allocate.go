@@ -10,11 +10,28 @@ import (
 type Quota struct {
 	Parent      *Quota
 	Limit, Used uint64 // bytes
+	outside     uint64 // what ChargeOutside has taken
 }
+
+// ChargeOutside counts memory that is not the kernel's, or takes that back. The root's
+// quota is left out: it bounds the kernel alone.
+func (q *Quota) ChargeOutside(size int64) abi.Status {
+	for level := q; size > 0 && level.Parent != nil; level = level.Parent {
+		if level.room() < uint64(size) {
+			return abi.QuotaExceeded
+		}
+	}
+	for level := q; level.Parent != nil; level = level.Parent {
+		level.outside += uint64(size)
+	}
+	return abi.OK
+}
+
+func (q *Quota) room() uint64 { return q.Limit - q.Used - q.outside }
 
 func (q *Quota) charge(size uint64) abi.Status {
 	for level := q; level != nil; level = level.Parent {
-		if level.Limit-level.Used < size {
+		if level.room() < size {
 			return abi.QuotaExceeded
 		}
 	}
@@ -40,16 +57,14 @@ const (
 	Page  Size = abi.PageSize
 )
 
-// freeLists hold the kernel's unused memory. A frame that the kernel has taken stays its
-// own, so no task ever sees what a kernel object left behind.
+// freeLists hold the kernel's unused memory.
 type freeLists struct {
 	lowest frameID // of the frames taken so far
 	// An emptied page table is all zeroes, so keeping those apart saves clearing.
 	zeroed, dirty frameID
+	returned      frameID // those that sigma0 may take too; see reclaim.go
 	small, half   *freePiece
 }
-
-type freePiece struct{ next *freePiece }
 
 // Allocate returns zeroed memory that is charged to a quota.
 func (m *Memory) Allocate(q *Quota, size Size) (unsafe.Pointer, abi.Status) {
@@ -68,11 +83,13 @@ func (m *Memory) Allocate(q *Quota, size Size) (unsafe.Pointer, abi.Status) {
 			return nil, abi.NoMemory
 		}
 		for offset := Size(0); offset < Page; offset += size {
-			push(pieces, unsafe.Add(m.page(id), offset))
+			pushPiece(pieces, (*freePiece)(unsafe.Add(m.page(id), offset)))
 		}
+		m.frames[id] = frame{use: kernel}
 	}
 	piece := unsafe.Pointer(*pieces)
-	*pieces = (*pieces).next
+	removePiece(pieces, *pieces)
+	m.frames[m.frameOf(piece)].count++
 	clear(unsafe.Slice((*byte)(piece), size))
 	return piece, abi.OK
 }
@@ -80,11 +97,11 @@ func (m *Memory) Allocate(q *Quota, size Size) (unsafe.Pointer, abi.Status) {
 // Free undoes Allocate.
 func (m *Memory) Free(q *Quota, p unsafe.Pointer, size Size) {
 	if size == Page {
-		m.freeFrame(q, frameID((uintptr(p)-uintptr(m.Direct))>>abi.PageShift), &m.free.dirty)
+		m.freeFrame(q, m.frameOf(p), &m.free.dirty)
 		return
 	}
 	q.refund(uint64(size))
-	push(m.free.pieces(size), p)
+	m.freePiece(p, size)
 }
 
 func (p *freeLists) pieces(size Size) **freePiece {
@@ -92,11 +109,6 @@ func (p *freeLists) pieces(size Size) **freePiece {
 		return &p.small
 	}
 	return &p.half
-}
-
-func push(pieces **freePiece, p unsafe.Pointer) {
-	piece := (*freePiece)(p)
-	piece.next, *pieces = *pieces, piece
 }
 
 func (m *Memory) allocateFrame(q *Quota, zeroed bool) (frameID, abi.Status) {
@@ -113,7 +125,7 @@ func (m *Memory) allocateFrame(q *Quota, zeroed bool) (frameID, abi.Status) {
 
 func (m *Memory) freeFrame(q *Quota, id frameID, list *frameID) {
 	q.refund(abi.PageSize)
-	m.frames[id].link, *list = uint32(*list), id
+	m.putFrame(id, list)
 }
 
 // takeFrame returns a frame, or 0 if there is none.
@@ -125,6 +137,8 @@ func (m *Memory) takeFrame(zeroed bool) frameID {
 	var id frameID
 	if p.dirty != 0 {
 		id = m.pop(&p.dirty)
+	} else if id = p.returned; id != 0 {
+		m.reclaim(id, kernel)
 	} else if id = m.grow(); id == 0 {
 		return 0
 	}

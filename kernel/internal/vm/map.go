@@ -95,6 +95,9 @@ func (e *mapper) mapPhysical(page abi.Physical, target mapping, pages uint32) (u
 		}
 		if frame.use == unclaimed {
 			e.claim(frame, data)
+		} else if frame.use == returned { // No task may see what a kernel object left behind.
+			e.reclaim(e.idOf(page), data)
+			*(*[abi.PageSize]byte)(e.Pointer(page)) = [abi.PageSize]byte{}
 		}
 		e.insert(target+mapping(i), none, page, frame, note+depthStep)
 		page += abi.PageSize

@@ -16,7 +16,7 @@ import (
 	"github.com/manx-os/manx/internal/bare/paging"
 )
 
-const maxDevicePages = abi.MaxDevices
+const maxDevicePages = abi.MaxDevices + 1 // and the clock
 
 // Config describes RAM to Init. In ascending order it holds:
 //
@@ -84,6 +84,9 @@ type frameID uint32
 //	    | grow              | |  Unseal | Seal, Mix
 //	    v            Unseal | v Mix     |
 //	 kernel                 mixed <-----+
+//	    ^ freed, and used again
+//	    v
+//	 returned --> data, at its first map, which clears it
 type use uint8
 
 const (
@@ -93,6 +96,7 @@ const (
 	mixed
 	device
 	kernel
+	returned
 )
 
 // frame is what the kernel knows of a page of physical memory.
@@ -103,7 +107,7 @@ type frame struct {
 	// The rest describes a page table.
 	parent mapping  // the entry that points to it; none in a root
 	space  spaceRef // whose it is
-	count  uint16   // its entries, and one more while a walk is in it
+	count  uint16   // its entries, and one more while a walk is in it; or the pieces in use
 	lowest uint8    // half of the lowest slot that it has ever used
 	use    use
 }

@@ -105,7 +105,7 @@ func (e *edit) unmapPhysical(r Range, lost abi.Rights) abi.Address {
 		if e.steps--; e.steps < 0 {
 			return abi.Address(page)
 		}
-		if f := e.frameAt(page); f.use != kernel && e.ownsRAM(page) {
+		if f := e.frameAt(page); f.use != kernel && f.use != returned && e.ownsRAM(page) {
 			e.restrictDerived(none, f, lost)
 		}
 	}

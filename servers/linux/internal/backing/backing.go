@@ -20,8 +20,10 @@ const (
 	reserveShare = 12
 	// kernelReserve is the kernel memory that programs leave for mapping that heap.
 	kernelReserve = 2 << 20
-	// kernelShare bounds the kernel's part of memory, which it never gives back.
+	// kernelShare bounds the kernel's part of memory.
 	kernelShare = 4
+	// keptByKernel: the kernel keeps one part in so many of RAM, and gives back the rest.
+	keptByKernel = 32
 	// mapCost is more kernel memory than a typical Map takes.
 	mapCost = 64 << 10
 )
@@ -148,13 +150,17 @@ func must(action string, status abi.Status) {
 }
 
 // kernelRoom returns how many bytes of kernel memory programs can still have.
-// The kernel keeps what it once had, so it has room up to its peak, and beyond
-// that in the frames that nobody has taken yet.
+// The kernel has room up to its peak within its own reserve, and beyond that in
+// the frames that nobody has taken. It shares the server's quota with the heap.
 func (s *Store) kernelRoom() int64 {
 	usage, _ := abi.FactoryUsage(s.Factory())
 	used := int64(usage.Used)
-	s.kernelPeak = max(s.kernelPeak, used)
-	room := s.kernelPeak - used + int64(abi.Info().FreePages)*abi.PageSize
+	info := abi.Info()
+	s.kernelPeak = min(max(s.kernelPeak, used), int64(info.TotalPages)*abi.PageSize/keptByKernel)
+	room := max(s.kernelPeak-used, 0) + int64(info.FreePages)*abi.PageSize
+	if all, _ := s.allocator.Usage(); all.Quota < info.TotalPages*abi.PageSize {
+		room = min(room, int64(all.Quota-all.Used)-used)
+	}
 	room = min(room, int64(len(s.window))/kernelShare+kernelReserve-used) - kernelReserve
 	s.untilCheck = room / mapCost
 	return room

@@ -17,11 +17,21 @@ type dataspace struct {
 	flags  proto.AllocFlags
 	rights abi.Rights // the most that any holder can map
 	power  memory.Power
+	loans  *loan
 }
 
-func (d *dataspace) dispatch(r *proto.Request) { proto.DispatchDataspace(r, d) }
+func (d *dataspace) dispatch(r *proto.Request) {
+	if r.Tag == abi.TagIRQ {
+		d.followRevocation()
+	} else {
+		proto.DispatchDataspace(r, d)
+	}
+}
 
 func (d *dataspace) destroy() {
+	for d.loans != nil {
+		d.loans.leaveLender()
+	}
 	d.store.Release(0, d.pages())
 	d.delist()
 	d.owner.dataspaces.Delete(&d.owner.account, d)
