@@ -26,7 +26,7 @@ type surveyor struct {
 	nextSurvey abi.Nanoseconds
 	lastReport string
 	stuckFor   int // surveys in a row
-	lastSaid string
+	lastSaid   string
 	// devicesGiven says that a program may be woken by an interrupt.
 	devicesGiven bool
 }
