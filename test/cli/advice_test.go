@@ -84,6 +84,12 @@ func TestAdviceWorksWhenFollowed(t *testing.T) {
 			follow(t, t.TempDir(), c.args, c.phrases...)
 		})
 	}
+	t.Run("repository", func(t *testing.T) {
+		t.Parallel()
+		top := t.TempDir()
+		harness.Options{Dir: top}.Exec(t, "sh", "-c", "git init -q && mkdir below").Expect(t, 0, "")
+		follow(t, top+"/below", []string{"/usr/bin/git", "rev-parse"}, "--rodir "+top+" ")
+	})
 }
 
 func TestAllowanceForAScriptNamesItsInterpreter(t *testing.T) {

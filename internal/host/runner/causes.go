@@ -18,13 +18,25 @@ func (p *plan) causesOf(f *policy.Failure) []report.Cause {
 	if cause, ok := p.sanitizerCause(f); ok {
 		causes = append(causes, cause)
 	}
+	if cause, ok := p.repositoryCause(f); ok {
+		causes = append(causes, cause)
+	}
 	for _, clue := range f.Clues {
+		if clue.Kind == policy.MissingFile && triedToWrite(f, clue.Subject) {
+			continue // To share it for reading would not be enough.
+		}
 		if cause, ok := p.causeOfClue(f, clue); ok {
 			cause.Moment = clue.Moment
 			causes = append(causes, cause)
 		}
 	}
 	return causes
+}
+
+func triedToWrite(f *policy.Failure, path string) bool {
+	return slices.ContainsFunc(f.Clues, func(clue policy.Clue) bool {
+		return clue.Subject == path && (clue.Kind == policy.ReadOnly || clue.Kind == policy.MissingForWrite)
+	})
 }
 
 // causeOfClue returns false for a setback that the host would have given too.

@@ -78,13 +78,31 @@ func (p *plan) unsharedCause(f *policy.Failure, path string, write bool) (report
 	}, true
 }
 
+// repositoryCause explains a git that ran below the top of its repository. It
+// leaves no clue, since it stops looking at the edge of the share.
+func (p *plan) repositoryCause(f *policy.Failure) (report.Cause, bool) {
+	if filepath.Base(f.Program) != "git" || p.Root != "" || p.config.Dir != p.view.Dir() {
+		return report.Cause{}, false
+	}
+	top := p.config.Dir
+	for !isTooWide(top) && !isPlain(filepath.Join(top, ".git")) {
+		top = filepath.Dir(top)
+	}
+	if isTooWide(top) || p.guestHas(filepath.Join(top, ".git")) {
+		return report.Cause{}, false
+	}
+	flags := []string{"--rodir", top}
+	return report.Cause{
+		Evidence: report.Likely, Moment: f.Moment,
+		What:   fmt.Sprintf("%s ran in the repository %s, of which the guest was given only the current folder", f.Program, top),
+		Advice: []string{"to share it, run with " + printable.Command(flags)}, Remedy: report.Remedy{Flags: flags},
+	}, true
+}
+
 // installationOf returns the folder of the software that a file belongs to, since
 // a program that misses one of its own files will miss the next too. If it knows
 // of none, it returns the file.
 func (p *plan) installationOf(file string) string {
-	if repository, _, found := strings.Cut(file+"/", "/.git/"); found && repository != "" && !isTooWide(repository) {
-		return repository
-	}
 	for folder := filepath.Dir(file); !isTooWide(folder); folder = filepath.Dir(folder) {
 		parent := filepath.Dir(folder)
 		if p.shownAlone && isWithin(p.config.Program, folder) || parent == "/opt" || parent == "/var/lib" {
@@ -171,10 +189,16 @@ func (p *plan) shareToWrite(path string) (host, guest string) {
 			host, guest, innermost = folder.Host, folder.Guest, at
 		}
 	}
-	if parent := filepath.Dir(path); host == "" && p.Root == "" && parent != "/" && isPlain(parent) {
+	if host != "" || p.Root != "" {
+		return host, guest
+	}
+	if info, err := os.Stat(path); err == nil && info.IsDir() && path != "/" { // as with mkdir -p
+		return path, ""
+	}
+	if parent := filepath.Dir(path); parent != "/" && isPlain(parent) {
 		return parent, ""
 	}
-	return host, guest
+	return "", ""
 }
 
 // evidenceOfPath trusts most a file that the user named.
