@@ -15,11 +15,8 @@ import (
 // attachNetwork lets sockets ask the host's relay for what is outside the guest.
 func (h *host) attachNetwork() {
 	netif.Networked = h.run.Networked
-	notice := new(hostlink.Network)
-	socket.Attach(socket.Outside{Refused: reportRefusal, Reserve: netwire.HostReserve, Send: func(message []byte) {
-		h.link.Notify(notice, message)
-		h.link.Flush()
-	}})
+	pace.stream, pace.link = h.stream, h.link
+	socket.Attach(socket.Outside{Refused: reportRefusal, Reserve: netwire.HostReserve, Send: pace.send})
 	uplink.On(h.link, func(n *hostlink.Network) { checkNetwork(socket.Hear(n.Messages)) })
 }
 

@@ -22,6 +22,9 @@ type flow struct {
 	sent   netwire.Window
 	untold int
 
+	// unread says that it counts in host.unread.
+	unread bool
+
 	closedHere, closedThere bool
 }
 
@@ -108,6 +111,7 @@ func (f *flow) close(errno unix.Errno) {
 
 // leave parts f from its socket, and forgets it if the host has closed it too.
 func (f *flow) leave() {
+	f.setUnread(false)
 	if f.port != nil {
 		delete(f.port.flows, f.header.from)
 	}
@@ -131,6 +135,7 @@ func (f *flow) hear(m *netwire.Message) {
 	case s == nil:
 	case m.Kind == netwire.Data:
 		s.inbox.Force(m.Data) // The host's windows bound it.
+		f.setUnread(true)
 		s.readable.WakeAll()
 	case m.Kind == netwire.Connected:
 		s.establish()
@@ -152,6 +157,11 @@ func (f *flow) hearClose(errno unix.Errno) {
 		}
 	}
 	f.close(0)
+}
+
+func (f *flow) setUnread(unread bool) {
+	host.unread += oneIf(unread) - oneIf(f.unread)
+	f.unread = unread
 }
 
 func (f *flow) sendDatagram(data []byte) { f.tell(netwire.Message{Kind: netwire.Data, Data: data}) }
@@ -177,6 +187,7 @@ func (f *flow) put(b *vfs.Buffer, limit int) (int, error) {
 
 // taken implements farEnd.
 func (f *flow) taken(n int) {
+	f.setUnread(f.stream != nil && f.stream.inbox.Len() > 0)
 	if f.untold += n; f.untold >= netwire.TakenStep {
 		f.tell(netwire.Message{Kind: netwire.Taken, Count: f.untold})
 		f.untold = 0

@@ -32,6 +32,8 @@ var host struct {
 	parser  netwire.Parser
 	message []byte // the last that was sent
 	lastID  netwire.ID
+	// unread counts the connections with bytes from the host in their inboxes.
+	unread int
 
 	flows    map[netwire.ID]*flow
 	verdicts map[netwire.ID]*verdict
@@ -40,6 +42,10 @@ var host struct {
 
 // Attach names the way to the host. The caller hands what the host sends to [Hear].
 func Attach(o Outside) { host.Outside = o }
+
+// HasUnread reports whether bytes from the host wait to be read, so that more answers
+// are likely to follow soon.
+func HasUnread() bool { return host.unread > 0 }
 
 func send(m *netwire.Message) {
 	host.message = m.Append(host.message[:0])
