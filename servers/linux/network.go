@@ -17,7 +17,10 @@ func (h *host) attachNetwork() {
 	netif.Networked = h.run.Networked
 	pace.stream, pace.link = h.stream, h.link
 	socket.Attach(socket.Outside{Refused: reportRefusal, Reserve: netwire.HostReserve, Send: pace.send})
-	uplink.On(h.link, func(n *hostlink.Network) { checkNetwork(socket.Hear(n.Messages)) })
+	uplink.On(h.link, func(n *hostlink.Network) {
+		checkNetwork(socket.Hear(n.Messages))
+		h.link.Recycle(n.Messages)
+	})
 }
 
 func checkNetwork(err error) {

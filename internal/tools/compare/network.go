@@ -26,6 +26,9 @@ const (
 	requestSize = 64
 	answerSize  = 256
 	bulkSize    = 8 << 20
+
+	// clients are one connection for the rows that need one, and 16 for that in parallel.
+	clients = 1 + 16
 )
 
 var networkJobs = []job{
@@ -36,7 +39,8 @@ var networkJobs = []job{
 		{"loopback, bulk", "down", bulkRate, 0.7},
 	}},
 	{name: "publish", command: []string{networkBench, "serve"}, networked: true, published: true, rows: []row{
-		{"--publish, requests", "request", perSecond, 1},
+		{"--publish, requests on 1 connection", "request", perSecond, 1},
+		{"--publish, requests on 16 connections", "parallel", perSecond, 1},
 		{"--publish, a connection for each request", "connection", perSecond, 1},
 		{"--publish, bulk to the host", "down", bulkRate, 1},
 		{"--publish, bulk to the guest", "up", bulkRate, 1},
@@ -98,22 +102,35 @@ func timedFromHost(cmd *exec.Cmd, log *bytes.Buffer, address string) (sample, er
 	return s, nil
 }
 
-// measureServer is netbench.c's client, on the host. It ends the server.
-func measureServer(address string, results sample) error {
-	conn, err := net.Dial("tcp", address)
-	if err != nil {
+// ask makes one request of netbench.c's server.
+func ask(conn net.Conn, up, down int) error {
+	if err := sendRequest(conn, up, down); err != nil {
 		return err
 	}
-	defer conn.Close()
-	buffer := make([]byte, requestSize+bulkSize)
-	ask := func(conn net.Conn, up, down int) error {
-		binary.LittleEndian.PutUint32(buffer, uint32(up))
-		binary.LittleEndian.PutUint32(buffer[4:], uint32(down))
-		if _, err := conn.Write(buffer[:requestSize+up]); err != nil {
+	_, err := io.ReadFull(conn, filler[:down])
+	return err
+}
+
+var filler = make([]byte, requestSize+bulkSize)
+
+func sendRequest(conn net.Conn, up, down int) error {
+	binary.LittleEndian.PutUint32(filler, uint32(up))
+	binary.LittleEndian.PutUint32(filler[4:], uint32(down))
+	_, err := conn.Write(filler[:requestSize+up])
+	return err
+}
+
+// measureServer is netbench.c's client, on the host. It ends the server.
+func measureServer(address string, results sample) (err error) {
+	var conns [clients]net.Conn
+	for i := range conns {
+		if conns[i], err = net.Dial("tcp", address); err != nil {
 			return err
 		}
-		_, err := io.ReadFull(conn, buffer[:down])
-		return err
+		defer conns[i].Close()
+		if err := ask(conns[i], 0, answerSize); err != nil {
+			return err
+		}
 	}
 	askAnew := func() error {
 		once, err := net.Dial("tcp", address)
@@ -122,18 +139,30 @@ func measureServer(address string, results sample) error {
 		}
 		return errors.Join(ask(once, 0, answerSize), once.Close())
 	}
+	// Each connection has one request under way at all times, as with wrk.
+	turn := 0
+	askInTurn := func() error {
+		conn := conns[1+turn%(clients-1)]
+		if turn++; turn >= clients {
+			if _, err := io.ReadFull(conn, filler[:answerSize]); err != nil {
+				return err
+			}
+		}
+		return sendRequest(conn, 0, answerSize)
+	}
 	for _, m := range []struct {
 		name  string
 		count int
 		step  func() error
 	}{
-		{"request", 2000, func() error { return ask(conn, 0, answerSize) }},
+		{"request", 2000, func() error { return ask(conns[0], 0, answerSize) }},
+		{"parallel", 4000, askInTurn},
 		{"connection", 300, askAnew},
-		{"down", 10, func() error { return ask(conn, 0, bulkSize) }},
-		{"up", 10, func() error { return ask(conn, bulkSize, 1) }},
+		{"down", 4, func() error { return ask(conns[0], 0, bulkSize) }},
+		{"up", 4, func() error { return ask(conns[0], bulkSize, 1) }},
 	} {
 		var start time.Time
-		for i := -m.count / 10; i < m.count; i++ { // The first tenth warms up.
+		for i := -m.count/10 - 1; i < m.count; i++ { // The first ones warm up.
 			if i == 0 {
 				start = time.Now()
 			}
@@ -143,5 +172,5 @@ func measureServer(address string, results sample) error {
 		}
 		results[m.name] = float64(time.Since(start)) / float64(m.count)
 	}
-	return ask(conn, 0, 0)
+	return ask(conns[0], 0, 0)
 }

@@ -45,10 +45,13 @@ static void watch(int epoll, int fd) { CHECK(epoll_ctl(epoll, EPOLL_CTL_ADD, fd,
 static void serve(int listener)
 {
 	int epoll = epoll_create1(0);
-	struct epoll_event event;
+	struct epoll_event events[64];
 	struct request r;
-	for (watch(epoll, listener); epoll_wait(epoll, &event, 1, -1) == 1;) {
-		int fd = event.data.fd;
+	watch(epoll, listener);
+	for (int next = 0, count = 0;; next++) {
+		if (next == count)
+			CHECK((next = 0, count = epoll_wait(epoll, events, 64, -1)) > 0);
+		int fd = events[next].data.fd;
 		if (fd == listener)
 			watch(epoll, accept(listener, 0, 0));
 		else if (recv(fd, &r, sizeof r, MSG_WAITALL) != sizeof r)
@@ -58,7 +61,6 @@ static void serve(int listener)
 		else
 			move(fd, r.up, 0), move(fd, r.down, 1);
 	}
-	exit(1);
 }
 
 static int dial(void)
