@@ -29,6 +29,10 @@ func (l *loop) turn() bool {
 	}
 	memory.Balance()
 	process.Release(&l.message)
+	if pace.busy && l.message.Token == abi.NoToken {
+		pace.rest()
+		return true
+	}
 
 	switch status := l.replyAndWait(); {
 	case status == abi.TimedOut:

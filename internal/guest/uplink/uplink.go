@@ -97,7 +97,7 @@ func (l *Link) Log(topic hostlink.Topic, line string) {
 	l.Send(&hostlink.Log{Topic: topic, Line: line[:min(len(line), hostlink.MaxData)]})
 }
 
-// Recycle gives back the Data of an Input, for the next to use.
+// Recycle gives back the bytes of an Input or a Network, for the next to use.
 func (l *Link) Recycle(data []byte) { l.spare = data }
 
 // Flush sends what is queued.
@@ -148,7 +148,7 @@ func (l *Link) receive() arrival {
 	case a.Kind == hostlink.KindReply:
 		a.call = l.receiveReply(a.Header)
 	default:
-		if a.Kind == hostlink.KindInput {
+		if a.Kind == hostlink.KindInput || a.Kind == hostlink.FirstNetworkKind {
 			a.payload, l.spare = l.spare[:0], nil
 		}
 		a.payload = slices.Grow(a.payload, a.Length)[:a.Length]
