@@ -15,8 +15,8 @@ import (
 
 // A World is what a Gate needs to know of the host.
 type World interface {
-	// LookUp returns the addresses of a name, for the network "ip4" or "ip6".
-	LookUp(ctx context.Context, network, name string) ([]netip.Addr, error)
+	// LookUp returns the addresses of a name.
+	LookUp(ctx context.Context, name string) ([]netip.Addr, error)
 	// Pins reports whether the host's own /etc/hosts gives a name that address.
 	Pins(name string, address netip.Addr) bool
 	// Owns reports whether an address is the host's, or may be.
@@ -79,11 +79,11 @@ func (g *Gate) MayLookUp(name string) error {
 
 // LookUp returns the addresses of a name as the guest is to know them, and
 // remembers which of them the name opens.
-func (g *Gate) LookUp(ctx context.Context, network, name string) (given []netip.Addr, err error) {
+func (g *Gate) LookUp(ctx context.Context, name string) (given []netip.Addr, err error) {
 	if err := g.MayLookUp(name); err != nil {
 		return nil, err
 	}
-	found, err := g.world.LookUp(ctx, network, name)
+	found, err := g.world.LookUp(ctx, name)
 	for _, a := range found {
 		a = a.Unmap().WithZone("")
 		opens := !isHostAlias(a) && (opensByName(a) || g.world.Pins(name, a))

@@ -29,7 +29,7 @@ var fakeNames = map[string]string{
 	"site.test.evil": "93.184.0.7",
 }
 
-func (w *fakeWorld) LookUp(_ context.Context, _, name string) (found []netip.Addr, _ error) {
+func (w *fakeWorld) LookUp(_ context.Context, name string) (found []netip.Addr, _ error) {
 	w.asked = append(w.asked, name)
 	for text := range strings.FieldsSeq(fakeNames[name]) {
 		found = append(found, netip.MustParseAddr(text))
@@ -67,7 +67,7 @@ func reach(g *Gate, destination string) (netip.AddrPort, error) {
 		name, digits, _ := strings.Cut(destination, ":")
 		port, _ := ParsePort(digits)
 		var found []netip.Addr
-		found, err = g.LookUp(context.Background(), "ip", name)
+		found, err = g.LookUp(context.Background(), name)
 		for _, a := range found {
 			candidates = append(candidates, netip.AddrPortFrom(a, port))
 		}
@@ -167,7 +167,7 @@ func TestOnlyAllowedNamesAreLookedUp(t *testing.T) {
 		"site.test", "other.test", "SITE.test", "site.test.", ".site.test", "a b.site.test", "x\x00.site.test", "10.0.0.1", "",
 		strings.Repeat("a", 64) + ".site.test", strings.Repeat("a.", 130) + "site.test", "www.site.test",
 	} {
-		_, _ = g.LookUp(t.Context(), "ip4", name)
+		_, _ = g.LookUp(t.Context(), name)
 	}
 	if want := []string{"site.test", "www.site.test"}; !slices.Equal(world.asked, want) {
 		t.Errorf("looked up %q, want %q", world.asked, want)

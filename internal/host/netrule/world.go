@@ -13,8 +13,8 @@ import (
 type Host struct{}
 
 // LookUp implements World.
-func (Host) LookUp(ctx context.Context, network, name string) ([]netip.Addr, error) {
-	return net.DefaultResolver.LookupNetIP(ctx, network, name)
+func (Host) LookUp(ctx context.Context, name string) ([]netip.Addr, error) {
+	return net.DefaultResolver.LookupNetIP(ctx, "ip", name)
 }
 
 // Pins implements World.

@@ -250,24 +250,22 @@ func (r *Relay) resolve(id netwire.ID, name string, family netwire.IP) error {
 	return nil
 }
 
+// lookUp asks for both families, whichever the guest wants. Otherwise Go's resolver
+// does not tell a name that does not exist from one that has only the other's addresses.
 func (r *Relay) lookUp(name string, family netwire.IP) netwire.Message {
-	const mostAddresses = 64
+	const mostBytes = 64 * len(netwire.IP{})
 	ctx, cancel := context.WithTimeout(r.life, lookUpLimit)
 	defer cancel()
-	network := "ip6"
-	if family.Is4() {
-		network = "ip4"
-	}
-	found, err := r.gate.LookUp(ctx, network, name)
+	found, err := r.gate.LookUp(ctx, name)
 	result := netwire.Message{Kind: netwire.Resolved}
-	for _, a := range found[:min(len(found), mostAddresses)] {
-		ip := a.As16()
-		result.Data = append(result.Data, ip[:]...)
+	for _, a := range found {
+		if ip := a.As16(); a.Is4() == family.Is4() && len(result.Data) < mostBytes {
+			result.Data = append(result.Data, ip[:]...)
+		}
 	}
-	// Go's resolver does not tell a name that does not exist from one that has only
-	// the other family's addresses, and musl takes "no such name" to hold for both.
-	// So either is an empty answer.
-	if failure, ok := errors.AsType[*net.DNSError](err); ok && !failure.IsNotFound {
+	if failure, ok := errors.AsType[*net.DNSError](err); ok && failure.IsNotFound {
+		result.Errno = unix.ENOENT
+	} else if err != nil {
 		result.Errno = unix.EAGAIN
 	}
 	return result

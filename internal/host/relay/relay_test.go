@@ -29,7 +29,7 @@ var (
 
 type fakeWorld struct{}
 
-func (fakeWorld) LookUp(context.Context, string, string) ([]netip.Addr, error) {
+func (fakeWorld) LookUp(context.Context, string) ([]netip.Addr, error) {
 	return []netip.Addr{site}, nil
 }
 func (fakeWorld) Pins(string, netip.Addr) bool { return false }

@@ -25,7 +25,7 @@ var site = netwire.IPv4([4]byte{93, 184, 0, 1})
 // fakeWorld gives every name the address site.
 type fakeWorld struct{}
 
-func (fakeWorld) LookUp(context.Context, string, string) ([]netip.Addr, error) {
+func (fakeWorld) LookUp(context.Context, string) ([]netip.Addr, error) {
 	return []netip.Addr{netrule.Address(site)}, nil
 }
 func (fakeWorld) Pins(string, netip.Addr) bool { return false }
