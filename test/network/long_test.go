@@ -15,6 +15,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/manx-os/manx/test/internal/harness"
@@ -109,4 +110,25 @@ func TestManyConnections(t *testing.T) {
 			t.Fatalf("after the run, a connection gives %d, %v", n, err)
 		}
 	}
+}
+
+func TestNativeHTTP(t *testing.T) {
+	page := strings.Repeat("a page\n", 100_000)
+	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, page) }))
+	t.Cleanup(origin.Close)
+	port := portOf(origin.Listener.Addr())
+	script := harness.WriteFile(t, "web.lua", `L4.default_loader:start({ network = true }, "rom/web http://host.manx.internal:`+port+`")`, 0o644)
+	harness.Each(t, func(t *testing.T, a harness.Arch) {
+		door, doorUDP := reservePort(t), freeUDPPort(t)
+		g := start(t, a, "boot", "--net", "host:"+port, "--publish", door+":80", "--publish", doorUDP+":80/udp", script, a.Go(t, "./testdata/web"))
+		g.line()
+		for range 3 { // by the same connections
+			response := must(http.Get("http://127.0.0.1:" + door))(t)
+			if got := must(io.ReadAll(response.Body))(t); response.Body.Close() != nil || string(got) != page {
+				t.Errorf("got %d bytes, with %s", len(got), response.Status)
+			}
+		}
+		expectAnswer(t, "udp", doorUDP, "x", "got x")
+		g.finish().Expect(t, 0, "")
+	})
 }
