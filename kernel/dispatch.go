@@ -27,7 +27,7 @@ func onKernelCall(p *arch.Processor) arch.Exit {
 	case abi.CallSleep:
 		return runNext(t.sleep())
 	default:
-		return runNext(t.nonBlockingCall())
+		return t.nonBlockingCall()
 	}
 }
 
@@ -78,18 +78,24 @@ const (
 	unreaped                                        // it has left objects to destroy
 )
 
-// nonBlockingCall serves any other call, and returns t unless that has ended it.
-func (t *Thread) nonBlockingCall() *Thread {
+// nonBlockingCall serves any other call.
+func (t *Thread) nonBlockingCall() arch.Exit {
 	selector := t.context.Selector()
 	switch status := t.serve(selector.Number(), selector.Cap(), &t.context.Words); {
-	case cpu.current == nil:
-		return nil
+	case cpu.current == nil: // the call has destroyed t
+		return runNext(nil)
 	case status == unfinished:
 		t.context.Restart(selector)
 	case status == unreaped:
 		t.context.Restart(abi.Selector(abi.CallFinish))
 	default:
 		t.context.SetStatus(status)
+		return runNext(t)
 	}
-	return t
+	for _, p := range processors {
+		if p.Waiting() {
+			return cpu.GiveWay(&p.Processor)
+		}
+	}
+	return runNext(t)
 }

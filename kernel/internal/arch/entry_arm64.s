@@ -177,7 +177,7 @@ contended:
 
 // resume leaves the kernel by the Exit in R0 and R1.
 ROUTINE(resume)
-	DSB	$10 // ISHST: new page-table entries are written before they are walked
+	DSB	$11 // ISH: new page-table entries, and the cache maintenance of a thread that moves, complete
 	CBZ	R0, idle
 	B	resumeContext<>(SB)
 idle:

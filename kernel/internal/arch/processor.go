@@ -124,6 +124,21 @@ func enterContended(p *Processor, entry Entry) Exit {
 	return shared.handlers[entry](p)
 }
 
+// Waiting reports whether p is waiting for the lock.
+func (p *Processor) Waiting() bool { return p.waiting.Load() }
+
+// GiveWay lets a waiting processor have the lock, and then goes on as after an interrupt.
+// The lock is not fair, and between the parts of a long call it is free only for a moment.
+func (p *Processor) GiveWay(other *Processor) Exit {
+	p.LeaveSpace()
+	p.pending = Interrupt
+	shared.lock.Store(0)
+	for round := 0; shared.lock.Load() == 0 && other.Waiting(); round++ {
+		p.BackOff(round)
+	}
+	return enterContended(p, Interrupt)
+}
+
 // LeaveSpace makes this processor stop walking the tables of its address space.
 func (p *Processor) LeaveSpace() {
 	if p.root != shared.idleRoot {
