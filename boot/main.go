@@ -58,12 +58,16 @@ func boot(firmware abi.Physical) {
 	info.Secret = secrets.Seed()
 	layout := random.New(layoutSeed(secrets.Seed()))
 
+	beginCalibration()
 	root, entry := loadKernel(info, &layout)
 	info.Loaded.Base = unused
 	loadRootTask(&info.Sigma0, "sigma0", header.Sigma0, &layout)
 	loadRootTask(&info.Moe, "moe", header.Moe, &layout)
 	info.Loaded.Size = uint64(unused - info.Loaded.Base)
 
+	if info.Traits = readTraits(); info.Traits.TicksPerSecond == 0 {
+		refuse("the rate of the processor's counter is unknown")
+	}
 	launch.root, launch.entry, launch.info = root, entry, info.DirectMap+abi.Address(infoAddress)
 	for i := range found.ProcessorCount {
 		launch.ids[i], launch.stacks[i] = found.Processors[i], info.Stacks[i].Main.Top

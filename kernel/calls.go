@@ -90,7 +90,7 @@ func (t *Thread) serve(number abi.CallNumber, c abi.Cap, w *abi.Words) (status a
 	case abi.CallInfo:
 		*w = abi.Words{
 			clock.Scale, uint64(clock.Epoch), totalPages, memory.Unclaimed(),
-			features[0], features[1], uint64(boot.Options), uint64(len(processors)),
+			boot.Traits.Features[0], boot.Traits.Features[1], uint64(boot.Options), uint64(len(processors)),
 		}
 	case abi.CallRandom:
 		return t.randomSeed()

@@ -48,7 +48,7 @@ func run(info *handover.Info, number abi.Processor, p *processor) {
 	out.Options = boot.Options
 	secrets = random.New(boot.Secret)
 	boot.Secret = abi.Seed{}
-	arch.Init(&out.Board, boot.IdleRoot, arch.Handlers{
+	arch.Init(&out.Board, boot, arch.Handlers{
 		arch.FastCall:   tryFastPath,
 		arch.KernelCall: onKernelCall,
 		arch.Syscall:    onSyscall,
@@ -57,12 +57,10 @@ func run(info *handover.Info, number abi.Processor, p *processor) {
 		arch.Panic:      onPanic,
 	})
 	p.Init(boot.Stacks[0].Emergency.Top)
-	arch.BeginCalibration()
 	started := abi.Ticks()
 	for number := 1; number < boot.Board.ProcessorCount; number++ {
 		arch.Start(boot.Board.Processors[number], abi.Processor(number), boot.ProcessorEntry)
 	}
-	features = arch.Features()
 	initObjects()
 	initMemory()
 	sigma0, moe := createRootTasks()
@@ -71,7 +69,7 @@ func run(info *handover.Info, number abi.Processor, p *processor) {
 	p.UnmapBoot()
 
 	out.Text("kernel: ").Decimal(memory.Unclaimed() * abi.PageSize >> 20).Text(" MiB free, ").
-		Decimal(ticksPerSecond / 1000).Text(" kHz counter, processors: ").Decimal(uint64(len(processors))).Print(abi.ChannelVerbose)
+		Decimal(boot.Traits.TicksPerSecond / 1000).Text(" kHz counter, processors: ").Decimal(uint64(len(processors))).Print(abi.ChannelVerbose)
 	out.Started()
 	p.admit(moe, false)
 	p.Leave(runNext(sigma0))

@@ -8,7 +8,6 @@ import (
 
 var (
 	secrets    random.Stream
-	features   abi.Features
 	totalPages uint64
 )
 

@@ -14,14 +14,11 @@ const never = arch.Never
 
 var (
 	clock              abi.Clock
-	ticksPerSecond     uint64
 	ticksPerNanosecond uint64 // times 2^32
 )
 
 func initClock() {
-	if ticksPerSecond = arch.Frequency(); ticksPerSecond == 0 {
-		out.Text("refusing to boot: the rate of the processor's counter is unknown").Fail()
-	}
+	ticksPerSecond := boot.Traits.TicksPerSecond
 	const second = uint64(abi.Second)
 	clock.Scale = second << 32 / ticksPerSecond
 	ticksPerNanosecond = ticksPerSecond/second<<32 + ticksPerSecond%second<<32/second + 1

@@ -16,6 +16,26 @@ func (*Description) KernelDevices() [2]abi.Extent {
 	return [...]abi.Extent{{Base: IOAPIC, Size: abi.PageSize}, {Base: LocalAPIC, Size: abi.PageSize}}
 }
 
+// The local APIC's timer (Intel SDM vol. 3, 11.5.4), which boot measures and the kernel uses.
+const (
+	APICLVTTimer     = 0x320
+	APICInitialCount = 0x380
+	APICCurrentCount = 0x390
+	APICMasked       = 1 << 16 // in the I/O APIC too
+	// APICSpurious is a vector whose low four bits are set, as older processors force them.
+	APICSpurious = 0x4f
+)
+
+// OpenLocalAPIC enables this processor's APIC, with its timer undivided and masked.
+func (b *Board) OpenLocalAPIC() Registers {
+	const svr, svrEnable, divide, divideByOne = 0x0f0, 1 << 8, 0x3e0, 0xb
+	apic := b.Registers(LocalAPIC)
+	apic.Write(svr, svrEnable|APICSpurious)
+	apic.Write(divide, divideByOne)
+	apic.Write(APICLVTTimer, APICMasked)
+	return apic
+}
+
 // Port is an x86 I/O port.
 type Port uint16
 

@@ -15,6 +15,7 @@ const MaxSpan = 32 << 30
 type Info struct {
 	Board   board.Description
 	Options abi.Options
+	Traits  Traits
 
 	// DirectMap, added to a physical address, gives the kernel's view of it. It
 	// covers the kernel's devices, and all RAM but the kernel's own image.

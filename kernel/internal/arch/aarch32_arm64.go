@@ -22,21 +22,17 @@ const (
 	classFloatingPoint32 = 0x28
 	classBKPT            = 0x38
 
-	pfr0EL0Shift, el0HasAArch32 = 0, 2
-	sctlrCP15BEN                = 1 << 5         // user mode may use ARMv6's barriers
-	sctlrITD, sctlrSED          = 1 << 7, 1 << 8 // set, they forbid long IT blocks and SETEND
+	sctlrCP15BEN       = 1 << 5         // user mode may use ARMv6's barriers
+	sctlrITD, sctlrSED = 1 << 7, 1 << 8 // set, they forbid long IT blocks and SETEND
 )
-
-// hasAArch32 says that the processor has it. Where it has not, the return to such a
-// thread would be an exception in the kernel.
-var hasAArch32 bool
 
 func (c *Context) isAArch32() bool { return c.flags&abi.FlagAArch32 != 0 }
 
 // mayEnterAArch32 reports whether flags ask for that mode, and the thread can have it.
-// A native thread cannot: it has too few registers there for a kernel call.
+// A native thread cannot: it has too few registers there for a kernel call. On a processor
+// without it, the return to such a thread would be an exception in the kernel.
 func (c *Context) mayEnterAArch32(flags uint64) bool {
-	return flags&modeMask == abi.FlagAArch32 && c.kernelCalls == 0 && hasAArch32
+	return flags&modeMask == abi.FlagAArch32 && c.kernelCalls == 0 && traits.AArch32
 }
 
 // showAArch32 turns the registers as the processor has them into those of package abi.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/internal/bare/handover"
 )
 
 // Entry is a way into the kernel.
@@ -55,12 +56,16 @@ type sharedState struct {
 	crash     *Context // the kernel's own registers, at a panic
 }
 
-var devices *board.Board
+var (
+	devices *board.Board
+	traits  handover.Traits
+)
 
 // Init sets up what the processors share, and leaves the caller holding the lock.
-func Init(b *board.Board, idleRoot abi.Physical, handlers Handlers) {
+func Init(b *board.Board, boot *handover.Info, handlers Handlers) {
 	shared.lock.Store(1)
-	devices, shared.idleRoot, shared.handlers, shared.contended = b, uint64(idleRoot), handlers, enterContended
+	devices, shared.idleRoot, shared.handlers, shared.contended = b, uint64(boot.IdleRoot), handlers, enterContended
+	traits = boot.Traits
 	initShared()
 }
 

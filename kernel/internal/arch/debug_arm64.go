@@ -17,9 +17,6 @@ const (
 	flagStep   = 1 << 21 // SPSR.SS: run one instruction before the trap
 )
 
-// fourSlots says that the processor has at least four of each kind, and not just two.
-var fourSlots bool
-
 // debug is the part of a Context that is for a debugger.
 type debug struct {
 	abi.DebugState
@@ -33,7 +30,7 @@ func (c *Context) SetDebugState(state *abi.DebugState) abi.Status {
 		switch {
 		case b.Address >= abi.UserEnd || w.Address >= abi.UserEnd:
 			return abi.InvalidArgument
-		case i >= 2 && !fourSlots && (b.Control|w.Control)&debugEnable != 0:
+		case i >= 2 && !traits.FourDebugSlots && (b.Control|w.Control)&debugEnable != 0:
 			return abi.NotFound
 		}
 		b.Address, b.Control = b.Address&^3, b.Control&breakFields|debugUserOnly
@@ -44,7 +41,7 @@ func (c *Context) SetDebugState(state *abi.DebugState) abi.Status {
 }
 
 func (c *Context) loadDebug() {
-	writeDebug(&c.debug.Break, &c.debug.Watch, fourSlots)
+	writeDebug(&c.debug.Break, &c.debug.Watch, traits.FourDebugSlots)
 	if !c.debug.Step {
 		writeMDSCR(mdscrSlots)
 		return

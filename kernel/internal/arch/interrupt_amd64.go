@@ -15,7 +15,7 @@ const (
 	vectorLine0    = vectorAlarm + 1
 	vectorKick     = vectorLine0 + Lines
 	vectorNap      = 64
-	vectorSpurious = vectorCount - 1 // older processors force its low four bits on
+	vectorSpurious = board.APICSpurious
 )
 
 // The local APIC: SDM vol. 3, 11.4.1. Its interrupt command register (11.6.1):
@@ -23,26 +23,18 @@ const (
 //	 63      56      14       12    10   8 7      0
 //	| APIC ID |  | assert | busy | mode | vector |
 const (
-	apicID           = 0x020
-	apicTPR          = 0x080
-	apicEOI          = 0x0b0
-	apicSVR          = 0x0f0
-	apicISR          = 0x100 // the interrupts in service: 32 bits in each 16 bytes
-	apicICRLow       = 0x300
-	apicICRHigh      = 0x310
-	apicLVTTimer     = 0x320
-	apicLVTLINT0     = 0x350
-	apicInitialCount = 0x380
-	apicCurrentCount = 0x390
-	apicDivide       = 0x3e0
+	apicID       = 0x020
+	apicTPR      = 0x080
+	apicEOI      = 0x0b0
+	apicISR      = 0x100 // the interrupts in service: 32 bits in each 16 bytes
+	apicICRLow   = 0x300
+	apicICRHigh  = 0x310
+	apicLVTLINT0 = 0x350
 
-	icrInit     = 5 << 8
-	icrStartUp  = 6 << 8 // its vector is the page to start at
-	icrBusy     = 1 << 12
-	icrAssert   = 1 << 14
-	svrEnable   = 1 << 8
-	divideByOne = 0xb
-	masked      = 1 << 16 // in both controllers
+	icrInit    = 5 << 8
+	icrStartUp = 6 << 8 // its vector is the page to start at
+	icrBusy    = 1 << 12
+	icrAssert  = 1 << 14
 )
 
 // The I/O APIC: Intel 82093AA, 3. The entry of a line:
@@ -59,13 +51,11 @@ const (
 func localAPIC() board.Registers { return devices.Registers(board.LocalAPIC) }
 
 func (p *Processor) initInterrupts() {
-	apic := localAPIC()
+	apic := devices.OpenLocalAPIC()
 	p.apicID = apic.Read(apicID) >> 24
-	apic.Write(apicSVR, svrEnable|vectorSpurious)
 	apic.Write(apicTPR, 0)
-	apic.Write(apicLVTLINT0, masked) // shuts out the 8259, if there is one
-	apic.Write(apicDivide, divideByOne)
-	apic.Write(apicLVTTimer, vectorAlarm)
+	apic.Write(apicLVTLINT0, board.APICMasked) // shuts out the 8259, if there is one
+	apic.Write(board.APICLVTTimer, vectorAlarm)
 }
 
 // Start starts the processor with an APIC ID in real mode, at the start of a page.
@@ -109,7 +99,7 @@ func Acknowledge(p *Processor) (source Source, line abi.Line) {
 func (p *Processor) Route(line abi.Line) { writeIOAPIC(ioRedirection+2*uint32(line)+1, p.apicID<<24) }
 
 // Mask shuts a line out.
-func Mask(line abi.Line) { redirect(line, masked) }
+func Mask(line abi.Line) { redirect(line, board.APICMasked) }
 
 // Unmask lets a line in. A virtio device holds it high until it has been served.
 func Unmask(line abi.Line) { redirect(line, 0) }

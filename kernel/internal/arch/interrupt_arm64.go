@@ -48,7 +48,7 @@ const (
 
 func distributor() board.Registers { return devices.Registers(devices.Distributor) }
 
-func initDistributor() {
+func initShared() {
 	for _, control := range [...]uint32{ctlrARE, ctlrARE | ctlrGroup1} {
 		distributor().Write(gicdCTLR, control)
 		awaitDistributor()
@@ -139,17 +139,7 @@ func nap(until uint64) {
 	halt(middlePriority)
 }
 
-// BeginCalibration has nothing to do: the firmware gives the rate.
-func BeginCalibration() {}
-
-// Frequency returns the ticks in a second, or 0 if the firmware has not said.
-func Frequency() uint64 {
-	napTicks = readCNTFRQ() / napsPerSecond
-	return readCNTFRQ()
-}
-
 func halt(below uint64)
-func readCNTFRQ() uint64
 func openCPUInterface()
 func readIAR() abi.Line
 func writeEOIR(line abi.Line)

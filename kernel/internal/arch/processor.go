@@ -168,9 +168,6 @@ func (p *Processor) stopDebugging(entry Entry) {
 
 const spinRounds, napsPerSecond = 128, 20_000
 
-// napTicks is set by Frequency.
-var napTicks uint64
-
 // BackOff is the body of a loop in which p waits for another processor. A long wait means
 // that the host is not running the other, so p then halts for a moment to make room.
 func (p *Processor) BackOff(round int) {
@@ -178,7 +175,7 @@ func (p *Processor) BackOff(round int) {
 		relax()
 		return
 	}
-	nap(abi.Ticks() + napTicks)
+	nap(abi.Ticks() + traits.TicksPerSecond/napsPerSecond)
 	setAlarm(p.alarm)
 }
 

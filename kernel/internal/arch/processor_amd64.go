@@ -4,7 +4,6 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/bare/cpuid"
 	"github.com/manx-os/manx/internal/bare/paging"
 	"github.com/manx-os/manx/internal/common/raw"
 )
@@ -98,9 +97,9 @@ const (
 
 func initShared() {
 	shared.standIn[0] = raw.AddressOf(&shared.standIn[1])
-	components = componentX87 | componentSSE | ifPresent(cpuid.AVX, componentAVX)
+	components = componentX87 | componentSSE | ifPresent(traits.AVX, componentAVX)
 	control4 = cr4PAE | cr4MCE | cr4PGE | cr4OSFXSR | cr4OSXMMEXCPT | cr4FSGSBASE | cr4OSXSAVE |
-		ifPresent(cpuid.UMIP, cr4UMIP) | ifPresent(cpuid.SMEP, cr4SMEP) | ifPresent(cpuid.SMAP, cr4SMAP)
+		ifPresent(traits.UMIP, cr4UMIP) | ifPresent(traits.SMEP, cr4SMEP) | ifPresent(traits.SMAP, cr4SMAP)
 	for vector := range idt {
 		stub := uint64(stubsAddress()) + uint64(min(vector, vectorNap))*stubSize
 		gate := descriptorGate | stub&0xffff | kernelCode<<16 | stub>>16<<48
@@ -134,8 +133,8 @@ func (*Processor) UnmapBoot() {
 	loadRoot(shared.idleRoot)
 }
 
-func ifPresent(feature cpuid.Feature, bit uint64) uint64 {
-	if cpuid.Has(feature) {
+func ifPresent(present bool, bit uint64) uint64 {
+	if present {
 		return bit
 	}
 	return 0
@@ -154,12 +153,6 @@ func (p *Processor) loadDescriptors(emergencyStack abi.Address) {
 		taskSelector/8 + 1: tss >> 32,
 	}
 	loadTables(raw.AddressOf(&p.gdt), unsafe.Sizeof(p.gdt)-1, raw.AddressOf(&idt), unsafe.Sizeof(idt)-1)
-}
-
-// Features returns AT_HWCAP and AT_HWCAP2.
-func Features() abi.Features {
-	const hwcap2FSGSBASE = 1 << 1
-	return abi.Features{uint64(cpuid.Read(1, cpuid.EDX)), hwcap2FSGSBASE}
 }
 
 // NewSpace returns the word by which the hardware knows an address space.

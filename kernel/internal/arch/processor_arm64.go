@@ -28,76 +28,21 @@ const (
 	sctlrUCI  = 1 << 26     // and maintain the caches for its own code
 	sctlrSPAN = 1 << 23     // clear, each exception sets PSTATE.PAN
 
-	mmfr1PANShift                  = 20
-	dfr0BreakShift, dfr0WatchShift = 12, 20 // one less than the number of slots
 )
-
-// idRegisters say what the processor can do, four bits to a feature.
-type idRegisters struct{ isar0, isar1, pfr0, mmfr1, dfr0 uint64 }
-
-func idField(register uint64, shift uint) uint64 { return register >> shift & 0xf }
-
-func initShared() {
-	var ids idRegisters
-	readIDs(&ids)
-	fourSlots = min(idField(ids.dfr0, dfr0BreakShift), idField(ids.dfr0, dfr0WatchShift)) >= 3
-	hasAArch32 = idField(ids.pfr0, pfr0EL0Shift) == el0HasAArch32
-	initDistributor()
-}
 
 // UnmapBoot has nothing to do: each processor leaves the boot program's root in Init.
 func (*Processor) UnmapBoot() {}
 
 func (p *Processor) initHardware(emergencyStack abi.Address) {
 	p.emergencyStack = emergencyStack
-	var ids idRegisters
-	readIDs(&ids)
 	control := readSCTLR() | sctlrSA | sctlrDZE | sctlrUCT | sctlrNTWE | sctlrUCI
-	if idField(ids.mmfr1, mmfr1PANShift) != 0 {
+	if traits.PAN {
 		control &^= sctlrSPAN
 	}
-	if hasAArch32 {
+	if traits.AArch32 {
 		control = control&^(sctlrITD|sctlrSED) | sctlrCP15BEN
 	}
 	takeOver(control, shared.idleRoot, p)
-}
-
-// Features returns AT_HWCAP and AT_HWCAP2. It leaves out what needs the kernel's
-// help: SVE, pointer authentication, and reading the ID registers.
-func Features() abi.Features {
-	const (
-		hwcapFP, hwcapASIMD     = 0, 1
-		hwcapAES, hwcapPMULL    = 3, 4
-		hwcapSHA1, hwcapSHA2    = 5, 6
-		hwcapCRC32, hwcapAtomic = 7, 8
-		hwcapFPHP, hwcapASIMDHP = 9, 10
-		hwcapRDM, hwcapLRCPC    = 12, 15
-		hwcapDotProduct         = 20
-	)
-	var ids idRegisters
-	readIDs(&ids)
-	hwcap := uint64(1<<hwcapFP | 1<<hwcapASIMD)
-	for _, feature := range [...]struct {
-		field, least uint64
-		bit          uint
-	}{
-		{idField(ids.isar0, 4), 1, hwcapAES},
-		{idField(ids.isar0, 4), 2, hwcapPMULL},
-		{idField(ids.isar0, 8), 1, hwcapSHA1},
-		{idField(ids.isar0, 12), 1, hwcapSHA2},
-		{idField(ids.isar0, 16), 1, hwcapCRC32},
-		{idField(ids.isar0, 20), 2, hwcapAtomic},
-		{idField(ids.isar0, 28), 1, hwcapRDM},
-		{idField(ids.isar0, 44), 1, hwcapDotProduct},
-		{idField(ids.isar1, 20), 1, hwcapLRCPC},
-		{idField(ids.pfr0, 16), 1, hwcapFPHP},
-		{idField(ids.pfr0, 20), 1, hwcapASIMDHP},
-	} {
-		if feature.field >= feature.least {
-			hwcap |= 1 << feature.bit
-		}
-	}
-	return abi.Features{hwcap}
 }
 
 // NewSpace returns the word by which the hardware knows an address space.
@@ -116,8 +61,6 @@ func (p *Processor) Forget(space uint64) (inUse bool) {
 	return p.root == space
 }
 
-//go:noescape
-func readIDs(ids *idRegisters)
 func readSCTLR() uint64
 func takeOver(sctlr, idleRoot uint64, p *Processor)
 

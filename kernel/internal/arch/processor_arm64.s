@@ -3,19 +3,6 @@
 
 #define CNTKCTL_EL0VCTEN (1<<1)
 
-// func readIDs(ids *idRegisters)
-TEXT ·readIDs(SB), NOSPLIT, $0-8
-	MOVD	ids+0(FP), R0
-	MRS	ID_AA64ISAR0_EL1, R1
-	MRS	ID_AA64ISAR1_EL1, R2
-	STP	(R1, R2), idRegisters_isar0(R0)
-	MRS	ID_AA64PFR0_EL1, R1
-	MRS	ID_AA64MMFR1_EL1, R2
-	STP	(R1, R2), idRegisters_pfr0(R0)
-	MRS	ID_AA64DFR0_EL1, R1
-	MOVD	R1, idRegisters_dfr0(R0)
-	RET
-
 // func readSCTLR() uint64
 TEXT ·readSCTLR(SB), NOSPLIT, $0-8
 	MRS	SCTLR_EL1, R0
@@ -84,12 +71,6 @@ TEXT ·writeEOIR(SB), NOSPLIT, $0-4
 // func readMPIDR() uint64
 TEXT ·readMPIDR(SB), NOSPLIT, $0-8
 	MRS	MPIDR_EL1, R0
-	MOVD	R0, ret+0(FP)
-	RET
-
-// func readCNTFRQ() uint64
-TEXT ·readCNTFRQ(SB), NOSPLIT, $0-8
-	MRS	CNTFRQ_EL0, R0
 	MOVD	R0, ret+0(FP)
 	RET
 

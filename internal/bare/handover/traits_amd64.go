@@ -1,0 +1,11 @@
+package handover
+
+import "github.com/manx-os/manx/abi"
+
+// Traits are what boot has found out about the processors, which are all alike.
+type Traits struct {
+	Features              abi.Features
+	TicksPerSecond        uint64
+	TimerPerTick          uint64 // counts of the local APIC's timer, times 2^32
+	AVX, SMEP, SMAP, UMIP bool
+}
