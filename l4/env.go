@@ -98,6 +98,15 @@ func Get[C proto.Client](name string) (C, error) {
 // Exit ends the program, as os.Exit does. The script sees the status.
 func Exit(status int) { os.Exit(status) }
 
+// End ends the program as Exit does, for one that runs others and reports their fate as its
+// own. The script sees the ending.
+func End(ending proto.Ending) {
+	if Native() {
+		_ = proto.ParentClient{Cap: block.Parent}.Exit(ending) // The parent never answers.
+	}
+	Exit(int(ending.Code))
+}
+
 // Fail prints why the program cannot go on, and ends it with abi.ExitFailure.
 func Fail(reason string) {
 	_, _ = os.Stderr.WriteString(reason + "\n") // There is nobody else to tell.

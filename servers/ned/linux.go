@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/guest/compartment"
 	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
@@ -35,20 +36,26 @@ func (s *supervisor) equipLinux(p *program, mix bool) error {
 		p.allow |= proto.AllowWX
 	}
 	p.give("sealer", sealer, rights)
-	p.give("rom", s.files.namespace.Cap, abi.ReadExecute)
+	if !p.limited {
+		p.give("rom", s.files.namespace.Cap, abi.ReadExecute)
+	}
 	return err
 }
 
-// startLinux runs p, a Linux program from rom/, under a linux server of its own.
+// startLinux runs p, a Linux program from rom/ or from its root, under a linux server of its own.
 func (s *supervisor) startLinux(p *program) (*task, error) {
-	if _, err := s.files.open(p.args[0]); err != nil {
-		return nil, err
+	file := p.args[0]
+	if p.root == "" || !strings.HasPrefix(file, "/") {
+		if _, err := s.files.open(file); err != nil {
+			return nil, err
+		}
+		file = "/" + file
 	}
 	if p.network == networkByDefault {
 		p.network = networkIfAny
 	}
 	allow := p.allow
-	p.args = slices.Concat([]string{linuxFile, "--allow=" + strings.Join(allowanceNames(allow), ","), "--", "/" + p.args[0]}, p.args[1:])
+	p.args = slices.Concat([]string{linuxFile, "--allow=" + strings.Join(allowanceNames(allow), ","), compartment.RootFlag + p.root, "--", file}, p.args[1:])
 	if err := s.equipLinux(p, allow.Has(proto.AllowWX)); err != nil {
 		return nil, err
 	}

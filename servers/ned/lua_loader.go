@@ -134,18 +134,10 @@ func (in *interpreter) configure(state *lua.Thread, p *program, options []lua.Va
 
 func (in *interpreter) start(state *lua.Thread, p *program, options ...lua.Value) *task {
 	in.configure(state, p, options)
-	t, err := in.tasks.start(p)
-	check(state, err)
-	return t
-}
-
-func (in *interpreter) startLinux(state *lua.Thread, p *program, options ...lua.Value) *task {
-	p.quota = linuxQuota
-	in.configure(state, p, options)
-	if len(p.caps) != 0 || p.freestanding {
-		raise(state, "caps and freestanding are for native programs: a Linux program holds no capabilities")
+	if p.isSet() {
+		raise(state, "rom, root, stdin, stdout and stderr are for start_linux: a native program has caps")
 	}
-	t, err := in.tasks.startLinux(p)
+	t, err := in.tasks.start(p)
 	check(state, err)
 	return t
 }

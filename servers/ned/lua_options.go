@@ -33,12 +33,21 @@ func (in *interpreter) optionSetters(state *lua.Thread, p *program) map[string]f
 		"freestanding": func(v lua.Value) { p.freestanding = toBool(state, "freestanding", v) },
 		"cpus":         func(v lua.Value) { p.affinity = toProcessors(state, v) },
 		"network":      func(v lua.Value) { p.network = wishFor(toBool(state, "network", v)) },
+		"rom":          func(v lua.Value) { in.setROM(state, &p.confinement, v) },
+		"root":         func(v lua.Value) { in.setRoot(state, &p.confinement, v) },
+		"stdin":        func(v lua.Value) { p.streams[0] = toServer(state, "stdin", v) },
+		"stdout":       func(v lua.Value) { p.streams[1] = toServer(state, "stdout", v) },
+		"stderr":       func(v lua.Value) { p.streams[2] = toServer(state, "stderr", v) },
 		"quiet":        func(v lua.Value) { p.quiet = toBool(state, "quiet", v) },
 	}
 }
 
 func (in *interpreter) setCaps(state *lua.Thread, p *program, table lua.Value) {
 	eachField(state, "caps", table, func(name string, value lua.Value) {
+		if p.isLinux {
+			giveSocket(state, p, name, value)
+			return
+		}
 		if len(name) > startup.MaxNameLength {
 			raise(state, "the name %q in caps is longer than %d bytes", name, startup.MaxNameLength)
 		}
@@ -70,6 +79,9 @@ func setLog(state *lua.Thread, p *program, value lua.Value) {
 	case *lua.Table:
 		p.tag, p.colour = toTag(state, value.Get(int64(1))), toColour(state, value.Get(int64(2)))
 	case *lua.Userdata:
+		if c, ok := objectOf[*capability](value); ok && c.kind == kindChannel {
+			raise(state, "log must be a log, not a channel; stdout = channel sends a Linux program's output to a native server")
+		}
 		p.log = proto.LogClient(toKind(state, "log", value, kindLog).ref())
 	default:
 		mismatch(state, "log", `{ "tag", "colour" }`, value)

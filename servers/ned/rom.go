@@ -27,16 +27,22 @@ func openROM() (*rom, error) {
 
 // open returns the file that a script calls path: rom/NAME.
 func (r *rom) open(path string) (proto.DataspaceClient, error) {
-	if file, ok := r.opened[path]; ok {
-		return file, nil
+	if !r.has(path) {
+		return proto.DataspaceClient{}, r.missing(path)
 	}
-	if name, ok := strings.CutPrefix(path, romPrefix); ok {
-		if file, status := r.namespace.Lookup([]byte(name)); status == abi.OK {
+	return r.opened[path], nil
+}
+
+// has reports whether there is such a file, and opens it if so.
+func (r *rom) has(path string) bool {
+	_, found := r.opened[path]
+	if name, ok := strings.CutPrefix(path, romPrefix); ok && !found {
+		file, status := r.namespace.Lookup([]byte(name))
+		if found = status == abi.OK; found {
 			r.opened[path] = proto.DataspaceClient(file)
-			return r.opened[path], nil
 		}
 	}
-	return proto.DataspaceClient{}, r.missing(path)
+	return found
 }
 
 func (r *rom) missing(path string) error {

@@ -50,7 +50,10 @@ type program struct {
 	colour     proto.Colour
 	errors     abi.Channel
 
-	network      networkWish
+	network networkWish
+	isLinux bool
+	confinement
+
 	freestanding bool
 	quiet        bool // Ned does not report its crash
 	announced    bool // Ned reports its start
@@ -95,7 +98,7 @@ func newUserFactory() (proto.AllocatorClient, error) {
 }
 
 func defaultTag(path string) string {
-	tag := path[min(len(romPrefix), len(path)):]
+	tag := path[strings.LastIndexByte(path, '/')+1:]
 	return tag[:min(len(tag), proto.MaxTagLength)]
 }
 

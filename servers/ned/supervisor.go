@@ -155,6 +155,9 @@ func (t *task) obituary() string {
 	case proto.EndSignal:
 		return fmt.Sprintf("%s was killed by signal %d", name, e.Code-proto.CodeSignalled)
 	case proto.EndNoExecute:
+		if t.program.isLinux { // Its server has named the allowance.
+			return fmt.Sprintf("%s was killed: no-execute fault at %#x", name, e.Address)
+		}
 		return fmt.Sprintf("%s was killed: no-execute fault at %#x; only memory that is allocated and attached "+
 			"Executable can run, which needs allow = \"written\"", name, e.Address)
 	case proto.EndPageFault:

@@ -67,7 +67,7 @@ func (s *supervisor) survey(what string, forEver bool) {
 
 // describeWaits says what t does, and whether only another program could wake it.
 func (s *supervisor) describeWaits(t *task) (doing string, blocked bool) {
-	if t.program.args[0] == linuxFile {
+	if t.program.isLinux {
 		return "is a Linux program, whose waits Ned cannot see", false
 	}
 	var phrases []string

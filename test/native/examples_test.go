@@ -40,6 +40,11 @@ var examples = map[string]struct{ programs, output []string }{
 		"squares | filling page 0",
 		"lookup  | 14 squared is 196",
 	}},
+	"pipeline": {[]string{"tallyman"}, []string{
+		"report  | apples: 15",
+		"report  | pears, green: 4",
+		`report  | plums: nobody has ordered "plums"`,
+	}},
 	"clock": {[]string{"rtcdriver", "ticker"}, []string{"ticker  | tick at 20*Z", "ticker  | tick at 20*Z"}},
 	"restarts": {[]string{"fragile", "persistent"}, []string{
 		"persistent| counted to " + restarts + " with a new server for each step",
@@ -54,6 +59,19 @@ var examples = map[string]struct{ programs, output []string }{
 		"patient | 12 / 0: the other side has gone",
 		"patient | 12 / 3 = 4",
 	}},
+}
+
+// pipelineFiles returns the files of the example pipeline that are not Go.
+func pipelineFiles(t *testing.T, a harness.Arch, folder string) []string {
+	t.Helper()
+	root := "/"
+	if !a.IsHost() {
+		root = a.Debian(t, "busybox-static")
+	}
+	return []string{
+		filepath.Join(root, "bin/busybox"), filepath.Join(folder, "orders.csv"),
+		buildNativeC(t, a, filepath.Join(folder, "report/report.c"), folder),
+	}
 }
 
 // exampleChecks look at the numbers in an example's output.
@@ -92,10 +110,16 @@ func TestExamples(t *testing.T) {
 		goTool(t, a, "build", "-trimpath", "-ldflags=-w", "-o", built, "./examples/...")
 		for _, script := range scripts {
 			name := filepath.Base(filepath.Dir(script))
+			if name == "pipeline" && !a.IsHost() && !long {
+				continue // Only the long tests fetch another architecture's programs.
+			}
 			t.Run(name, func(t *testing.T) {
 				args := []string{script}
 				if name == "restarts" {
 					args[0] = harness.WriteFile(t, "system.lua", strings.Replace(readFile(t, script), "= 1000", "= "+restarts, 1), 0o644)
+				}
+				if name == "pipeline" {
+					args = append(args, pipelineFiles(t, a, filepath.Dir(script))...)
 				}
 				for _, program := range examples[name].programs {
 					args = append(args, filepath.Join(built, program))

@@ -15,5 +15,7 @@ func TestThousandStartsAndKills(t *testing.T) {
 	})
 }
 
+const long = true
+
 // restarts is how often the example of that name restarts its server.
 const restarts = "1000"

@@ -78,6 +78,7 @@ func TestScripts(t *testing.T) {
 		t.Run("layout", func(t *testing.T) { testLayout(t, a, actor) })
 		t.Run("bad files", func(t *testing.T) { testBadFiles(t, a, actor) })
 		t.Run("linux", func(t *testing.T) { runScript(t, a, "linux", actor, a.C(t, "testdata/guest.c", "-static")) })
+		t.Run("compartments", func(t *testing.T) { testCompartments(t, a, actor) })
 		t.Run("runtime", func(t *testing.T) {
 			examples := filepath.Join(t.TempDir(), "l4.test")
 			goTool(t, a, "test", "-c", "-vet=off", "-ldflags=-w", "-o", examples, "./l4")

@@ -2,4 +2,7 @@
 
 package native_test
 
-const restarts = "5"
+const (
+	long     = false
+	restarts = "5"
+)

@@ -101,6 +101,17 @@ func TestUserModuleCompiles(t *testing.T) {
 	}
 }
 
+func TestAwkwardNamesCompileInC(t *testing.T) {
+	newModule(t, awkward)
+	if err := WriteC(".", "."); err != nil {
+		t.Fatal(err)
+	}
+	write(t, "user.c", `#include "mine_stubs.h"`)
+	if output, err := exec.CommandContext(t.Context(), "gcc", "-Wall", "-Wextra", "-Werror", "-fsyntax-only", "user.c").CombinedOutput(); err != nil {
+		t.Fatalf("gcc: %v\n%s", err, output)
+	}
+}
+
 func TestHandWrittenFileIsKept(t *testing.T) {
 	newModule(t, "package p\n//manx:protocol\ntype P interface{ M() error }\n")
 	write(t, "mine"+outputSuffix, "package p\n")

@@ -48,7 +48,7 @@ var parts = map[string]func(){
 	"lendAndLeave": lendAndLeave, "touch": func() { touch("after the lender's end", false) }, "callDead": callDead,
 
 	"threads": hoardThreads, "churn": churnKernelMemory, "oneQuota": spendOneQuota,
-	"watch": watchLateness, "crowd": crowd, "trespass": trespass,
+	"watch": watchLateness, "crowd": crowd, "trespass": trespass, "streams": serveStreams, "callC": callC,
 }
 
 func main() {
