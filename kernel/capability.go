@@ -130,7 +130,7 @@ func (task *Task) destroy(c abi.Cap) abi.Status {
 		return abi.Denied
 	}
 	o.doom()
-	drop(slot)
+	slot.Abandon()
 	task.caps.Free(c)
 	return reap()
 }

@@ -12,11 +12,15 @@ import (
 	"github.com/manx-os/manx/internal/host/target"
 )
 
-const archOfFiles = "that of the programs among the files, or else this machine's"
+const (
+	archOfFiles  = "that of the programs among the files, or else this machine's"
+	rootOfScript = "pack DIR into the image, as the root of the script's Linux programs"
+)
 
 func newBootCommand() *cobra.Command {
 	system := runner.System{Messages: os.Stderr}
 	var dryRun bool
+	var root string
 	cmd := &cobra.Command{
 		Use:   "boot [flags] SCRIPT.lua [FILE...]",
 		Short: "Boot a system of your own",
@@ -29,6 +33,9 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 		Args:    needsArgument("script"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			script, err := system.Load(args[0], args[1:])
+			if err == nil {
+				err = system.AddRoot(root)
+			}
 			if err != nil {
 				return err
 			}
@@ -40,6 +47,7 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 		},
 	}
 	addArchFlag(cmd, &system.Arch, target.All, archOfFiles)
+	addPathFlag(cmd, &root, "root", "DIR", rootOfScript)
 	addNetworkFlags(cmd, &system.Network)
 	addMachineFlags(cmd, &system.Machine, &dryRun)
 	return cmd
@@ -47,7 +55,7 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 
 func newImageCommand() *cobra.Command {
 	system := runner.System{Messages: os.Stderr}
-	var output string
+	var output, root string
 	cmd := &cobra.Command{
 		Use:   "image -o FILE [flags] SCRIPT.lua [FILE...]",
 		Short: "Write a system of your own as one file for QEMU",
@@ -60,6 +68,9 @@ print the command that boots it.`,
 				return err
 			}
 			script, err := system.Load(args[0], args[1:])
+			if err == nil {
+				err = system.AddRoot(root)
+			}
 			if err != nil {
 				return err
 			}
@@ -73,6 +84,7 @@ print the command that boots it.`,
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "the `FILE` to write")
 	addArchFlag(cmd, &system.Arch, target.All, archOfFiles)
+	addPathFlag(cmd, &root, "root", "DIR", rootOfScript)
 	addImageFlags(cmd, &system.Machine)
 	return cmd
 }

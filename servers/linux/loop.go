@@ -43,6 +43,8 @@ func (l *loop) turn() bool {
 		process.Handle(&l.message)
 	case l.message.Label == hubLabel:
 		hub.hasNews = true
+	case l.message.Label == bridgeLabel:
+		servers.HasNews = true
 	}
 	return true
 }

@@ -90,6 +90,7 @@ func connect(inbox abi.Cap) (outside, error) {
 	if err := hub.attach(inbox); err != nil {
 		return nil, err
 	}
+	servers.Inbox, servers.Label = inbox, bridgeLabel
 	return newScript(os.Args[1:], os.Environ())
 }
 
@@ -122,7 +123,7 @@ func start(out outside, inbox abi.Cap) error {
 		first.Process.InheritLimit(process.Resource(limit.Resource), unix.Rlimit{Cur: limit.Soft, Max: limit.Hard})
 	}
 	if err := first.Launch(c.Program, c.Args, c.Env); err != nil {
-		out.exit(explainLaunch(c.Program, err))
+		out.exit(explainLaunch(c.Program, err, adviceOf(out)))
 	}
 	return nil
 }
@@ -145,7 +146,7 @@ func startMemory(out outside, info abi.SystemInfo) (*backing.Store, error) {
 			for _, p := range process.KillUsers(victim) {
 				victim.ReportKill(int(p.ID), policy.OutOfMemory)
 				out.log(hostlink.TopicNotice, "out of memory: killed process "+strconv.Itoa(int(p.ID))+
-					" ("+p.Leader.Name+"); --memory gives the guest more")
+					" ("+p.Leader.Name+"); "+adviceOf(out).moreMemory)
 			}
 		},
 	})
@@ -162,6 +163,9 @@ func startProcesses(out outside, setup process.Config) *process.Thread {
 		trace := func(line string) { out.log(hostlink.TopicStrace, line) }
 		setup.Serve = calls.Traced(trace)
 		setup.Delivered = func(t *process.Thread, info *signals.Info) { trace(strace.Signal(t, info)) }
+	}
+	if s, ok := out.(*script); ok {
+		setup.Delivered = s.noteSignal
 	}
 	setup.SessionEnded = func(id process.ID) { tty.SessionEnded(int(id)) }
 	setup.ProcessEnded = func(id process.ID) { sysv.ProcessEnded(int(id)) }
@@ -185,12 +189,12 @@ func startProcesses(out outside, setup process.Config) *process.Thread {
 }
 
 // explainLaunch says why the first program could not be run.
-func explainLaunch(program string, err error) hostlink.Exit {
+func explainLaunch(program string, err error, hints advice) hostlink.Exit {
 	how := hostlink.Exit{Status: statusCannotRun, Message: program + ": " + err.Error()}
 	if errors.Is(err, fs.ErrNotExist) {
 		how.Status = statusNotFound
 		if _, ok := errors.AsType[*process.InterpreterError](err); ok {
-			how.Message += "; name a folder that has it with --root, or share it with --rodir"
+			how.Message += "; " + hints.missingLinker
 		}
 	}
 	return how

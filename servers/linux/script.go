@@ -11,6 +11,8 @@ import (
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/common/rootimage"
+	"github.com/manx-os/manx/internal/guest/compartment"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/proto"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
@@ -19,20 +21,23 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/rootfs"
 )
 
-// script is the outside of a server that a script of Ned's has started. The
-// program has no input, and writes to the log.
-type script struct{ run hostlink.Config }
-
-// statusSignalBase plus a signal is the status of a program that it has killed.
-const statusSignalBase = 128
+// script is the outside of a server that a script of Ned's has started. Unless the
+// script says otherwise, the program has no input, and writes to the log.
+type script struct {
+	run  hostlink.Config
+	root string // a folder of the packed root, or ""
+	witness
+}
 
 // newScript reads the arguments that Ned gives.
 func newScript(args, env []string) (*script, error) {
 	const allowFlag = "--allow="
-	if len(args) < 3 || !strings.HasPrefix(args[0], allowFlag) || args[1] != "--" {
+	if len(args) < 4 || !strings.HasPrefix(args[0], allowFlag) || args[2] != "--" {
 		return nil, errors.New("start a Linux program with start_linux, not as an argument of rom/linux")
 	}
-	s := &script{hostlink.Config{Program: args[2], Args: args[2:], Env: env, Dir: "/", Umask: 0o022}}
+	s := &script{run: hostlink.Config{Program: args[3], Args: args[3:], Env: env, Dir: "/", Umask: 0o022}}
+	s.root = strings.TrimPrefix(args[1], compartment.RootFlag)
+	servers.Notice = func(text string) { s.log(hostlink.TopicNotice, text) }
 	if list := strings.TrimPrefix(args[0], allowFlag); list != "" {
 		var err error
 		if s.run.Policy.Grants, err = policy.ParseGrants(list); err != nil {
@@ -44,8 +49,8 @@ func newScript(args, env []string) (*script, error) {
 
 func (s *script) config() *hostlink.Config { return &s.run }
 func (s *script) timeOfDay() time.Duration { return time.Duration(time.Now().UnixNano()) }
-func (s *script) hasNews() bool            { return hub.hasNews }
-func (s *script) poll()                    { hub.poll() }
+func (s *script) hasNews() bool            { return hub.hasNews || servers.HasNews }
+func (s *script) poll()                    { hub.poll(); servers.Poll() }
 func (s *script) failure(*policy.Failure)  {}
 func (s *script) stopped()                 {}
 
@@ -55,10 +60,17 @@ func (s *script) giveFiles(first *process.Thread) error {
 		return fmt.Errorf("cannot read rom/: %w", err)
 	}
 	s.run.Memory = uint64(memory.Usage().Total) * abi.PageSize
-	files := rootfs.StartAlone(&s.run, ownFiles(), rom)
-	first.FS = files.Context()
-	first.Files, err = files.Open(first, os.Stdout)
-	return err
+	root, err := s.unpackRoot()
+	if err != nil {
+		return err
+	}
+	delete(rom, rootimage.FileName)
+	files := rootfs.StartAlone(&s.run, ownFiles(), root, rom)
+	first.FS, s.pid = files.Context(), first.PID()
+	if first.Files, err = files.Open(first, os.Stdout); err != nil {
+		return err
+	}
+	return connectServers(first, files)
 }
 
 // attachROM returns the contents of the files of rom/ by name.
@@ -80,7 +92,7 @@ func attachROM() (map[string][]byte, error) {
 		if status != abi.OK {
 			return nil, status
 		}
-		if files[string(name)], err = l4.Attach(proto.DataspaceClient(file), abi.Read, 0); err != nil {
+		if files[string(name)], err = attachFile(proto.DataspaceClient(file)); err != nil {
 			return nil, err
 		}
 	}
@@ -94,7 +106,7 @@ func (s *script) log(topic hostlink.Topic, line string) {
 }
 
 func (s *script) report(r *policy.Report) {
-	if r.Action == policy.Allowed || r.Failed || r.Count > 1 {
+	if s.noteReport(r); r.Action == policy.Allowed || r.Failed || r.Count > 1 {
 		return
 	}
 	line := fmt.Sprintf("%s %s (%v)", r.Program, r.Rule.Summary(), r.Action)
@@ -114,8 +126,6 @@ func (s *script) exit(how hostlink.Exit) {
 	if how.Message != "" {
 		s.log(hostlink.TopicNotice, how.Message)
 	}
-	if how.Signal != 0 {
-		l4.Exit(statusSignalBase + int(how.Signal))
-	}
-	l4.Exit(int(how.Status))
+	servers.Drain()
+	l4.End(s.ending(how))
 }

@@ -78,6 +78,8 @@ func (t *thread) call(number uint64, a *arguments) result {
 		return t.read(lookup(a[0]), abi.Address(a[1]), a[2])
 	case syscall.SYS_WRITE:
 		return t.write(lookup(a[0]), abi.Address(a[1]), a[2])
+	case syscall.SYS_WRITEV:
+		return t.writeFirst(lookup(a[0]), abi.Address(a[1]), a[2])
 	case syscall.SYS_CLOSE:
 		return closeDescriptor(lookup(a[0]))
 	case syscall.SYS_FCNTL:

@@ -97,6 +97,10 @@ func (s *Slot) Release() {
 	s.unlink()
 }
 
+// Abandon is Release for a full slot whose object is about to end. It saves the walk that
+// keeps track of who got the other capabilities from whom.
+func (s *Slot) Abandon() { s.unlink() }
+
 // Restrict takes rights away from the full slot s, or what was derived from it.
 func (s *Slot) Restrict(lost abi.Rights, scope abi.Scope) {
 	for d := s.next; d != nil && d.depth > s.depth; d = d.next {

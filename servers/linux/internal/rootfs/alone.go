@@ -14,10 +14,13 @@ import (
 // Alone is the files of a system that has no host: the guest's own, and /rom.
 type Alone struct{ world World }
 
-// StartAlone mounts them. rom holds the contents of the files of /rom by name.
-func StartAlone(config *hostlink.Config, parts Parts, rom map[string][]byte) *Alone {
+// StartAlone mounts them. rom holds the contents of the files of /rom by name. root may be nil.
+func StartAlone(config *hostlink.Config, parts Parts, root *vfs.Mount, rom map[string][]byte) *Alone {
 	a := &Alone{World{config: config}}
-	a.world.mountOwn(newFolder(), parts)
+	if root == nil {
+		root = newFolder()
+	}
+	a.world.mountOwn(root, parts)
 	folder := newFolder()
 	for name, contents := range rom {
 		n := &vfs.Node{Attr: vfs.NewAttr(folder.Root.Device, unix.S_IFREG|0o555, 0, 0), Ops: romFile{}}
