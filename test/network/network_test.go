@@ -87,7 +87,7 @@ func TestTwoGuests(t *testing.T) {
 		open.expect("serve udp :7000 one", "serving")
 		expectAnswer(t, "udp", doorUDP, "x", "one 127.0.0.2 x")
 
-		shut.finish().ExpectError(t, 0, "rule network, in connect of host:"+named.port)
+		shut.finish().ExpectError(t, 0, "rule network, in connect of host:"+named.port, "needs --net host:"+named.port)
 		_, _ = io.WriteString(open.input, "leave tcp "+host+slow.port+" 400000\n")
 		open.finish().ExpectError(t, 0)
 		if close(ended); <-delivered != lastWords {
