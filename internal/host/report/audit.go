@@ -25,6 +25,8 @@ func (c *Collector) Audit(status int, cutShort bool) (lines []string) {
 			if advice := adviseSwitch(r); advice != nil && !slices.Contains(switches, advice[0]) {
 				switches = append(switches, advice...)
 			}
+		case r.Rule == policy.Network:
+			lines = append(lines, "even so, "+describe(r)+"; needs --net "+r.Target)
 		case r.Action != policy.Allowed:
 			lines = append(lines, "even so, "+describe(r))
 		}
