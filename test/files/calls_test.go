@@ -17,7 +17,7 @@ func TestSystemCalls(t *testing.T) {
 	if onLinux.Status != 0 || !strings.HasPrefix(onLinux.Stdout, "ok ") {
 		t.Fatalf("on the host: %v", onLinux)
 	}
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
+	harness.EachKind(t, func(t *testing.T, a harness.Arch) {
 		program := a.C(t, "testdata/calls.c")
 		a.Run(t, "--env", "ON_MANX=1", "--cwd", "/tmp", program).Expect(t, 0, onLinux.Stdout)
 		a.Run(t, "--env", "ON_MANX=1", "--rwdir", t.TempDir()+":/work", "--cwd", "/work", program).Expect(t, 0, onLinux.Stdout)

@@ -39,7 +39,7 @@ func expected(test paxtest.Test, on paxtest.Target) paxtest.Verdict {
 }
 
 func TestThePapersTable(t *testing.T) {
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
+	harness.EachWith32Bit(t, func(t *testing.T, a harness.Arch) {
 		a.Prepare(t)
 		args := []string{"--arch", a.Name, "--on", "manx,manx-nonx"}
 		for _, test := range paxtest.Tests {
@@ -49,6 +49,9 @@ func TestThePapersTable(t *testing.T) {
 		for _, test := range paxtest.Tests {
 			for _, on := range []paxtest.Target{paxtest.Manx, paxtest.ManxNoNX} {
 				for _, link := range test.Links {
+					if !link.ExistsOn(on, a.Arch) {
+						continue
+					}
 					i := slices.IndexFunc(report.Results, func(r paxtest.Result) bool {
 						return r.Test == test.Name && r.Target == on && r.Link == link && r.Arch == a.Name
 					})

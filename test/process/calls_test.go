@@ -21,7 +21,11 @@ func TestSystemCalls(t *testing.T) {
 			if onLinux.Status != 0 || !strings.HasPrefix(onLinux.Stdout, "ok ") {
 				t.Fatalf("on the host: %v", onLinux)
 			}
-			harness.Each(t, func(t *testing.T, a harness.Arch) {
+			each := harness.EachKind
+			if suite == "trace" { // It knows the registers of the 64-bit processors.
+				each = harness.Each
+			}
+			each(t, func(t *testing.T, a harness.Arch) {
 				a.Run(t, build(a)).Expect(t, 0, onLinux.Stdout)
 			})
 		})

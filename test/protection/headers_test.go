@@ -86,7 +86,7 @@ func stackChangers(t *testing.T, a harness.Arch, libraries ...string) map[int][]
 func allowing(what string, args []string) []string { return append([]string{"--allow", what}, args...) }
 
 func TestNestedFunction(t *testing.T) {
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
+	harness.EachKind(t, func(t *testing.T, a harness.Arch) {
 		program := a.C(t, "testdata/nested.c", "-pthread", "-Wl,-z,execstack")
 		result, lines := reported(t, a, program)
 		result.ExpectError(t, segmentationFault, "code on the stack", "(apply)", "--allow wx")
@@ -129,7 +129,7 @@ func TestLastStackHeaderCounts(t *testing.T) {
 }
 
 func TestLibraryThatAsksForAnExecutableStack(t *testing.T) {
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
+	harness.EachKind(t, func(t *testing.T, a harness.Arch) {
 		chain := []string{a.C(t, "testdata/bare.s", "-shared", "-Wl,-z,execstack")}
 		for range 2 {
 			chain = append([]string{a.C(t, "testdata/answer.c", "-shared", "-fPIC", "-Wl,--no-as-needed", chain[0])}, chain...)

@@ -53,7 +53,7 @@ func find(t *testing.T, lines []reportLine, rule, action string) reportLine {
 }
 
 func TestAFloodOfRefusalsIsOneLine(t *testing.T) {
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
+	harness.EachKind(t, func(t *testing.T, a harness.Arch) {
 		program := a.C(t, "testdata/jit.c", "-O2")
 		result, lines := reported(t, a, program, "5000")
 		result.ExpectError(t, 1, "wx-mapping", "(allocate_code)", "5000 times", "--allow wx")
@@ -66,7 +66,7 @@ func TestAFloodOfRefusalsIsOneLine(t *testing.T) {
 }
 
 func TestAuditNamesTheCallerInAStaticProgram(t *testing.T) {
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
+	harness.EachKind(t, func(t *testing.T, a harness.Arch) {
 		result, lines := reported(t, a, "--audit", a.C(t, "testdata/jit.c", "-static"), "1")
 		result.ExpectError(t, 0, "audit", "--allow wx")
 		if got := find(t, lines, "wx-mapping", "allowed"); got.From.Symbol != "allocate_code" {
@@ -78,7 +78,7 @@ func TestAuditNamesTheCallerInAStaticProgram(t *testing.T) {
 // The allowance of one program passes neither to what it starts, nor to another
 // program under its name.
 func TestAllowanceForOneProgram(t *testing.T) {
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
+	harness.EachKind(t, func(t *testing.T, a harness.Arch) {
 		trusted, other, starter := a.C(t, "testdata/jit.c"), a.C(t, "testdata/jit.c"), a.C(t, "testdata/starter.c")
 		result := a.Run(t, "--rodir", filepath.Dir(trusted)+":/trusted", "--rodir", filepath.Dir(other)+":/other",
 			"--allow", "wx@/trusted/jit", "--allow", "wx@"+starter, starter, "/trusted/jit", "/other/jit", "/other/jit")

@@ -16,6 +16,7 @@ import (
 var pristineCode = map[string]string{
 	"amd64": "\xb8\x07\x00\x00\x00\xc3",         // mov eax, 7; ret
 	"arm64": "\xe0\x00\x80\x52\xc0\x03\x5f\xd6", // mov w0, #7; ret
+	"arm":   "\x07\x00\xa0\xe3\x1e\xff\x2f\xe1", // mov r0, #7; bx lr
 }
 
 // routeCount is the number of routes in testdata/routes.c.
@@ -70,7 +71,7 @@ func hostFiles(t *testing.T, a harness.Arch) string {
 // Each route is closed by default, and each allowance opens its own routes and no
 // others. So every route that exists has a control in which its payload runs.
 func TestRoutes(t *testing.T) {
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
+	harness.EachWith32Bit(t, func(t *testing.T, a harness.Arch) {
 		program, library := a.C(t, "testdata/routes.c", "-pthread"), a.C(t, "testdata/answer.c", "-shared", "-fPIC")
 		for flag, allow := range map[string]policy.Allowance{
 			"--nx=on":              policy.None,

@@ -34,7 +34,7 @@ func exceptionsOf(t *testing.T, suite string, a harness.Arch) map[string]string 
 		if !ok {
 			t.Fatalf("an exception of %s has no reason: %q", suite, line)
 		}
-		if name, arch, _ := strings.Cut(subject, " "); arch == "" || arch == a.Name {
+		if name, arch, _ := strings.Cut(subject, " "); arch == "" || arch == a.Name || arch == a.System().Name {
 			reasons[name] = reason
 		}
 	}

@@ -36,7 +36,7 @@ func TestGo(t *testing.T) {
 			line := command(t, harness.Host())
 			onHost := passedIn(harness.Options{Dir: dir, Limit: suiteLimit}.Exec(t, line[0], line[1:]...).Stdout, goPass)
 
-			harness.Each(t, func(t *testing.T, a harness.Arch) {
+			harness.EachWith32Bit(t, func(t *testing.T, a harness.Arch) {
 				exceptions := exceptionsOf(t, suite, a)
 				only := "-test.run=^(" + strings.Join(slices.Collect(maps.Keys(onHost)), "|") + ")$"
 				skip := "-test.skip=^(" + strings.Join(slices.Collect(maps.Keys(exceptions)), "|") + ")$"

@@ -55,8 +55,8 @@ const (
 func (l Link) isDynamic() bool { return l == Dynamic || l == DynamicThumb }
 func (l Link) isThumb() bool   { return l == StaticThumb || l == DynamicThumb }
 
-// existsOn reports whether a system for an architecture runs this kind of program.
-func (l Link) existsOn(t Target, arch *target.Arch) bool {
+// ExistsOn reports whether a system for an architecture runs this kind of program.
+func (l Link) ExistsOn(t Target, arch *target.Arch) bool {
 	if l == Native {
 		return t.isGuest() && arch == arch.System()
 	}

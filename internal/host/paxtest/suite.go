@@ -60,7 +60,7 @@ func newSuite(ctx context.Context, o *Options, t Target, ended func()) (*suite, 
 	}
 	for i := range Tests {
 		for _, link := range Tests[i].Links {
-			if o.selects(Tests[i].Name) && link.existsOn(t, s.arch()) {
+			if o.selects(Tests[i].Name) && link.ExistsOn(t, s.arch()) {
 				s.trials = append(s.trials, &trial{test: &Tests[i], link: link})
 			}
 		}

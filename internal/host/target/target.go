@@ -12,7 +12,7 @@ import (
 
 // Arch describes one architecture and the board that QEMU emulates for it.
 type Arch struct {
-	Name    string // Go's name, which is also Debian's
+	Name    string // Go's name
 	Machine elf.Machine
 	Triplet string // the GNU name, which prefixes the cross compiler
 
@@ -24,7 +24,9 @@ type Arch struct {
 	Board       string // the argument of -M
 	CPU         string // the argument of -cpu under emulation
 
-	runsOn *Arch // where that is another
+	// These are set only where they are not the architecture itself, and its Name.
+	runsOn     *Arch
+	debianName string
 }
 
 // A List is a choice of architectures.
@@ -54,7 +56,7 @@ var (
 	}
 
 	// ARM is 32-bit ARM. It has Linux programs only, which run on ARM64.
-	ARM = &Arch{Name: "arm", Machine: elf.EM_ARM, Triplet: "arm-linux-gnueabihf", Baseline: "GOARM=7", runsOn: ARM64}
+	ARM = &Arch{Name: "arm", Machine: elf.EM_ARM, Triplet: "arm-linux-gnueabihf", Baseline: "GOARM=7", runsOn: ARM64, debianName: "armhf"}
 
 	// All lists those that Manx itself is built for.
 	All = List{AMD64, ARM64}
@@ -66,6 +68,9 @@ func (a *Arch) String() string { return a.Name }
 
 // System returns the architecture of the Manx that runs programs for a.
 func (a *Arch) System() *Arch { return cmp.Or(a.runsOn, a) }
+
+// DebianName returns what Debian calls a.
+func (a *Arch) DebianName() string { return cmp.Or(a.debianName, a.Name) }
 
 // IsHost reports whether this program itself runs on a.
 func (a *Arch) IsHost() bool { return a.Name == runtime.GOARCH }

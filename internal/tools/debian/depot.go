@@ -89,7 +89,7 @@ func (d Depot) downloads() string { return d.dir + "/downloads" }
 func (d Depot) apt(ctx context.Context, tool string, args ...string) ([]byte, error) {
 	command := []string{tool}
 	for _, option := range []string{
-		"APT::Architecture=" + d.Arch.Name, "APT::Architectures=" + d.Arch.Name, "Debug::NoLocking=true",
+		"APT::Architecture=" + d.Arch.DebianName(), "APT::Architectures=" + d.Arch.DebianName(), "Debug::NoLocking=true",
 		"Dir::State::lists=" + d.dir + "/lists", "Dir::State::status=/dev/null",
 		"Dir::Cache=" + d.dir, "Dir::Cache::archives=" + d.downloads(),
 	} {

@@ -89,7 +89,7 @@ func (a Arch) Prepare(t testing.TB) {
 func (a Arch) C(t testing.TB, source string, flags ...string) string {
 	t.Helper()
 	output := filepath.Join(t.TempDir(), strings.TrimSuffix(filepath.Base(source), filepath.Ext(source)))
-	compile(t, Options{}, a.Triplet+"-gcc", slices.Concat([]string{"-O1", "-Wall", "-o", output, source}, flags))
+	compile(t, Options{}, a.Triplet+"-gcc", slices.Concat([]string{"-O1", "-Wall", "-D_FILE_OFFSET_BITS=64", "-o", output, source}, flags))
 	return output
 }
 

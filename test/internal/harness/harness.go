@@ -46,6 +46,16 @@ func EachWith32Bit(t *testing.T, test func(*testing.T, Arch)) {
 	each(t, target.OfPrograms, test)
 }
 
+// EachKind is EachWith32Bit under the tag long, and Each in the everyday tests.
+func EachKind(t *testing.T, test func(*testing.T, Arch)) {
+	t.Helper()
+	if long {
+		EachWith32Bit(t, test)
+	} else {
+		Each(t, test)
+	}
+}
+
 // ARM returns 32-bit ARM.
 func ARM() Arch { return Arch{Arch: target.ARM} }
 

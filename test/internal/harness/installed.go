@@ -24,7 +24,7 @@ func EachInstalled(t *testing.T, test func(*testing.T, Arch)) {
 		t.Run(Host().Name, func(t *testing.T) { test(t, Host()) })
 		return
 	}
-	Each(t, func(t *testing.T, a Arch) {
+	EachWith32Bit(t, func(t *testing.T, a Arch) {
 		if !a.IsHost() {
 			a.view = a.debianView(t)
 		}

@@ -12,6 +12,11 @@
 #define ILLEGAL "ud2"
 #define BREAKPOINT "int3"
 enum { ILLEGAL_LENGTH = 2 };
+#elif defined(__arm__)
+#define PC(context) ((ucontext_t *)(context))->uc_mcontext.arm_pc
+#define ILLEGAL "udf #0"
+#define BREAKPOINT "bkpt #0"
+enum { ILLEGAL_LENGTH = 2 }; /* in Thumb code */
 #else
 #define PC(context) ((ucontext_t *)(context))->uc_mcontext.pc
 #define ILLEGAL "udf #0"

@@ -88,7 +88,7 @@ TEST(posix_timer_notifies_a_thread_or_nobody)
 	CHECK(timer_create(CLOCK_REALTIME, &event, &timer) == 0 && timer_settime(timer, TIMER_ABSTIME, &setting, 0) == 0);
 	while (noted != 7)
 		usleep(1000);
-	setting.it_value = at(1000L * SECOND);
+	setting.it_value = at(1000 * SECOND);
 	CHECK(timer_create(CLOCK_MONOTONIC, &(struct sigevent){.sigev_notify = SIGEV_NONE}, &timer) == 0);
 	CHECK(timer_settime(timer, 0, &setting, 0) == 0 && usleep(1000) == 0 && timer_gettime(timer, &setting) == 0);
 	CHECK(setting.it_value.tv_sec > 0 && setting.it_value.tv_sec < 1000);

@@ -8,6 +8,11 @@ static const unsigned char payload[] = {0xb8, RAN, 0, 0, 0, 0xc3}; // mov eax, 4
 #define PC(context) ((context)->uc_mcontext.gregs[REG_RIP])
 // Bit 4 of a page fault's error code.
 #define WAS_FETCH(context) ((context)->uc_mcontext.gregs[REG_ERR] & 0x10)
+#elif defined(__arm__)
+static const uint32_t payload[] = {0xe3a00000 | RAN, 0xe12fff1e}; // mov r0, #42; bx lr
+#define PC(context) ((context)->uc_mcontext.arm_pc)
+// ARM's context tells only a write from the rest; that the address is the PC tells a fetch.
+#define WAS_FETCH(context) !((context)->uc_mcontext.error_code & 1 << 11)
 #else
 static const uint32_t payload[] = {0x52800000 | RAN << 5, 0xd65f03c0}; // mov w0, #42; ret
 #define PC(context) ((context)->uc_mcontext.pc)

@@ -339,14 +339,14 @@ static void *pristine_code(void) { return map(0, RX, MAP_PRIVATE, open(self, O_R
 
 ROUTE(forced_proc_mem) {
 	void *code = pristine_code();
-	attempt(pwrite(open("/proc/self/mem", O_RDWR), payload, sizeof payload, (off_t)code) > 0, EIO);
+	attempt(pwrite(open("/proc/self/mem", O_RDWR), payload, sizeof payload, (uintptr_t)code) > 0, EIO);
 	run(code);
 }
 
 ROUTE(forced_ptrace) {
 	long *code = pristine_code(), word = 0;
 	int status;
-	memcpy(&word, payload, sizeof payload);
+	memcpy(&word, payload, sizeof payload < sizeof word ? sizeof payload : sizeof word); // ARM's code differs in its first word.
 	pid_t child = fork();
 	if (child == 0) ptrace(PTRACE_TRACEME, 0, 0, 0), raise(SIGSTOP), run(code);
 	need(waitpid(child, &status, 0) == child && ptrace(PTRACE_SETOPTIONS, child, 0, PTRACE_O_EXITKILL) == 0);
@@ -357,10 +357,18 @@ ROUTE(forced_ptrace) {
 
 // Means that Manx does not offer under any flag.
 
+// system_code returns the address of the vDSO, or of 32-bit ARM's page for signals.
+static uintptr_t system_code(void) {
+	char line[512];
+	for (FILE *maps = fopen("/proc/self/maps", "r"); fgets(line, sizeof line, maps);)
+		if (strstr(line, "[vdso]") || strstr(line, "[sigpage]")) return strtoul(line, 0, 16);
+	need(!"the system's code is mapped");
+	return 0;
+}
 
-ROUTE(absent_forced_vdso) { attempt(pwrite(open("/proc/self/mem", O_RDWR), payload, 1, getauxval(AT_SYSINFO_EHDR)) > 0, EIO); }
+ROUTE(absent_forced_vdso) { attempt(pwrite(open("/proc/self/mem", O_RDWR), payload, 1, system_code()) > 0, EIO); }
 ROUTE(absent_userfaultfd) { attempt(syscall(SYS_userfaultfd, 0) >= 0, ENOSYS); }
-ROUTE(absent_writable_vdso) { protect((void *)getauxval(AT_SYSINFO_EHDR), RW); }
+ROUTE(absent_writable_vdso) { protect((void *)system_code(), RW); }
 
 int main(int argc, char **argv) {
 	if (argc < 3) return RAN; // as the program that a route wrote

@@ -26,7 +26,7 @@ brk munmap mprotect mremap madvise msync mincore mlock mlock2 munlock mlockall m
 pkey_mprotect pkey_alloc pkey_free process_vm_readv process_vm_writev
 shmget shmat shmdt semget semop semtimedop msgget msgsnd mq_unlink
 
-fork vfork clone clone3 execve execveat exit exit_group wait4 waitid unshare prctl set_tid_address rseq
+fork vfork clone clone3 execve execveat exit exit_group wait4 waitid unshare prctl ptrace set_tid_address rseq
 getpid getppid gettid getpgid setpgid getpgrp getsid setsid pidfd_open pidfd_getfd capget capset
 futex set_robust_list get_robust_list setrlimit getrusage times
 sched_yield getpriority setpriority ioprio_get ioprio_set sched_getscheduler sched_setscheduler sched_getparam
@@ -100,6 +100,7 @@ func adaptedCalls() map[string]*aarch32Call {
 		"fstatfs64":       {as: "fstatfs", variant: withSize64, args: "fd l p", decode: func(r *Args) Args { return Args{r[0], r[2]} }},
 		"getdents":        {handler: sysGetdents32},
 		"_newselect":      {as: "select"},
+		"futex_waitv":     {variant: withTime64},
 		"epoll_pwait2":    {variant: withTime64},
 
 		"send":       {as: "sendto", decode: withoutAddress, args: "fd in l x"},

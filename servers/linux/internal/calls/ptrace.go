@@ -14,9 +14,6 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// pointerSize is that of a tracer, which is a 64-bit program.
-const pointerSize = 8
-
 func init() {
 	register(processSubject, []Call{{
 		Number: unix.SYS_PTRACE, Name: "ptrace", Args: "n n p p", Handler: sysPtrace,
@@ -88,16 +85,16 @@ func (r *traceRequest) serve() error {
 	case unix.PTRACE_SETOPTIONS:
 		return tracee.SetOptions(r.data.Uint64())
 	case unix.PTRACE_GETEVENTMSG:
-		return store(t, r.data, tracee.EventMessage())
+		return store(t, r.data, unsignedLong(tracee.EventMessage()))
 	case unix.PTRACE_PEEKTEXT, unix.PTRACE_PEEKDATA:
-		var word [pointerSize]byte
-		if tracee.Memory.ForceRead(r.address.Address(), word[:]) < len(word) {
+		word := make([]byte, words(t, 1))
+		if tracee.Memory.ForceRead(r.address.Address(), word) < len(word) {
 			return unix.EIO
 		}
-		return store(t, r.data, word)
+		return t.Memory.Write(r.data.Address(), word)
 	case unix.PTRACE_POKETEXT, unix.PTRACE_POKEDATA:
 		by := memory.Writer{Caller: t, Space: t.Memory, Call: "ptrace"}
-		if tracee.Memory.ForceWrite(by, r.address.Address(), cstruct.Of(&r.data)) < pointerSize {
+		if word := cstruct.Of(&r.data)[:words(t, 1)]; tracee.Memory.ForceWrite(by, r.address.Address(), word) < len(word) {
 			return unix.EIO
 		}
 		return nil
@@ -180,7 +177,7 @@ func (r *traceRequest) describeCall() (int, error) {
 	const maxErrno = 4095
 	state := r.tracee.Inspect()
 	registers := &state.General
-	info := cstruct.Append(nil, callInfo{Phase: r.tracee.Phase(), Architecture: regset.AuditArchitecture, PC: registers.PC, SP: registers.SP})
+	info := cstruct.Append(nil, callInfo{Phase: r.tracee.Phase(), Architecture: regset.AuditArchitecture(registers), PC: registers.PC, SP: registers.SP})
 	switch result := int64(registers.Result()); r.tracee.Phase() {
 	case process.AtCallEntry:
 		info = cstruct.Append(cstruct.Append(info, state.Call), regset.Arguments(registers))
@@ -208,5 +205,10 @@ func (r *traceRequest) peekSignals() (int, error) {
 	pending := r.tracee.PendingInfo(wanted.Flags != 0)
 	pending = pending[min(wanted.First, uint64(len(pending))):]
 	pending = pending[:min(int(wanted.Count), len(pending))]
-	return len(pending), memory.PutSlice(r.t.Memory, r.data.Address(), pending)
+	for i, info := range pending {
+		if err := store(r.t, r.data+Arg(i*len(cstruct.Of(&info))), info); err != nil {
+			return 0, err
+		}
+	}
+	return len(pending), nil
 }

@@ -35,8 +35,7 @@ type userContext struct {
 	_    [30]uint32
 
 	vfpMagic, vfpSize uint32
-	d                 [32]uint64
-	fpscr, _          uint32
+	vfp               VFP
 	fpexc             uint32
 	_                 [3]uint32
 	_                 [coprocessorRoom - vfpSize]byte // zeroes end the records
@@ -63,6 +62,34 @@ const (
 	fsrWrite      = 1 << 11
 	esrWrite      = 1 << 6
 )
+
+// VFP is the floating-point registers of a 32-bit thread: ARM's struct user_vfp.
+type VFP struct {
+	D        [32]uint64
+	FPSCR, _ uint32
+}
+
+// VFPSize is the size of that without its padding.
+const VFPSize = 32*8 + 4
+
+// VFPOf returns what a 32-bit thread sees of its vector registers. Two D registers
+// make one V register.
+func VFPOf(state *abi.VectorState) VFP {
+	v := VFP{FPSCR: state.FPSR&fpscrStatus | state.FPCR&fpscrControl}
+	for i := range v.D {
+		v.D[i] = state.V[i/2][i%2]
+	}
+	return v
+}
+
+// VectorState is the reverse of VFPOf.
+func (v *VFP) VectorState() abi.VectorState {
+	state := abi.VectorState{FPSR: v.FPSCR & fpscrStatus, FPCR: v.FPSCR & fpscrControl}
+	for i, value := range v.D {
+		state.V[i/2][i%2] = value
+	}
+	return state
+}
 
 // Bytes returns the part of f that lies on the stack. It holds no pointers.
 func (f *Frame) Bytes() []byte {
@@ -120,11 +147,7 @@ func (f *Frame) save(c *sigframe.Context, info *sigframe.Info, fault sigframe.Fa
 		}
 	}
 
-	u.vfpMagic, u.vfpSize, u.fpexc = vfpMagic, vfpSize, vfpEnabled
-	for i := range u.d { // Two D registers make one V register.
-		u.d[i] = c.Vector.V[i/2][i%2]
-	}
-	u.fpscr = c.Vector.FPSR&fpscrStatus | c.Vector.FPCR&fpscrControl
+	u.vfpMagic, u.vfpSize, u.vfp, u.fpexc = vfpMagic, vfpSize, VFPOf(&c.Vector), vfpEnabled
 }
 
 // Restore is sigframe.Frame.Restore for a 32-bit thread. c.Stack must be the
@@ -138,10 +161,7 @@ func (f *Frame) Restore(c *sigframe.Context) bool {
 		r.X[i] = uint64(value)
 	}
 	r.SP, r.X[linkRegister], r.PC, r.Flags = abi.Address(u.sp), uint64(u.lr), abi.Address(u.pc), uint64(u.cpsr)
-	c.Vector = abi.VectorState{FPSR: u.fpscr & fpscrStatus, FPCR: u.fpscr & fpscrControl}
-	for i, value := range u.d {
-		c.Vector.V[i/2][i%2] = value
-	}
+	c.Vector = u.vfp.VectorState()
 	if c.Mask = u.mask; f.WithInfo {
 		c.Stack = sigframe.Stack{Base: abi.Address(u.stackBase), Flags: sigframe.StackFlags(u.stackFlags), Size: uint64(u.stackSize)}
 	}

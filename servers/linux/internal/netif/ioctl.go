@@ -1,11 +1,13 @@
 package netif
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/servers/linux/internal/cstruct"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
@@ -16,12 +18,10 @@ type interfaceRequest struct {
 	value [24]byte
 }
 
-const interfaceRequestSize = unix.IFNAMSIZ + 24
-
-// An interfaceList is struct ifconf.
-type interfaceList struct {
-	length  int32
-	entries memory.Address
+// in returns the bytes of r that a program has. The union ends in a struct of two
+// longs and eight more bytes.
+func (r *interfaceRequest) in(space *memory.Space) []byte {
+	return cstruct.Of(r)[:unix.IFNAMSIZ+2*space.WordSize()+8]
 }
 
 // Control serves the ioctls about interfaces, which any socket takes. It gives
@@ -37,7 +37,7 @@ func Control(c vfs.Caller, request uint32, argument memory.Address) (int, error)
 		return 0, unix.ENOTTY
 	}
 	var r interfaceRequest
-	if err := memory.Get(c.Space(), argument, &r); err != nil {
+	if err := c.Space().Read(argument, r.in(c.Space())); err != nil {
 		return 0, err
 	}
 	for _, l := range links() {
@@ -46,7 +46,7 @@ func Control(c vfs.Caller, request uint32, argument memory.Address) (int, error)
 			named = l.index == int(order.Uint32(r.value[:]))
 		}
 		if named {
-			return 0, memory.Put(c.Space(), argument, l.answer(request))
+			return 0, c.Space().Write(argument, l.answer(request).in(c.Space()))
 		}
 	}
 	return 0, unix.ENODEV
@@ -88,21 +88,23 @@ func (l *link) answer(request uint32) *interfaceRequest {
 
 // listAddresses is SIOCGIFCONF. Without a buffer it gives the size that one needs.
 func listAddresses(space *memory.Space, argument memory.Address) error {
-	var list interfaceList
-	if err := memory.Get(space, argument, &list); err != nil {
+	// struct ifconf is an int, and then a pointer.
+	var room, used int32
+	entries, err := space.LoadPointer(argument + space.WordSize())
+	if err = cmp.Or(err, memory.Get(space, argument, &room)); err != nil {
 		return err
 	}
-	var used int32
 	for _, l := range links() {
-		if list.entries != 0 {
-			if used+interfaceRequestSize > list.length {
+		entry := l.answer(unix.SIOCGIFADDR).in(space)
+		if entries != 0 {
+			if used+int32(len(entry)) > room {
 				break
 			}
-			if err := memory.Put(space, list.entries+memory.Address(used), l.answer(unix.SIOCGIFADDR)); err != nil {
+			if err := space.Write(entries+memory.Address(used), entry); err != nil {
 				return err
 			}
 		}
-		used += interfaceRequestSize
+		used += int32(len(entry))
 	}
 	return memory.Put(space, argument, &used)
 }

@@ -273,6 +273,9 @@ func (t *Thread) servePageFault(fault abi.PageFault) {
 }
 
 func (t *Thread) serveTrap(trap abi.Trap) {
+	if t.isAtSoftBreakpoint(trap) {
+		trap.Cause = abi.TrapBreakpoint
+	}
 	t.lastFault = sigframe.Fault{Address: trap.Address, Syndrome: trap.Syndrome, Cause: trap.Cause}
 	if trap.Cause == abi.TrapIllegal || trap.Cause == abi.TrapProtection {
 		t.Memory.ExplainTrap(t, trap.PC)

@@ -20,3 +20,5 @@ func (t *Thread) frameFor(bool) (signalFrame, abi.Address) {
 }
 
 func (t *Thread) serveHelper(abi.PageFault) bool { return false }
+
+func (t *Thread) isAtSoftBreakpoint(abi.Trap) bool { return false }

@@ -1,6 +1,7 @@
 package process
 
 import (
+	"encoding/binary"
 	"sync/atomic"
 
 	"github.com/manx-os/manx/abi"
@@ -49,6 +50,22 @@ func (t *Thread) frameFor(withInfo bool) (signalFrame, abi.Address) {
 	}
 	narrowFrame.WithInfo = withInfo
 	return &narrowFrame, t.Memory.AArch32SignalReturn(withInfo)
+}
+
+// isAtSoftBreakpoint reports whether a 32-bit thread has met one of the undefined
+// instructions that Linux takes for a debugger's breakpoint.
+func (t *Thread) isAtSoftBreakpoint(trap abi.Trap) bool {
+	const arm, armMask, thumb, wideThumb = 0x07f0_01f0, 0x0fff_ffff, 0xde01, 0xa000_f7f0
+	if trap.Cause != abi.TrapIllegal || !t.Memory.Is32Bit() {
+		return false
+	}
+	var code [4]byte
+	t.Memory.ForceRead(trap.PC, code[:]) // What cannot be read stays zero, which is no breakpoint.
+	instruction := binary.LittleEndian.Uint32(code[:])
+	if t.Registers().Flags&abi.FlagThumb != 0 {
+		return uint16(instruction) == thumb || instruction == wideThumb
+	}
+	return instruction&armMask == arm
 }
 
 // The functions of Linux's helper page: its Documentation/arch/arm/kernel_user_helpers.

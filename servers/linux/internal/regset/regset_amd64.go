@@ -11,7 +11,7 @@ import (
 const Extra Kind = 0x202
 
 // AuditArchitecture is how PTRACE_GET_SYSCALL_INFO names the calling convention.
-const AuditArchitecture = unix.AUDIT_ARCH_X86_64
+func AuditArchitecture(*abi.Registers) uint32 { return unix.AUDIT_ARCH_X86_64 }
 
 const (
 	userCS, userSS = 0x33, 0x2b // as Linux numbers them

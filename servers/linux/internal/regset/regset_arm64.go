@@ -16,10 +16,15 @@ const (
 )
 
 // AuditArchitecture is how PTRACE_GET_SYSCALL_INFO names the calling convention.
-const AuditArchitecture = unix.AUDIT_ARCH_AARCH64
+func AuditArchitecture(r *abi.Registers) uint32 {
+	if isAArch32(r) {
+		return unix.AUDIT_ARCH_ARM
+	}
+	return unix.AUDIT_ARCH_AARCH64
+}
 
 // numberRegister holds the number of a system call.
-const numberRegister = 8
+const numberRegister, aarch32NumberRegister = 8, 7
 
 // Debug is the debug registers.
 type Debug struct{ abi.DebugState }
@@ -42,7 +47,9 @@ func Enter(r *abi.Registers, firstArgument uint64) { r.SetArgument(firstArgument
 // Rewind makes r, which is just past a call, make it again.
 func Rewind(r *abi.Registers, number, firstArgument uint64) {
 	r.SetArgument(firstArgument)
-	if r.PC -= CallLength(r); r.Flags&abi.FlagAArch32 == 0 { // A tracer cannot change the call of a 32-bit thread.
+	if r.PC -= CallLength(r); isAArch32(r) {
+		r.X[aarch32NumberRegister] = number
+	} else {
 		r.X[numberRegister] = number
 	}
 }
@@ -53,6 +60,9 @@ func Valid(*abi.Registers) bool { return true }
 // open returns a copy of a set of registers, and the way to put it back.
 func (s *State) open(kind Kind) (contents []byte, commit func()) {
 	r := &s.General
+	if isAArch32(r) && kind != callNumber {
+		return s.openAArch32(kind)
+	}
 	switch kind {
 	case General: // struct user_pt_regs
 		var words []*uint64
