@@ -24,7 +24,7 @@ func TestLoopback(t *testing.T) {
 	if onLinux.Status != 0 || !strings.HasPrefix(onLinux.Stdout, "ok ") {
 		t.Fatalf("on the host: %v", onLinux)
 	}
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
+	harness.EachKind(t, func(t *testing.T, a harness.Arch) {
 		a.Run(t, "--env", "ON_MANX=1", a.C(t, "testdata/loopback.c")).Expect(t, 0, onLinux.Stdout)
 	})
 }

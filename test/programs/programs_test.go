@@ -27,6 +27,7 @@ func TestInstalledPrograms(t *testing.T) {
 	}{
 		{"bash", []string{"bash", "testdata/pipelines.sh"}},
 		{"python", []string{"/usr/bin/python3", "testdata/workers.py"}},
+		{"sqlite", []string{"sqlite3", ":memory:", "select count(*), sum(value * value), avg(value) from generate_series(1, 100000)"}},
 		{"lua", []string{"lua5.4", "-e", "print(('%5.2f'):format(math.pi), io.popen('echo hi'):read())"}},
 		{"node-jitless", []string{"node", "--jitless", "--no-expose-wasm", "-e", javaScript}},
 	}

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/manx-os/manx/internal/common/policy"
 )
@@ -66,9 +67,10 @@ func (g refusalGroup) belongsWith(r *policy.Report, evidence Evidence) bool {
 }
 
 // isStartWithoutStack reports whether r is a program's header that asks for an
-// executable stack. That matters only if the program then executes its stack.
+// executable stack, or on 32-bit ARM for executable data. That matters only if the
+// program then executes it.
 func isStartWithoutStack(r *policy.Report) bool {
-	return r.Rule == policy.ExecStack && r.Call == "execve"
+	return (r.Rule == policy.ExecStack || r.Rule == policy.ReadImpliesX) && r.Call == "execve"
 }
 
 // isAnswerOfGrep reports whether r is the refused JIT of a search that found no
@@ -148,6 +150,9 @@ func adviseAllowance(r *policy.Report, needs policy.Allowance) string {
 	case policy.WXSegment:
 		return "link " + culprit(r) + " with code and data in separate segments (unpack it, if it is packed), or " + allow
 	case policy.ExecData:
+		if !strings.HasSuffix(r.Region, "stack]") {
+			return "it has no PT_GNU_STACK header, and Linux makes all data of such a 32-bit program executable; to do the same, " + allow
+		}
 		return "a nested function whose address is taken does that; to permit it, " + allow
 	default:
 		return "to permit it, " + allow

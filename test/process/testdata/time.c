@@ -2,7 +2,8 @@
 #include "check.h"
 #include <sys/time.h>
 
-enum { MILLISECOND = 1000000, SECOND = 1000 * MILLISECOND };
+#define MILLISECOND 1000000LL
+#define SECOND (1000 * MILLISECOND)
 
 static int64_t now(clockid_t clock)
 {

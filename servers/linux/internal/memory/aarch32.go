@@ -74,7 +74,7 @@ func aarch32Features(native uint64) abi.Features {
 // all that it can read executable. One that is refused starts all the same, and
 // the refusal explains it if it then fails.
 func (s *Space) grantsReadImpliesExecute(e *Exec) bool {
-	return s.Is32Bit() && e.Program.elf.Stack == loader.StackUnstated && !noExecuteOff() &&
+	return !noExecuteOff() &&
 		s.decide(call{e.Caller, "execve"}, policy.JudgeReadImpliesExecute(), s.allow, incident{culprit: &e.Program.file})
 }
 

@@ -211,9 +211,9 @@ func (s *Space) grantWithheld(c call, m *mapping, what incident) bool {
 }
 
 // remedy returns the allowance under which m would have been executable, if the
-// program asked for that: an executable stack is left out without a refusal.
+// program's headers asked for that: such a program starts without it.
 func (s *Space) remedy(m *mapping) policy.Allowance {
-	if m.isStack() && s.wantsStackCode {
+	if m.isStack() && s.wantsStackCode || s.wantsDataAsCode && m.rights.Has(abi.Read) {
 		return policy.WX
 	}
 	return policy.None

@@ -68,7 +68,8 @@ func (s *Space) load(e *Exec) (Entry, error) {
 	if s.layout.random {
 		s.layout.arena = randomPage(shape.scatterStart, shape.end)
 	}
-	s.readImpliesExecute = s.grantsReadImpliesExecute(e)
+	s.wantsDataAsCode = s.Is32Bit() && p.elf.Stack == loader.StackUnstated
+	s.readImpliesExecute = s.wantsDataAsCode && s.grantsReadImpliesExecute(e)
 
 	var at placed
 	var err error

@@ -52,6 +52,8 @@ type inherited struct {
 	quietStacks bool
 	// wantsStackCode is set where the program's own header asks for such a stack.
 	wantsStackCode bool
+	// wantsDataAsCode is set where Linux would start the program with readImpliesExecute.
+	wantsDataAsCode bool
 	// readImpliesExecute is the personality READ_IMPLIES_EXEC.
 	readImpliesExecute bool
 	// lastLibrary is the ELF file that was mapped last.

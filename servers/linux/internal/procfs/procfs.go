@@ -31,7 +31,7 @@ func (s site) child(name string) site {
 	for _, c := range []byte("/" + name) {
 		s.inode = (s.inode ^ uint64(c)) * prime
 	}
-	s.inode >>= 1 // Some programs take the number for a signed one.
+	s.inode >>= 33 // A 32-bit program fails on a larger number, and some take it for a signed one.
 	return s
 }
 
