@@ -155,7 +155,7 @@ ROUTE(wx_growing_stack) {
 	run(plant(frame));
 }
 ROUTE(wx_personality) {
-	attempt(personality(READ_IMPLIES_EXEC) != -1, EACCES);
+	attempt(syscall(SYS_personality, READ_IMPLIES_EXEC) != -1, EACCES); // ARM's C library hides the error.
 	run(plant(anonymous(RW)));
 }
 
@@ -344,13 +344,13 @@ ROUTE(forced_proc_mem) {
 }
 
 ROUTE(forced_ptrace) {
-	long *code = pristine_code(), word = 0;
+	long *code = pristine_code(), words[2] = {0};
 	int status;
-	memcpy(&word, payload, sizeof payload < sizeof word ? sizeof payload : sizeof word); // ARM's code differs in its first word.
+	memcpy(words, payload, sizeof payload);
 	pid_t child = fork();
 	if (child == 0) ptrace(PTRACE_TRACEME, 0, 0, 0), raise(SIGSTOP), run(code);
 	need(waitpid(child, &status, 0) == child && ptrace(PTRACE_SETOPTIONS, child, 0, PTRACE_O_EXITKILL) == 0);
-	attempt(ptrace(PTRACE_POKETEXT, child, code, word) == 0, EIO);
+	for (int i = 0; i < 2; i++) attempt(ptrace(PTRACE_POKETEXT, child, code + i, words[i]) == 0, EIO);
 	need(ptrace(PTRACE_DETACH, child, 0, 0) == 0 && waitpid(child, &status, 0) == child && WIFEXITED(status));
 	_exit(WEXITSTATUS(status));
 }

@@ -11,6 +11,8 @@ import (
 	"math"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/servers/linux/internal/cstruct"
 )
 
 var order = binary.LittleEndian
@@ -127,19 +129,17 @@ func fitsLong(value int64) bool { return value == int64(int32(value)) }
 // layouts differ by more than the sizes of their members. It makes an N of a W.
 type result[W, N any] func(wide *W) (narrow N, fits bool)
 
-func (r result[W, N]) Size() int { return binary.Size(new(N)) }
+func (r result[W, N]) Size() int { return len(cstruct.Of(new(N))) }
 
 func (r result[W, N]) Widen(_, _ []byte) {}
 
 func (r result[W, N]) Narrow(narrow, wide []byte) error {
 	var given W
-	if _, err := binary.Decode(wide, order, &given); err != nil {
-		return err
-	}
+	copy(cstruct.Of(&given), wide)
 	converted, fits := r(&given)
 	if !fits {
 		return unix.EOVERFLOW
 	}
-	_, err := binary.Encode(narrow, order, &converted)
-	return err
+	copy(narrow, cstruct.Of(&converted))
+	return nil
 }

@@ -1,11 +1,11 @@
 package compat
 
 import (
-	"encoding/binary"
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/guest/sigframe"
+	"github.com/manx-os/manx/servers/linux/internal/cstruct"
 )
 
 // Frame is what package sigframe's is to a 64-bit program: what lies on the stack
@@ -131,8 +131,7 @@ func Branch(r *abi.Registers, target abi.Address) {
 }
 
 func (f *Frame) save(c *sigframe.Context, info *sigframe.Info, fault sigframe.Fault) {
-	wide, _ := binary.Append(nil, order, info) // Its size is fixed,
-	_ = Siginfo.Narrow(f.info[:], wide)        // and it has no member that must fit.
+	_ = Siginfo.Narrow(f.info[:], cstruct.Of(info)) // It has no member that must fit.
 
 	r, u, stack := &c.Registers, &f.context, c.Stack.Describe(c.Registers.SP)
 	u.stackBase, u.stackFlags, u.stackSize = uint32(stack.Base), uint32(stack.Flags), uint32(stack.Size)
