@@ -9,7 +9,7 @@ import (
 
 // ErrLoanGone is the error of an access to lent memory that the lender has freed, has
 // revoked, or cannot pay for.
-var ErrLoanGone error = &statusError{"the lent memory has gone", abi.PeerGone}
+var ErrLoanGone error = &statusError{"the lent memory has gone", abi.NotMapped}
 
 // A Loan is memory that belongs to another program, which may take it away at any moment,
 // if only by ending. Touching it then would be a fault, so it is reached through Use.
@@ -45,21 +45,55 @@ func (l *Loan) Size() int { return len(l.memory) }
 // Use calls work with the memory. If work faults on it, Use stops work there, as a panic
 // would, and returns ErrLoanGone. work must not keep the slice, or hand it to another
 // goroutine or to a system call; and the lender can change its contents meanwhile.
-func (l *Loan) Use(work func(memory []byte)) (err error) {
-	if l.memory == nil {
+func (l *Loan) Use(work func(memory []byte)) error {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	if l.memory == nil || survive(func() { work(l.memory) }, func() bool { return true }, l.holds) {
 		return ErrLoanGone
 	}
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	return nil
+}
+
+// survive runs work, and reports whether it was stopped by a fault at an address that is
+// to be expected. Any other panic goes on. Looking at a panic changes how Go prints it, so
+// survive first asks whether such a fault is possible at all.
+func survive(work func(), possible func() bool, expected func(abi.Address) bool) (stopped bool) {
+	returned := false
 	defer func() {
+		if returned || !possible() {
+			return
+		}
 		raised := recover()
-		if fault, ok := raised.(interface{ Addr() uintptr }); ok && l.holds(abi.Address(fault.Addr())) {
-			err = ErrLoanGone
-		} else if raised != nil {
+		fault, isFault := raised.(interface{ Addr() uintptr })
+		if stopped = isFault && expected(abi.Address(fault.Addr())); !stopped && raised != nil {
 			panic(raised)
 		}
 	}()
-	work(l.memory)
-	return nil
+	work()
+	returned = true
+	return false
+}
+
+// anyHasGone reports whether hasGone holds for the start of any region.
+func anyHasGone() bool {
+	region, status := Env.RegionMap.Next(0)
+	for ; status == abi.OK; region, status = Env.RegionMap.Next(region.Start + abi.Address(region.Size)) {
+		if region.Kind == proto.RegionDataspace && hasGone(region.Start) {
+			return true
+		}
+	}
+	return false
+}
+
+// hasGone reports whether an address is in a dataspace of Moe's that has been freed or
+// revoked, or whose owner cannot pay for the page.
+func hasGone(address abi.Address) bool {
+	region, gate, status := Env.RegionMap.Find(address)
+	_ = abi.Release(gate.Cap)
+	if status != abi.OK || region.Kind != proto.RegionDataspace {
+		return false
+	}
+	status = Env.RegionMap.Populate(address.PageDown(), abi.PageSize)
+	return region.MaxRights == 0 || status == abi.PeerGone || status == abi.NotMapped
 }
 
 func (l *Loan) holds(address abi.Address) bool {

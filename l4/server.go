@@ -1,6 +1,7 @@
 package l4
 
 import (
+	"runtime/debug"
 	"sync"
 
 	"github.com/manx-os/manx/abi"
@@ -117,11 +118,26 @@ func (s *Server) Remove(gate abi.Cap) error {
 
 // Run answers calls one at a time, and returns nil once the server is closed. To
 // answer several at once, run it in several goroutines.
+//
+// A handler that touches an attached dataspace which was freed or revoked is stopped as by
+// a panic. Its caller gets ErrLoanGone, and the server goes on. A [Loan] lets the
+// handler decide, and covers more.
 func (s *Server) Run() error {
-	r := new(proto.Request)
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	r, status := new(proto.Request), abi.OK
+	for stopped := true; stopped; {
+		if stopped = survive(func() { status = s.serve(r) }, anyHasGone, hasGone); stopped {
+			r.FailWith(ErrLoanGone)
+		}
+	}
+	return s.stopped(status)
+}
+
+// serve answers calls until a wait fails.
+func (s *Server) serve(r *proto.Request) abi.Status {
 	for {
 		if status := r.Next(s.inbox, abi.Forever); status != abi.OK {
-			return s.stopped(status)
+			return status
 		}
 		s.mu.Lock()
 		handler := s.handlers[r.Label]

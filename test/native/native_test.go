@@ -73,7 +73,9 @@ func TestScripts(t *testing.T) {
 		for _, name := range []string{"lua", "errors", "rights", "failures", "lifetimes"} {
 			t.Run(name, func(t *testing.T) { runScript(t, a, name, actor) })
 		}
-		t.Run("lateness", func(t *testing.T) { testLateness(t, a, actor) })
+		if a.IsHost() || long {
+			t.Run("lateness", func(t *testing.T) { testLateness(t, a, actor) })
+		}
 		t.Run("waits", func(t *testing.T) { testWaitsAreReported(t, a, actor) })
 		t.Run("layout", func(t *testing.T) { testLayout(t, a, actor) })
 		t.Run("bad files", func(t *testing.T) { testBadFiles(t, a, actor) })

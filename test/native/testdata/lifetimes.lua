@@ -39,6 +39,7 @@ run("lendAndLeave", { caps = { service = service } })
 --> served, and silent: l4: attach: timed out
 --> lent again: 0 <nil> false
 run("touch", { caps = { service = service } })
+--> 0 l4: the lent memory has gone
 --> after the lender's end: 0 l4: the lent memory has gone true
 print(keeper:kill())
 --> killed

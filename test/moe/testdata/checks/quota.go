@@ -10,12 +10,12 @@ import (
 // child that must not notice.
 func checkQuota() {
 	bystander, gate := startServer("serve", 0)
-	expect("the bystander", ProbeClient(gate).Refuse(abi.Busy), error(abi.Busy))
+	expect("the bystander", proto.StatusOf(ProbeClient(gate).Refuse(abi.Busy)), abi.Busy)
 	for _, childQuota = range []uint64{proto.Unlimited, childQuota} {
 		if ending := start(0, nil, "hog").wait(); ending.Cause != proto.EndOutOfMemory {
 			failf("the hog with a quota of %d ended with %+v", childQuota, ending)
 		}
-		expect("the bystander", ProbeClient(gate).Refuse(abi.Busy), error(abi.Busy))
+		expect("the bystander", proto.StatusOf(ProbeClient(gate).Refuse(abi.Busy)), abi.Busy)
 	}
 	bystander.kill()
 }

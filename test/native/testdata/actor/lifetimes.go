@@ -21,12 +21,15 @@ type Keeper interface {
 	Lend(memory proto.DataspaceClient) error
 	// Touch reads the last byte that was lent, and then perhaps writes it.
 	Touch(write bool) (value byte, err error)
+	// Blunder reads lent memory that was attached with no Loan.
+	Blunder() (value byte, err error)
 }
 
 type keeper struct {
-	server *l4.Server
-	open   int
-	loan   *l4.Loan
+	server   *l4.Server
+	open     int
+	loan     *l4.Loan
+	attached []byte
 }
 
 func (k *keeper) Open(r *proto.Request) (KeeperClient, error) {
@@ -38,9 +41,13 @@ func (k *keeper) Open(r *proto.Request) (KeeperClient, error) {
 func (k *keeper) Sessions() (int, error) { return k.open, nil }
 
 func (k *keeper) Lend(memory proto.DataspaceClient) (err error) {
-	k.loan, err = l4.Borrow(memory, abi.ReadWrite)
+	if k.loan, err = l4.Borrow(memory, abi.ReadWrite); err == nil {
+		k.attached, err = l4.Attach(memory, abi.Read, 0)
+	}
 	return err
 }
+
+func (k *keeper) Blunder() (byte, error) { return k.attached[0], nil }
 
 func (k *keeper) Touch(write bool) (value byte, err error) {
 	err = k.loan.Use(func(memory []byte) {
@@ -78,7 +85,12 @@ func openSessions() {
 
 func touch(what string, write bool) {
 	value, err := theKeeper().Touch(write)
-	fmt.Println(what+":", value, err, errors.Is(err, abi.PeerGone))
+	fmt.Println(what+":", value, err, errors.Is(err, abi.NotMapped))
+}
+
+func touchLate() {
+	fmt.Println(theKeeper().Blunder())
+	touch("after the lender's end", false)
 }
 
 // lendAndLeave takes lent memory away in each way that there is.

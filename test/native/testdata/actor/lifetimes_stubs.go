@@ -115,6 +115,23 @@ func (c KeeperClient) Touch(write bool) (value byte, err error) {
 	return value, nil
 }
 
+// Blunder reads lent memory that was attached with no Loan.
+func (c KeeperClient) Blunder() (value byte, err error) {
+	m := abi.Message{Tag: abi.RequestTag(KeeperProtocol, 0xd79e)}
+	var parcel abi.Parcel
+	m.Parcel = &parcel
+	out := proto.Encode(&m)
+	if status := proto.Ref(c).Call(&out); status != abi.OK {
+		return 0, proto.DecodeError(&m, status)
+	}
+	in := proto.Decode(&m)
+	value = byte(in.Unsigned(8))
+	if status := in.Finish(); status != abi.OK {
+		return 0, status
+	}
+	return value, nil
+}
+
 // DispatchKeeper hands the request in r to server, and leaves the answer in r.
 func DispatchKeeper(r *proto.Request, server Keeper) {
 	if r.Tag.Protocol() != KeeperProtocol {
@@ -130,6 +147,8 @@ func DispatchKeeper(r *proto.Request, server Keeper) {
 		serveKeeperLend(r, server)
 	case 0x33b7, 4:
 		serveKeeperTouch(r, server)
+	case 0xd79e:
+		serveKeeperBlunder(r, server)
 	default:
 		r.Fail(abi.NotImplemented)
 	}
@@ -188,6 +207,22 @@ func serveKeeperTouch(r *proto.Request, server Keeper) {
 		return
 	}
 	value, err := server.Touch(write)
+	if err != nil {
+		r.FailWith(err)
+		return
+	}
+	out := r.Succeed()
+	out.Word(uint64(value))
+	out.Finish()
+}
+
+func serveKeeperBlunder(r *proto.Request, server Keeper) {
+	in := proto.Decode(&r.Message)
+	if status := in.Status(); status != abi.OK {
+		r.SetStatus(status)
+		return
+	}
+	value, err := server.Blunder()
 	if err != nil {
 		r.FailWith(err)
 		return

@@ -21,6 +21,7 @@ import (
 var parts = map[string]func(){
 	"exit":  func() { os.Exit(must(strconv.Atoi(os.Args[2]))) },
 	"sleep": func() { time.Sleep(time.Hour) },
+	"nap":   func() { time.Sleep(2600 * time.Millisecond) },
 	"spin": func() {
 		for {
 		}
@@ -45,7 +46,7 @@ var parts = map[string]func(){
 	"borrow":  borrow,
 
 	"versions": mixVersions, "allowances": askForAllowances, "keep": keep, "sessions": openSessions,
-	"lendAndLeave": lendAndLeave, "touch": func() { touch("after the lender's end", false) }, "callDead": callDead,
+	"lendAndLeave": lendAndLeave, "touch": touchLate, "callDead": callDead,
 
 	"threads": hoardThreads, "churn": churnKernelMemory, "oneQuota": spendOneQuota,
 	"watch": watchLateness, "crowd": crowd, "trespass": trespass, "streams": serveStreams, "callC": callC,
