@@ -3,9 +3,10 @@
 package process_test
 
 import (
-	"os"
 	"strings"
 	"testing"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/test/internal/harness"
 )
@@ -33,7 +34,7 @@ func TestSystemCalls(t *testing.T) {
 }
 
 // TestAsRoot is TestSystemCalls for what only root can do. The host's Linux is
-// asked first wherever root runs the tests.
+// asked first wherever the tests are run with every capability.
 func TestAsRoot(t *testing.T) {
 	t.Parallel()
 	build := func(a harness.Arch) string { return a.C(t, "testdata/identity.c", "-O1") }
@@ -42,10 +43,23 @@ func TestAsRoot(t *testing.T) {
 			t.Fatal(r)
 		}
 	}
-	if os.Geteuid() == 0 {
+	if hasEveryCapability(t) {
 		allPass(t, harness.Options{}.Exec(t, build(harness.Host())))
 	}
-	harness.Each(t, func(t *testing.T, a harness.Arch) { allPass(t, a.Run(t, "--user", "0:0", build(a))) })
+	harness.Each(t, func(t *testing.T, a harness.Arch) {
+		program := build(a)
+		allPass(t, a.Run(t, "--user", "0:0", program))
+		a.Run(t, "--user", "0:0", program, "role_mounts_open_no_route").Expect(t, 0, "")
+	})
+}
+
+func hasEveryCapability(t *testing.T) bool {
+	const needed = 1<<(unix.CAP_SYS_NICE+1) - 1 // and all below it
+	var sets [2]unix.CapUserData
+	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err != nil {
+		t.Fatal(err)
+	}
+	return sets[0].Effective&needed == needed
 }
 
 func TestARunningProgramIsNotWritten(t *testing.T) {

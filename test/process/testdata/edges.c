@@ -2,7 +2,9 @@
 #include "check.h"
 #include <linux/membarrier.h>
 #include <sys/epoll.h>
+#include <sys/inotify.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/sendfile.h>
 #include <sys/uio.h>
 
@@ -89,4 +91,60 @@ TEST(proc_and_sys)
 #ifdef __x86_64__
 	CHECK(!__builtin_cpu_supports("avx2") == !strstr(contents("/proc/cpuinfo", 0), " avx2 "));
 #endif
+}
+
+static char folder[] = "/dev/shm/edgesXXXXXX";
+
+static void enter_folder(void) { CHECK(mkdtemp(folder) && chdir(folder) == 0); }
+static void leave_folder(void) { unlink("file"), CHECK(rmdir(folder) == 0); }
+
+TEST(signals_name_their_descriptor)
+{
+	sigset_t wanted = block(SIGRTMIN);
+	siginfo_t info;
+	enter_folder();
+	int fd = open(".", O_RDONLY);
+	CHECK(fcntl(fd, F_SETSIG, SIGRTMIN) == 0 && fcntl(fd, F_NOTIFY, DN_CREATE) == 0 && creat("file", 0600) >= 0);
+	CHECK(sigwaitinfo(&wanted, &info) > 0 && info.si_fd == fd && info.si_code == POLL_MSG);
+	CHECK(pipe(ends) == 0 && fcntl(ends[0], F_SETSIG, SIGRTMIN) == 0 && fcntl(ends[0], F_SETOWN, getpid()) == 0);
+	CHECK(fcntl(ends[0], F_SETFL, O_ASYNC) == 0 && write(ends[1], "x", 1) == 1);
+	CHECK(sigwaitinfo(&wanted, &info) > 0 && info.si_fd == ends[0] && info.si_code == POLL_IN);
+	leave_folder();
+}
+
+TEST(watches_hear_of_removed_files)
+{
+	enter_folder();
+	int file = creat("file", 0600), all = inotify_init1(IN_NONBLOCK), named = inotify_init1(IN_NONBLOCK);
+	CHECK(inotify_add_watch(all, ".", IN_MODIFY) > 0 && inotify_add_watch(named, ".", IN_MODIFY | IN_EXCL_UNLINK) > 0);
+	CHECK(unlink("file") == 0 && write(file, "x", 1) == 1 && read(all, big, sizeof big) > 0);
+	FAILS(read(named, big, sizeof big), EAGAIN);
+	leave_folder();
+}
+
+TEST(leases)
+{
+	sigset_t wanted = block(SIGIO);
+	enter_folder();
+	int writer = creat("file", 0600), reader = open("file", O_RDONLY);
+	FAILS(fcntl(reader, F_SETLEASE, F_RDLCK), EAGAIN);
+	FAILS(fcntl(writer, F_SETLEASE, F_WRLCK), EAGAIN);
+	CHECK(close(writer) == 0 && fcntl(reader, F_SETLEASE, F_WRLCK) == 0 && fcntl(reader, F_GETLEASE) == F_WRLCK);
+	FAILS(open("file", O_RDONLY | O_NONBLOCK), EWOULDBLOCK);
+	CHECK(sigwaitinfo(&wanted, 0) == SIGIO && fcntl(reader, F_GETLEASE) == F_RDLCK && fcntl(reader, F_SETLEASE, F_RDLCK) == 0);
+	pid_t opener = CHILD(CHECK(open("file", O_RDONLY) >= 0 && open("file", O_WRONLY) >= 0));
+	CHECK(sigwaitinfo(&wanted, 0) == SIGIO && fcntl(reader, F_GETLEASE) == F_UNLCK && waitpid(opener, 0, WNOHANG) == 0);
+	CHECK(fcntl(reader, F_SETLEASE, F_UNLCK) == 0 && exited(opener, 0));
+	leave_folder();
+}
+
+TEST(times_of_access_and_birth)
+{
+	struct statx status;
+	struct timespec long_ago[] = {{1}, {2}};
+	int file = memfd_create("file", 0);
+	CHECK(write(file, "x", 1) == 1 && futimens(file, long_ago) == 0 && fcntl(file, F_SETFL, O_NOATIME) == 0 && pread(file, big, 1, 0) == 1);
+	CHECK(statx(file, "", AT_EMPTY_PATH, STATX_ALL, &status) == 0 && status.stx_atime.tv_sec == 1);
+	CHECK(fcntl(file, F_SETFL, 0) == 0 && pread(file, big, 1, 0) == 1 && statx(file, "", AT_EMPTY_PATH, STATX_ALL, &status) == 0);
+	CHECK(status.stx_mask & STATX_BTIME && status.stx_btime.tv_sec > 2 && status.stx_atime.tv_sec >= status.stx_btime.tv_sec);
 }

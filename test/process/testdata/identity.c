@@ -4,6 +4,7 @@
 #include <linux/capability.h>
 #include <linux/securebits.h>
 #include <sys/fsuid.h>
+#include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/sem.h>
 #include <sys/stat.h>
@@ -166,4 +167,71 @@ TEST(priority_is_inherited)
 	finish('h');
 	join(holder), join(rival);
 	CHECK(strcmp(order, "lhm") == 0);
+}
+
+static char folder[] = "/tmp/mountsXXXXXX";
+
+/* with_tmpfs runs a test in a new tmpfs. On the host, its mounts are in a namespace of its own. */
+static void with_tmpfs(void (*run)(void))
+{
+	CHECK(mkdtemp(folder));
+	pid_t child = CHILD(
+		unshare(CLONE_NEWNS);
+		CHECK(mount(0, "/", 0, MS_REC | MS_PRIVATE, 0) == 0 && mount("none", folder, "tmpfs", 0, "mode=0777") == 0 && chdir(folder) == 0);
+		run();
+		FAILS(umount(folder), EBUSY);
+		CHECK(chdir("/") == 0 && umount2(folder, MNT_DETACH) == 0));
+	CHECK(exited(child, 0) && rmdir(folder) == 0);
+}
+
+static int mode_of(int fd) { struct stat status; return CHECK(fstat(fd, &status) == 0), status.st_mode & 07777; }
+
+static void set_id_bits(void)
+{
+	umask(0);
+	CHECK(chown(".", 0, 54321) == 0 && chmod(".", 02777) == 0);
+	int roots = creat("roots", 06777);
+	CHECK(mode_of(roots) == 06777 && exited(CHILD(
+		CHECK(setgroups(0, 0) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) == 0);
+		CHECK(mode_of(creat("program", 02750)) == 0750 && mode_of(creat("data", 02640)) == 02640);
+		CHECK(write(roots, "x", 1) == 1 && mode_of(roots) == 0777)), 0));
+}
+
+TEST(set_id_bits_are_taken_away) { with_tmpfs(set_id_bits); }
+
+static void mounts(void)
+{
+	CHECK(mkdir("a", 0700) == 0 && mkdir("a/proc", 0700) == 0 && mkdir("b", 0700) == 0 && close(creat("a/file", 0700)) == 0);
+	FAILS(mount("none", "b", "nosuchfs", 0, 0), ENODEV);
+	FAILS(mount("a/file", "b", 0, MS_BIND, 0), ENOTDIR);
+	FAILS(umount("b"), EINVAL);
+	CHECK(mount("none", "a/proc", "proc", 0, 0) == 0 && mount("a", "b", 0, MS_BIND, 0) == 0 && access("b/proc/self", F_OK) < 0);
+	CHECK(mount("a", "b", 0, MS_BIND | MS_REC, 0) == 0 && access("b/proc/self", F_OK) == 0 && access("b/../a/file", F_OK) == 0);
+	CHECK(mount(0, "b", 0, MS_REMOUNT | MS_BIND | MS_RDONLY | MS_NOEXEC, 0) == 0 && access("a/file", W_OK | X_OK) == 0);
+	FAILS(open("b/file", O_WRONLY), EROFS);
+	FAILS(execl("b/file", "file", NULL), EACCES);
+	FAILS(rmdir("b"), EBUSY);
+	int fd = open("b/file", O_RDONLY);
+	FAILS(mmap(0, 4096, PROT_READ | PROT_EXEC, MAP_PRIVATE, fd, 0), EPERM);
+	CHECK(umount("b/proc") == 0);
+	FAILS(umount("b"), EBUSY);
+	CHECK(close(fd) == 0 && umount("b") == 0 && access("b/file", W_OK) == 0 && umount("b") == 0 && access("b/file", F_OK) < 0);
+	drop(CAP_SYS_ADMIN);
+	FAILS(umount("a/proc"), EPERM);
+	held()->effective |= BIT(CAP_SYS_ADMIN);
+	CHECK(store() == 0);
+}
+
+TEST(mounts) { with_tmpfs(mounts); }
+
+/* For Manx only: neither a written file nor a read-only share changes its nature under another name. */
+TEST(role_mounts_open_no_route)
+{
+	int file = creat("/tmp/written", 0700);
+	CHECK(write(file, "code", 4) == 4 && close(file) == 0 && close(creat("/tmp/alias", 0)) == 0);
+	CHECK(mount("/tmp/written", "/tmp/alias", 0, MS_BIND, 0) == 0 && mount(0, "/tmp/alias", 0, MS_REMOUNT | MS_BIND | MS_RDONLY, 0) == 0);
+	FAILS(mmap(0, 4096, PROT_READ | PROT_EXEC, MAP_PRIVATE, open("/tmp/alias", O_RDONLY), 0), EACCES);
+	CHECK(mount(self, "/tmp/alias", 0, MS_BIND, 0) == 0);
+	CHECK(mmap(0, 4096, PROT_READ | PROT_EXEC, MAP_PRIVATE, open("/tmp/alias", O_RDONLY), 0) != MAP_FAILED);
+	FAILS(mount(0, "/tmp/alias", 0, MS_REMOUNT | MS_BIND, 0), EPERM);
 }

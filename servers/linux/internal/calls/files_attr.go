@@ -13,8 +13,8 @@ func init() { register(pathSubject, attributeCalls) }
 
 var attributeCalls = []Call{
 	{Number: unix.SYS_FSTAT, Name: "fstat", Args: "fd p", Handler: sysFstat},
-	{Number: unix.SYS_NEWFSTATAT, Name: "newfstatat", Args: "fd path p x", Handler: sysFstatat, Limits: "Reading does not change the time of access."},
-	{Number: unix.SYS_STATX, Name: "statx", Args: "fd path x x p", Handler: sysStatx, Limits: "The basic fields only."},
+	{Number: unix.SYS_NEWFSTATAT, Name: "newfstatat", Args: "fd path p x", Handler: sysFstatat},
+	{Number: unix.SYS_STATX, Name: "statx", Args: "fd path x x p", Handler: sysStatx, Limits: "The basic fields, the mount's ID and, for the guest's own files, the time of birth."},
 	{Number: unix.SYS_STATFS, Name: "statfs", Args: "path p", Handler: sysStatfs},
 	{Number: unix.SYS_FSTATFS, Name: "fstatfs", Args: "fd p", Handler: sysFstatfs},
 	{Number: unix.SYS_FACCESSAT, Name: "faccessat", Args: "fd path o", Handler: sysFaccessat},
@@ -82,13 +82,19 @@ func sysStatx(t *process.Thread, a *Args) (int, error) {
 	stamp := func(at unix.Timespec) unix.StatxTimestamp {
 		return unix.StatxTimestamp{Sec: at.Sec, Nsec: uint32(at.Nsec)}
 	}
-	return 0, store(t, a[4], unix.Statx_t{
-		Mask: unix.STATX_BASIC_STATS, Blksize: vfs.PageSize, Nlink: attr.Links, Uid: attr.UID, Gid: attr.GID,
+	mountID, _ := at.Mount.ID()
+	status := unix.Statx_t{
+		Mask: unix.STATX_BASIC_STATS | unix.STATX_MNT_ID, Mnt_id: uint64(mountID),
+		Attributes_mask: unix.STATX_ATTR_MOUNT_ROOT, Attributes: uint64(unix.STATX_ATTR_MOUNT_ROOT * oneIf(at.IsMountRoot())), Blksize: vfs.PageSize, Nlink: attr.Links, Uid: attr.UID, Gid: attr.GID,
 		Mode: uint16(attr.Mode), Ino: attr.Inode, Size: uint64(attr.Size), Blocks: uint64(attr.Blocks),
 		Atime: stamp(attr.Atime), Ctime: stamp(attr.Ctime), Mtime: stamp(attr.Mtime),
 		Rdev_major: unix.Major(attr.Rdev), Rdev_minor: unix.Minor(attr.Rdev),
 		Dev_major: unix.Major(attr.Device), Dev_minor: unix.Minor(attr.Device),
-	})
+	}
+	if node, knows := at.Node.Ops.(vfs.Birthday); knows {
+		status.Mask, status.Btime = status.Mask|unix.STATX_BTIME, stamp(node.Born())
+	}
+	return 0, store(t, a[4], status)
 }
 
 func storeUsage(t *process.Thread, pointer Arg, at vfs.Location) (int, error) {

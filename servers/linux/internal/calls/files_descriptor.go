@@ -22,7 +22,7 @@ var descriptorCalls = []Call{
 	{Number: unix.SYS_PIPE2, Name: "pipe2", Args: "p x", Handler: sysPipe2},
 	{Number: unix.SYS_MEMFD_CREATE, Name: "memfd_create", Args: "s x", Handler: sysMemfdCreate, Limits: "No huge pages."},
 	{Number: unix.SYS_IOCTL, Name: "ioctl", Args: "fd x p", Handler: sysIoctl, Limits: "Those of terminals, and the FIO family."},
-	{Number: unix.SYS_FCNTL, Name: "fcntl", Args: "fd n x", Handler: sysFcntl, Limits: "No leases. " + hostLocks},
+	{Number: unix.SYS_FCNTL, Name: "fcntl", Args: "fd n x", Handler: sysFcntl, Limits: "Only the guest's own opens break a lease. " + hostLocks},
 	{Number: unix.SYS_FLOCK, Name: "flock", Args: "fd x", Handler: sysFlock, Limits: hostLocks},
 }
 
@@ -149,9 +149,9 @@ func sysIoctl(t *process.Thread, a *Args) (int, error) {
 		t.Files.SetCloseOnExec(a[0].Int(), request == ioctlCloseOnExec)
 		return 0, nil
 	case ioctlNonBlocking:
-		return 0, switchStatusFlag(t, f, unix.O_NONBLOCK, a[2])
+		return 0, switchStatusFlag(t, a[0].Int(), f, unix.O_NONBLOCK, a[2])
 	case ioctlAsync:
-		return 0, switchStatusFlag(t, f, unix.O_ASYNC, a[2])
+		return 0, switchStatusFlag(t, a[0].Int(), f, unix.O_ASYNC, a[2])
 	case unix.TIOCGPTPEER:
 		peer, err := tty.OpenPeer(t, f, a[2].Int())
 		if err != nil {
@@ -164,12 +164,12 @@ func sysIoctl(t *process.Thread, a *Args) (int, error) {
 }
 
 // switchStatusFlag sets or clears a flag of f, as the int at pointer says.
-func switchStatusFlag(t *process.Thread, f *vfs.File, flag int, pointer Arg) error {
+func switchStatusFlag(t *process.Thread, fd int, f *vfs.File, flag int, pointer Arg) error {
 	on, err := fetch[int32](t, pointer)
-	if err == nil {
-		f.SetStatus(f.Flags&^flag | flag*oneIf(on != 0))
+	if err != nil {
+		return err
 	}
-	return err
+	return setStatus(t, fd, f, f.Flags&^flag|flag*oneIf(on != 0))
 }
 
 // addAnonymous gives a descriptor to a new file that has only behaviour. The

@@ -38,8 +38,15 @@ func sysFcntl(t *process.Thread, a *Args) (int, error) {
 func controlFile(t *process.Thread, fd int, f *vfs.File, command int, argument Arg) (int, error) {
 	switch command {
 	case unix.F_SETFL:
-		f.SetStatus(argument.Int())
-		return 0, nil
+		return 0, setStatus(t, fd, f, argument.Int())
+	case unix.F_GETLEASE:
+		return f.Lease(), nil
+	case unix.F_SETLEASE:
+		err := f.SetLease(t.Credentials(), argument.Int())
+		if err == nil && argument.Int() != unix.F_UNLCK {
+			signalCaller(t, fd, f)
+		}
+		return 0, err
 	case unix.F_GETLK, unix.F_SETLK, unix.F_SETLKW, unix.F_OFD_GETLK, unix.F_OFD_SETLK, unix.F_OFD_SETLKW:
 		return 0, lockRecord(t, fd, f, command, argument)
 	case unix.F_GET_SEALS:
@@ -50,7 +57,26 @@ func controlFile(t *process.Thread, fd int, f *vfs.File, command int, argument A
 	case unix.F_GETPIPE_SZ, unix.F_SETPIPE_SZ:
 		return sizePipe(f, command, argument)
 	}
-	return controlNotices(t, f, command, argument)
+	return controlNotices(t, fd, f, command, argument)
+}
+
+// setStatus is F_SETFL.
+func setStatus(t *process.Thread, fd int, f *vfs.File, flags int) error {
+	added := flags &^ f.Flags
+	if added&unix.O_NOATIME != 0 && !t.Credentials().Owns(f.Node) {
+		return unix.EPERM
+	}
+	if f.SetStatus(flags); added&unix.O_ASYNC != 0 {
+		f.SignalAs(fd)
+	}
+	return nil
+}
+
+// signalCaller makes f's signals name a descriptor, and go to t's process unless f has an owner.
+func signalCaller(t *process.Thread, fd int, f *vfs.File) {
+	if f.SignalAs(fd); f.Owner() == 0 {
+		f.SetOwner(t.FileOwner(t.Process.ID))
+	}
 }
 
 func sizePipe(f *vfs.File, command int, argument Arg) (int, error) {
@@ -75,7 +101,7 @@ const (
 )
 
 // controlNotices serves the commands of fcntl for signal-driven input.
-func controlNotices(t *process.Thread, f *vfs.File, command int, argument Arg) (int, error) {
+func controlNotices(t *process.Thread, fd int, f *vfs.File, command int, argument Arg) (int, error) {
 	switch command {
 	case unix.F_GETOWN:
 		return f.Owner(), nil
@@ -99,9 +125,8 @@ func controlNotices(t *process.Thread, f *vfs.File, command int, argument Arg) (
 		if !f.Node.IsDir() {
 			return 0, unix.ENOTDIR
 		}
-		if f.WatchFolder(argument.Uint32()); f.Owner() == 0 {
-			f.SetOwner(t.FileOwner(t.Process.ID))
-		}
+		f.WatchFolder(argument.Uint32())
+		signalCaller(t, fd, f)
 		return 0, nil
 	case unix.F_GETSIG:
 		return int(f.Signal()), nil

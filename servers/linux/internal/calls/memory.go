@@ -76,6 +76,7 @@ func sysMmap(t *process.Thread, a *Args) (int, error) {
 			return 0, unix.EINVAL
 		}
 		defer file.Hold().Release()
+		r.NeverCode = file.Mount.NoExec
 		if r.File, err = file.Mapping(); err == nil && r.Shared && r.Rights.Has(abi.Write) {
 			err = file.ShareWrites()
 		}

@@ -22,6 +22,7 @@ type node struct {
 	vfs.Node
 	entries vfs.Entries[*vfs.Node]
 	target  string
+	born    unix.Timespec
 	// linkable is set while an O_TMPFILE has had no name.
 	linkable bool
 	freed    bool
@@ -48,7 +49,7 @@ func of(n *vfs.Node) *node {
 func newNode(device uint64, spec *vfs.Spec) *vfs.Node {
 	n := &node{target: spec.Target}
 	n.Attr, n.Ops = vfs.NewAttr(device, spec.Mode, spec.UID, spec.GID), n
-	n.Size = int64(len(spec.Target))
+	n.Size, n.born = int64(len(spec.Target)), n.Ctime
 	vfs.NameBudget.Force(nodeCost + len(spec.Target))
 	switch {
 	case n.IsDir():
@@ -82,6 +83,8 @@ func NewFile(c vfs.Caller, name string, seals vfs.Seals, mode uint32) (*vfs.File
 
 func (*node) KeepsXattrs() {}
 
+func (n *node) Born() unix.Timespec { return n.born }
+
 func (n *node) Refresh(vfs.Location) {
 	const entrySize = 20 // as Linux's tmpfs pretends
 	if n.Data != nil {
@@ -97,11 +100,11 @@ func (n *node) Change(_ vfs.Location, change *vfs.Change) error {
 }
 
 func (*node) Usage(vfs.Location) (unix.Statfs_t, error) {
-	usage := memory.Usage()
+	usage, names := memory.Usage(), memory.MostHeapRoom()*3/4
 	free := uint64(max(usage.TmpLimit-usage.Shared, 0))
 	return unix.Statfs_t{
 		Type: unix.TMPFS_MAGIC, Bsize: vfs.PageSize, Blocks: uint64(usage.TmpLimit), Bfree: free, Bavail: free,
-		Files: uint64(vfs.NameBudget.Limit / (nodeCost + nameCost)), Ffree: uint64(vfs.NameBudget.Left() / (nodeCost + nameCost)),
+		Files: uint64(names / (nodeCost + nameCost)), Ffree: uint64(max(names-vfs.NameBudget.Used, 0) / (nodeCost + nameCost)),
 	}, nil
 }
 
@@ -145,7 +148,8 @@ func (n *node) Lookup(_ vfs.Caller, _ vfs.Location, name string) (*vfs.Node, err
 	return nil, unix.ENOENT
 }
 
-func (n *node) List(_ vfs.Caller, _ vfs.Location, position int64, emit func(vfs.Entry) bool) error {
+func (n *node) List(_ vfs.Caller, at vfs.Location, position int64, emit func(vfs.Entry) bool) error {
+	at.NoteAccess()
 	n.entries.From(position, func(name string, child *vfs.Node, next int64) bool {
 		return emit(vfs.Entry{Name: name, Inode: child.Inode, Type: vfs.EntryType(child.Mode), Next: next})
 	})

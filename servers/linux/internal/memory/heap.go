@@ -46,11 +46,13 @@ func (h *heapPacer) tighten() bool {
 // HeapRoom returns how many bytes of the server's heap programs may make it keep,
 // for all their files, buffers and other objects together. It is a third of the
 // memory that their pages and mappings leave, since a heap takes more than twice
-// what it keeps. A little is always left, out of the server's reserve, so that pipes
-// still work while one program has all the rest.
+// what it keeps.
 func HeapRoom() int64 {
-	const recordSize, alwaysLeft = 400, 32
-	p, start := &system.pool, int64(system.heap.startPages)*PageSize
-	pinned := int64(p.presentCount-p.freeCount-system.cache.pages) * PageSize
-	return max((start-pinned)/3-int64(system.records)*recordSize, start/alwaysLeft)
+	const recordSize = 400
+	p := &system.pool
+	unpinned := system.heap.startPages - (p.presentCount - p.freeCount - system.cache.pages)
+	return int64(unpinned)*PageSize/3 - int64(system.records)*recordSize
 }
+
+// MostHeapRoom is what HeapRoom returns while programs have no memory.
+func MostHeapRoom() int64 { return int64(system.heap.startPages) * PageSize / 3 }

@@ -35,6 +35,8 @@ type Request struct {
 	// NoReserve waives the check that the memory could ever be provided.
 	NoReserve bool
 	Populate  bool
+	// NeverCode is set for a file on a mount with noexec.
+	NeverCode bool
 	// Locked is MAP_LOCKED.
 	Locked bool
 }
@@ -68,7 +70,7 @@ func (s *Space) Map(caller Caller, r *Request) (Address, error) {
 	}
 	a, offset := s.areaFor(r), r.Offset
 	switch {
-	case r.Locked && s.limits.Locked == 0:
+	case r.Locked && s.limits.Locked == 0, r.NeverCode && r.Rights.Has(abi.Execute):
 		return 0, unix.EPERM
 	case !a.maxRights.Has(a.rights):
 		return 0, unix.EACCES
@@ -92,6 +94,9 @@ func (s *Space) areaFor(r *Request) area {
 	}
 	if r.GrowsDown {
 		a.traits |= growsDown
+	}
+	if r.NeverCode {
+		a.rights, a.maxRights = r.Rights, abi.ReadWrite
 	}
 	if r.Locked {
 		a.traits |= locked

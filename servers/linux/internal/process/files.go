@@ -45,10 +45,11 @@ func (t *Thread) Ignores(signal unix.Signal) bool {
 // the ID is negative. The file signals only those whom t could.
 func (t *Thread) FileOwner(id ID) vfs.Owner {
 	sender := t.Identity
-	return vfs.Owner{ID: int(id), Send: func(signal unix.Signal) {
+	return vfs.Owner{ID: int(id), Send: func(alert vfs.Alert) {
+		info := infoOf(alert)
 		send := func(p *Process) {
 			if p != nil && sender.maySignal(p) {
-				p.Signal(KernelSignal(signals.Signal(signal)))
+				p.Signal(&info)
 			}
 		}
 		if id > 0 {
@@ -59,6 +60,21 @@ func (t *Thread) FileOwner(id ID) vfs.Owner {
 			}
 		}
 	}}
+}
+
+func infoOf(alert vfs.Alert) signals.Info {
+	const fromFile sigframe.Code = -5 // SI_SIGIO
+	signal, code, events := signals.Signal(alert.Signal), sigframe.Code(alert.Reason), vfs.Readable
+	if alert.Reason == vfs.ForMessage {
+		events |= unix.EPOLLMSG
+	}
+	switch {
+	case signal == 0:
+		return *KernelSignal(signals.Signal(unix.SIGIO))
+	case signals.Synchronous.Has(signal) || signal == signals.Child: // These give the codes other meanings.
+		code = fromFile
+	}
+	return signals.FileInfo(signal, code, uint32(events), alert.Descriptor)
 }
 
 // connectFiles lets terminals send signals.

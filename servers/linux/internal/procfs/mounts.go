@@ -17,10 +17,14 @@ func mountPoint(m *vfs.Mount) string {
 }
 
 func mountOptions(m *vfs.Mount) string {
+	options := "rw,nosuid"
 	if m.ReadOnly {
-		return "ro,nosuid"
+		options = "ro,nosuid"
 	}
-	return "rw,nosuid"
+	if m.NoExec {
+		options += ",noexec"
+	}
+	return options + ",relatime"
 }
 
 func mountTable(vfs.Caller) (b []byte, _ error) {
@@ -31,20 +35,10 @@ func mountTable(vfs.Caller) (b []byte, _ error) {
 }
 
 func mountInfo(vfs.Caller) (b []byte, _ error) {
-	mounts := vfs.Mounts()
-	var points []string
-	for _, m := range mounts {
-		points = append(points, mountPoint(m))
-	}
-	for i, m := range mounts {
-		parent := 0
-		for j, above := range points {
-			if strings.HasPrefix(points[i], above+"/") && len(above) > len(points[parent]) {
-				parent = j
-			}
-		}
-		b = fmt.Appendf(b, "%d %d %d:%d / %s %s - %s %[7]s %[8]s\n", i+1, parent+1,
-			unix.Major(m.Root.Device), unix.Minor(m.Root.Device), points[i], mountOptions(m), m.Type, mountOptions(m)[:len("ro")])
+	for _, m := range vfs.Mounts() {
+		id, parent := m.ID()
+		b = fmt.Appendf(b, "%d %d %d:%d / %s %s - %s %[7]s %[8]s\n", id, parent,
+			unix.Major(m.Root.Device), unix.Minor(m.Root.Device), mountPoint(m), mountOptions(m), m.Type, mountOptions(m)[:len("ro")])
 	}
 	return b, nil
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/servers/linux/internal/events"
@@ -30,6 +31,7 @@ func settings() []entry {
 func fileSettings() []entry {
 	return []entry{
 		folder("inotify", number("max_queued_events", events.MaxRecords)),
+		number("lease-break-time", int(vfs.LeaseBreakTime/time.Second)), number("leases-enable", 1),
 		folder("mqueue",
 			number("msg_max", mqueue.MaxMessages), number("msgsize_max", mqueue.MaxMessageSize), number("queues_max", mqueue.MaxQueues)),
 		number("nr_open", vfs.MaxDescriptors),
