@@ -111,7 +111,7 @@ func (q *Queue) Append(p []byte) (int, error) {
 
 // Force adds all of p even beyond the budget, where something else bounds it.
 func (q *Queue) Force(p []byte) {
-	loan := mostFor(len(p)) + int(max(vfs.BufferBudget.Used-vfs.BufferBudget.Limit, 0))
+	loan := mostFor(len(p)) + int(vfs.BufferBudget.Overdraft())
 	vfs.BufferBudget.Refund(loan)
 	_, _ = q.Append(p) // The loan has made room.
 	vfs.BufferBudget.Force(loan)

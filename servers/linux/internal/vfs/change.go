@@ -59,6 +59,16 @@ func (ch *Change) Apply(n *Node) {
 	n.Ctime = now
 }
 
+// dropSetID takes the set-ID bits from a file that somebody without privilege has written.
+func (n *Node) dropSetID(writer *Credentials) {
+	if n.Mode&(unix.S_ISUID|unix.S_ISGID) == 0 || writer.Can(unix.CAP_FSETID) {
+		return
+	}
+	if n.Mode &^= unix.S_ISUID; n.Mode&unix.S_IXGRP != 0 || !writer.InGroup(n.GID) {
+		n.Mode &^= unix.S_ISGID
+	}
+}
+
 func setTime(field *unix.Timespec, wanted, now unix.Timespec) {
 	switch wanted.Nsec {
 	case unix.UTIME_OMIT:
@@ -163,5 +173,6 @@ func resize(c Caller, at Location, size int64) error {
 	case size > old && seals&SealGrow != 0, size < old && seals&SealShrink != 0:
 		return unix.EPERM
 	}
+	at.Node.dropSetID(c.Credentials())
 	return at.change(&Change{Kind: ChangeSize, Size: size})
 }

@@ -118,7 +118,10 @@ func (l Location) Usage() (unix.Statfs_t, error) {
 	usage, err := l.Node.Ops.Usage(l)
 	usage.Namelen, usage.Frsize = MaxName, usage.Bsize
 	const flagsValid = 0x20 // ST_VALID
-	usage.Flags = flagsValid | unix.ST_NOSUID | unix.ST_NOATIME
+	usage.Flags = flagsValid | unix.ST_NOSUID | unix.ST_RELATIME
+	if l.Mount.NoExec {
+		usage.Flags |= unix.ST_NOEXEC
+	}
 	if l.Mount.ReadOnly {
 		usage.Flags |= unix.ST_RDONLY
 	}

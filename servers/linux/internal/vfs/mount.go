@@ -4,10 +4,10 @@ import "slices"
 
 // A Mount shows a node, and all beneath it, under a name in a folder. Unlike
 // Linux's, it needs nothing to cover: the name appears even in a read-only
-// folder that lacks it. Mounts are made before the first program starts.
+// folder that lacks it. Programs make theirs with [Cover].
 type Mount struct {
-	Root     *Node
-	ReadOnly bool
+	Root             *Node
+	ReadOnly, NoExec bool
 	// Type and Magic name the file system in /proc/mounts and in statfs.
 	Type  string
 	Magic int64
@@ -19,6 +19,9 @@ type Mount struct {
 	// lower, if any, shows its entries in the top folder where that lacks them.
 	// upper is the way back.
 	lower, upper *Mount
+	id           int
+	// made is nil for a mount that the guest started with.
+	made *madeMount
 }
 
 // mounts lists the mounts in the order in which they were made.
@@ -31,12 +34,14 @@ func Mounts() []*Mount {
 
 // MountRoot makes m the root of the guest, and returns its location.
 func MountRoot(m *Mount) Location {
+	m.number()
 	mounts = append(mounts[:0], m)
 	return m.Top()
 }
 
 // Graft shows m as name in the folder dir, in place of whatever has that name.
 func Graft(dir Location, name string, m *Mount) {
+	m.number()
 	m.dir, m.name = dir, name
 	extra := dir.Node.extras()
 	if old := dir.graft(name); old != nil {

@@ -40,6 +40,10 @@ func create(c Caller, dir Location, name string, spec *Spec) (Location, error) {
 	if err := mayAdd(cred, dir); err != nil {
 		return Location{}, err
 	}
+	const setsGroup = unix.S_ISGID | unix.S_IXGRP
+	if dir.Node.Mode&unix.S_ISGID != 0 && spec.Mode&setsGroup == setsGroup && !cred.InGroup(dir.Node.GID) && !cred.Can(unix.CAP_FSETID) {
+		spec.Mode &^= unix.S_ISGID // It would run with the folder's group, which its maker is not in.
+	}
 	kind := spec.Mode & unix.S_IFMT
 	if kind != unix.S_IFLNK {
 		spec.Masked = spec.Mode & c.Context().Umask

@@ -11,8 +11,25 @@ type Owner struct {
 	// ID is a process, or a group if negative, or zero for none.
 	ID int
 	// Send signals it, with the rights of whoever named it.
-	Send func(unix.Signal)
+	Send func(Alert)
 }
+
+// An Alert is a signal about a file.
+type Alert struct {
+	// Signal is that of F_SETSIG. Without one it is a plain SIGIO, which tells nothing more.
+	Signal     unix.Signal
+	Reason     Reason
+	Descriptor int
+}
+
+// Reason is the si_code of an Alert.
+type Reason int32
+
+// The reasons.
+const (
+	ForInput   Reason = 1 // POLL_IN
+	ForMessage Reason = 3 // POLL_MSG
+)
 
 // notice is the state of signal-driven input: O_ASYNC and F_NOTIFY.
 type notice struct {
@@ -20,26 +37,26 @@ type notice struct {
 	signal unix.Signal
 	watch  sched.Watch
 	file   *File
+	fd     int    // by which the signals were asked for
 	wanted uint32 // the DN_ flags
 }
 
 func (f *File) notices() *notice {
 	if f.notice == nil {
 		f.notice = &notice{file: f}
-		f.notice.watch.Notify = f.notice.send
+		f.notice.watch.Notify = func() { f.notice.send(ForInput) }
 	}
 	return f.notice
 }
 
-func (n *notice) send() {
-	signal := n.signal
-	if signal == 0 {
-		signal = unix.SIGIO
-	}
+func (n *notice) send(reason Reason) {
 	if n.owner.ID != 0 {
-		n.owner.Send(signal)
+		n.owner.Send(Alert{n.signal, reason, n.fd})
 	}
 }
+
+// SignalAs sets the descriptor that f's signals name.
+func (f *File) SignalAs(fd int) { f.notices().fd = fd }
 
 func (f *File) stopNotices() {
 	if f.notice != nil {
@@ -74,7 +91,7 @@ func (f *File) WatchFolder(flags uint32) {
 func (n *notice) Hear(h Happening) {
 	for bit, events := range folderEvents {
 		if n.wanted>>bit&1 != 0 && h.Mask&events != 0 {
-			if n.send(); n.wanted&manyShots == 0 {
+			if n.send(ForMessage); n.wanted&manyShots == 0 {
 				n.file.WatchFolder(0)
 			}
 			return

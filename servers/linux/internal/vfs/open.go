@@ -101,7 +101,7 @@ func OpenProgram(c Caller, at Location) (*File, error) {
 	if at.Node.IsLink() {
 		return nil, unix.ELOOP
 	}
-	if !at.Node.IsRegular() || c.Credentials().May(at.Node, MayExecute) != nil {
+	if !at.Node.IsRegular() || at.Check(c.Credentials(), MayExecute) != nil {
 		return nil, unix.EACCES
 	}
 	return openClaiming(c, at, unix.O_RDONLY, beingRun, at.Node.opens == 0)
@@ -124,7 +124,10 @@ func openClaiming(c Caller, at Location, flags int, wanted claim, byName bool) (
 	}
 	f.Flags, f.ByName, f.claim = f.Flags|largeFile, byName, wanted
 	at.Node.claims += wanted
-	ops, err := at.Node.Ops.Open(c, f)
+	var ops FileOps
+	if err = f.breakLeases(); err == nil {
+		ops, err = at.Node.Ops.Open(c, f)
+	}
 	if err == nil {
 		f.Ops = ops
 		f.announce(unix.IN_OPEN)
@@ -199,6 +202,9 @@ func (l Location) Check(cred *Credentials, wanted Access) error {
 	stored := l.Node.IsRegular() || l.Node.IsDir() || l.Node.IsLink()
 	if wanted&MayWrite != 0 && stored && l.Mount.ReadOnly {
 		return unix.EROFS
+	}
+	if wanted&MayExecute != 0 && l.Node.IsRegular() && l.Mount.NoExec {
+		return unix.EACCES
 	}
 	return cred.May(l.Node, wanted)
 }

@@ -16,6 +16,9 @@ type Regular struct{ Inert }
 
 // Read copies from the file's pages.
 func (Regular) Read(io *IO) (int, error) {
+	if io.File.Flags&unix.O_NOATIME == 0 {
+		io.File.NoteAccess()
+	}
 	return ReadObject(io.Buffer, io.File.Node.Data, io.Offset, MaxTransfer)
 }
 
@@ -39,6 +42,7 @@ func (Regular) Write(io *IO) (int, error) {
 	}
 	offset := io.Offset
 	node.Touch()
+	node.dropSetID(io.Caller.Credentials())
 	return io.Drain(io.Len(), func(piece []byte) (int, error) {
 		n, err := node.Data.WriteAt(piece, offset)
 		offset += int64(n)

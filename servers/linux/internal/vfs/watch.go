@@ -14,6 +14,8 @@ type Happening struct {
 	Name string
 	// Cookie is the same for the two halves of a rename.
 	Cookie uint32
+	// Unlinked says that the entry has been removed, though its file is still open.
+	Unlinked bool
 }
 
 // A Watcher hears what happens to a node and, in a folder, to its entries.
@@ -62,6 +64,8 @@ func (l *Location) announce(event uint32) {
 func (l *Location) announceWatched(event uint32) {
 	if dir, name, ok := l.up(); ok && l.Node.Links > 0 {
 		dir.Node.tellOfEntry(event, name, l.Node, 0)
+	} else if ok && !l.Node.IsDir() {
+		dir.Node.tell(Happening{Mask: event, Name: name, Unlinked: true})
 	}
 	l.Node.tellOfEntry(event, "", l.Node, 0)
 }
@@ -71,7 +75,7 @@ func (n *Node) tellOfEntry(event uint32, name string, subject *Node, cookie uint
 	if subject.IsDir() {
 		event |= unix.IN_ISDIR
 	}
-	n.tell(Happening{event, name, cookie})
+	n.tell(Happening{Mask: event, Name: name, Cookie: cookie})
 }
 
 func announceRename(from, to Location, moved *Node) {
