@@ -39,7 +39,9 @@ func onTerminal(t *testing.T, cmd *exec.Cmd) *terminal {
 	if cmd.Stdin == nil {
 		cmd.Stdin = slave
 	}
-	cmd.Stdout, cmd.Stderr = slave, slave
+	if cmd.Stdout = slave; cmd.Stderr == nil {
+		cmd.Stderr = slave
+	}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true, Ctty: 1}
 	harness.Start(t, cmd)
 	return term

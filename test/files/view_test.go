@@ -28,7 +28,7 @@ func tree(t *testing.T, names ...string) string {
 	return top
 }
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

@@ -2,10 +2,12 @@ package share
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"os"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -25,11 +27,14 @@ type watcher struct {
 	mu sync.Mutex
 	// queue is the inotify descriptor, made at first need, and fd its number.
 	queue   *os.File
+	raw     syscall.RawConn
 	fd      int
 	stopped bool
 	watches map[int32]*watch // by inotify's number
-	serial  hostlink.Serial
-	events  []byte
+	// removals counts the watches that have been removed.
+	removals uint64
+	serial   hostlink.Serial
+	events   []byte
 }
 
 // A watch is inotify's watch on one file or folder.
@@ -68,14 +73,17 @@ func (w *watcher) add(h *handle) bool {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if h.watch == nil && w.start() {
-		// This asks no file server anything: the descriptor has found the file.
-		if number, err := unix.InotifyAddWatch(w.fd, pathOf(h.fd), allEvents); err == nil {
-			if h.watch = w.watches[int32(number)]; h.watch == nil {
-				h.watch = &watch{number: int32(number)}
-				w.watches[h.watch.number] = h.watch
-			}
-			h.watch.handles = append(h.watch.handles, h)
+	for h.watch == nil && w.start() {
+		removals, number, err := w.removals, 0, error(nil)
+		w.mu.Unlock() // Linux checks the permission, for which it may ask a file server.
+		closed := w.raw.Control(func(fd uintptr) { number, err = unix.InotifyAddWatch(int(fd), pathOf(h.fd), allEvents) })
+		if w.mu.Lock(); closed != nil || err != nil {
+			break
+		}
+		// A removal meanwhile may have been of this very watch, unless that is still in the table.
+		if watched := w.watches[int32(number)]; h.watch == nil && (watched != nil || w.removals == removals) {
+			h.watch = cmp.Or(watched, &watch{number: int32(number)})
+			w.watches[h.watch.number], h.watch.handles = h.watch, append(h.watch.handles, h)
 		}
 	}
 	if h.watch != nil {
@@ -93,6 +101,7 @@ func (w *watcher) start() bool {
 			return false
 		}
 		w.queue, w.events = os.NewFile(uintptr(w.fd), "inotify"), make([]byte, 16<<10)
+		w.raw, _ = w.queue.SyscallConn() // It fails only for a nil file.
 		go w.run()
 	}
 	return !w.stopped
@@ -107,25 +116,24 @@ func (w *watcher) remove(h *handle) {
 	}
 	if old.handles = slices.DeleteFunc(old.handles, func(other *handle) bool { return other == h }); len(old.handles) == 0 {
 		delete(w.watches, old.number)
+		w.removals++
 		_, _ = unix.InotifyRmWatch(w.fd, uint32(old.number)) // It has gone already if its file has.
 	}
 }
 
 func (w *watcher) close() {
 	w.mu.Lock()
-	w.stopped = true
-	w.mu.Unlock()
-	if w.queue != nil {
+	defer w.mu.Unlock()
+	if w.stopped = true; w.queue != nil {
 		go w.queue.Close() // Linux takes many milliseconds over it.
 	}
 }
 
 // run passes events on when no frame does.
 func (w *watcher) run() {
-	raw, err := w.queue.SyscallConn()
-	for err == nil {
+	for err := error(nil); err == nil; {
 		// Read waits for the queue whenever the function returns false.
-		err = raw.Read(func(fd uintptr) bool {
+		err = w.raw.Read(func(fd uintptr) bool {
 			waiting, _ := unix.IoctlGetUint32(int(fd), unix.TIOCINQ)
 			return waiting > 0
 		})

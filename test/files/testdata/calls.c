@@ -66,6 +66,7 @@ static int events_of(int fd, int wanted)
 
 #include "names.h"
 #include "contents.h"
+#include "storage.h"
 #include "streams.h"
 #include "sockets.h"
 #include "terminals.h"

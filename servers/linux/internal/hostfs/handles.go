@@ -43,6 +43,9 @@ type handle struct {
 	// These are for a handle that writes. failure is that of a write which has returned.
 	opened  vfs.Location
 	failure error
+	// end is where the host has said that the last write ended. guessedEnd, unless
+	// zero, is the position that an append has left without waiting to hear that.
+	end, guessedEnd int64
 }
 
 func (h *handle) has(t traits) bool { return h.traits&t == t }

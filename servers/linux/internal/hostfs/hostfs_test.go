@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"math"
 	"os"
 	"runtime"
@@ -404,10 +405,15 @@ func TestWritesAreByteExactAndAppendsGoToTheEnd(t *testing.T) {
 	g.put("/file", ".HHHH")
 	g.write(f, "g")
 	g.append(log, "1")
+	_, err := g.openOnHost("/file").WriteAt([]byte("H"), 6)
+	g.check(err)
 	g.append(log, "2")
+	if position, _ := log.Ops.SeekTo(log, 0, io.SeekCurrent); position != 8 {
+		t.Errorf("the append has left the position %d", position)
+	}
 	vfs.Settled(func() { f.Release(); log.Release() })
-	g.expectOnHost("/file", "gHHHH12")
-	g.expect("/file", "gHHHH12")
+	g.expectOnHost("/file", "gHHHH1H2")
+	g.expect("/file", "gHHHH1H2")
 }
 
 func TestThreadsShareAPositionAndANewName(t *testing.T) {

@@ -219,6 +219,11 @@ func (n *node) startUnlock(h *handle, extent vfs.Lock) {
 		n.Data.WriteBack()
 	}
 	extent.Type = unix.F_UNLCK
-	n.start(lockRequest(h.hold(), extent), nil, func(error) { h.release() }) // Closing the handle unlocks it in any case.
+	done := func(error) {} // Closing the handle unlocks it in any case.
+	if !h.has(writes) {    // Its closing would not wait in the file's lane.
+		h.hold()
+		done = func(error) { h.release() }
+	}
+	n.start(lockRequest(h, extent), nil, done)
 	vfs.SettleAfterwards(n)
 }

@@ -67,9 +67,13 @@ func (n *node) Create(_ vfs.Location, name string, spec *vfs.Spec) (*vfs.Node, e
 
 // adoptNew returns the node of a file that the guest has made in the folder n.
 func (n *node) adoptNew(name string, reply *hostlink.Opened, asked moment) *node {
-	// A node from before the request is of a file whose number the host has reused.
-	if old := n.fs.find(keyOf(&reply.Attr, n.share)); old != nil && old.described < asked && len(old.handles) == 0 {
-		n.fs.forget(old)
+	// A node from before the request is of a file whose number the host has reused. Only
+	// a file server does that while the file is open. But a lookup may have overtaken the
+	// request, and then the old node must not hide what is written.
+	if old := n.fs.find(keyOf(&reply.Attr, n.share)); old != nil && old.described < asked && old.handleThat(followed) == nil {
+		if n.fs.forget(old); old.Data != nil {
+			old.Data.MarkWritten()
+		}
 	}
 	expiry := n.changed(reply.AsOf, asked)
 	made := n.fs.adopt(n.share, n, answer{Found: &reply.Found, asked: asked}, expiry)

@@ -162,6 +162,7 @@ func (fs *FS) Finish() {
 	for _, h := range fs.handles.byNumber {
 		if h.has(writes) {
 			h.startClosing()
+			h.traits &^= writes // It must not be closed again.
 		}
 	}
 	for fs.outbox.unanswered > 0 && fs.link.Err() == nil {

@@ -122,6 +122,9 @@ func (n *node) installOpened(reply *hostlink.Opened, access hostlink.Access, sha
 
 func (r regular) Close(*vfs.File) {
 	h, n := r.handle, r.handle.node
+	if h.has(writes) {
+		n.Data.WriteBack() // Nothing else may be able to.
+	}
 	kept := n.handleThat(forMappings)
 	needed := kept == nil || h.has(writes) && n.Data.MappedWritable() && n.handleThat(forMappings|writes) == nil
 	if n.Data.Mapped() && h.has(reads) && needed {
@@ -157,10 +160,17 @@ func (r regular) Read(transfer *vfs.IO) (done int, err error) {
 
 func (r regular) SeekTo(f *vfs.File, offset int64, whence int) (int64, error) {
 	h, n := r.handle, r.handle.node
-	if whence == io.SeekStart || whence == io.SeekCurrent {
+	guessed := h.guessedEnd != 0 && h.guessedEnd == f.Offset
+	if whence == io.SeekStart || whence == io.SeekCurrent && !guessed {
 		return vfs.Seek(f, offset, whence, 0)
 	}
 	defer f.Hold().Release()
+	if whence == io.SeekCurrent {
+		if n.Settle(); n.isSettled() && h.guessedEnd == f.Offset && h.failure == nil {
+			f.Offset, h.guessedEnd = h.end, 0
+		}
+		return vfs.Seek(f, offset, whence, 0)
+	}
 	if whence != unix.SEEK_DATA && whence != unix.SEEK_HOLE {
 		n.revalidate(f.Location)
 		return vfs.Seek(f, offset, whence, n.Data.Size())

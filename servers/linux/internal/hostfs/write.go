@@ -35,9 +35,6 @@ func (r regular) Write(transfer *vfs.IO) (int, error) {
 	if err := h.takeFailure(); err != nil {
 		return 0, err
 	}
-	if transfer.Append && !transfer.Alone {
-		n.revalidate(transfer.File.Location)
-	}
 	if err := transfer.Bound(); err != nil {
 		return 0, err
 	}
@@ -50,6 +47,7 @@ func (r regular) Write(transfer *vfs.IO) (int, error) {
 	data, durable := box.scratch[:length], transfer.File.Flags&unix.O_DSYNC != 0
 	if n.alter(); transfer.Append {
 		n.Data.Append(length)
+		h.guessedEnd = transfer.Offset + int64(length)
 	} else {
 		n.Data.Overwrite(data, transfer.Offset)
 	}
@@ -80,7 +78,7 @@ func (h *handle) wrote(reply *hostlink.Written, end int64, err error) error {
 	if err == nil && reply.Errno != 0 {
 		err = reply.Errno
 	}
-	if h.traits &^= roomy; reply.Roomy {
+	if h.traits, h.end = h.traits&^roomy, reply.End; reply.Roomy {
 		h.traits |= roomy
 	}
 	if err != nil || reply.End != end { // An append may have come after somebody else's.
@@ -98,7 +96,7 @@ func (h *handle) writeAndWait(transfer *vfs.IO, data []byte, durable bool) (int,
 	}
 	err := h.wrote(reply, end, call(request, reply, data))
 	if reply.Count > 0 {
-		transfer.Offset = reply.End - int64(reply.Count)
+		transfer.Offset, h.guessedEnd = reply.End-int64(reply.Count), 0
 	}
 	if err == nil && durable {
 		scope := hostlink.SyncData
@@ -125,7 +123,11 @@ func (n *node) truncate(size int64) error {
 	defer h.release()
 	n.Data.WriteBack()
 	n.alter()
-	n.Data.Truncate(size)
+	// The cache takes what is added to be zeroes, which holds only if it knew the size.
+	guessed := size > n.Data.Size() && (!h.has(followed) || !holds(n.expiry))
+	if n.Data.Truncate(size); guessed {
+		n.distrust()
+	}
 	err := n.startAndWait(&hostlink.Truncate{OnFile: h.file(), Size: size}, nil)
 	if err != nil {
 		n.distrust()

@@ -112,9 +112,7 @@ func (s *Space) fetchFor(a Address) {
 	start, limit := m.around(a)
 	o.Hold()
 	defer o.Release()
-	if offset >= o.size {
-		o.source.Refresh()
-	}
+	o.source.Refresh()
 	o.fetch(start, offset+1, limit)
 }
 
@@ -191,10 +189,10 @@ func (o *Object) framesFrom(start int64, count int) ([]frame, error) {
 // addPages takes frames that hold length bytes from start on. It frees those that
 // lie beyond the end, or that another fiber has brought meanwhile.
 func (o *Object) addPages(start int64, frames []frame, length int) {
-	end := min(start+int64(length), o.stored)
+	end := start + int64(length) // If the source has grown, a mapping shows that, and not zeroes.
 	for i, f := range frames {
 		at := start + int64(i)*PageSize
-		if at >= end || o.residentPage(at) != noFrame {
+		if at >= min(end, o.stored) || o.residentPage(at) != noFrame {
 			f.release()
 			continue
 		}

@@ -40,7 +40,7 @@ const MaxTransfer = 1 << 20
 const MaxObjectSize = math.MaxInt64 - MaxTransfer
 
 // An Object holds the contents of a file or of shared memory. Bytes of its
-// frames beyond its size are zero, unless a shared mapping wrote them.
+// frames beyond its size are zero, unless a shared mapping wrote them or the source has grown.
 type Object struct {
 	source   Source // nil for an in-memory object
 	size     int64
@@ -204,7 +204,7 @@ func (o *Object) WriteAt(p []byte, offset int64) (int, error) {
 func (o *Object) Overwrite(p []byte, offset int64) {
 	o.MarkWritten()
 	if o.version++; offset > o.size {
-		o.clearTail()
+		o.dropTail()
 	}
 	end := offset + int64(len(p))
 	for at := offset; at < end && o.resident > 0; at = pageStart(at) + PageSize {
@@ -217,12 +217,18 @@ func (o *Object) Overwrite(p []byte, offset int64) {
 // where they will land, since others may be appending too.
 func (o *Object) Append(count int) {
 	o.MarkWritten()
+	o.dropTail()
+	o.size += int64(count)
+	o.stored, o.version = o.size, o.version+1
+}
+
+// dropTail drops a page that is partly beyond the end of o. Only the source knows
+// what comes next.
+func (o *Object) dropTail() {
 	if o.residentPage(o.size) != noFrame {
 		o.store(o.findCluster(o.size), onePage(slotOf(Address(o.size))))
 		o.dropPages(Address(pageStart(o.size)), MaxObjectSize)
 	}
-	o.size += int64(count)
-	o.stored, o.version = o.size, o.version+1
 }
 
 // editPage calls edit with the rest of the page that holds an offset, if that is

@@ -45,6 +45,8 @@ func renameEnds(c Caller, source, target *final, flags uint32) (from, to Locatio
 	switch {
 	case source.dir.Mount != target.dir.Mount:
 		return from, to, unix.EXDEV
+	case source.isName() && !target.isName() && flags == unix.RENAME_NOREPLACE:
+		return from, to, unix.EEXIST
 	case !source.isName() || !target.isName():
 		return from, to, unix.EBUSY
 	case source.dir.Mount.ReadOnly:
@@ -61,7 +63,7 @@ func renameEnds(c Caller, source, target *final, flags uint32) (from, to Locatio
 	case err != nil:
 	case to.Node != nil && flags == unix.RENAME_NOREPLACE:
 		err = unix.EEXIST
-	case !from.Node.IsDir() && (source.slash || target.slash && !exchange):
+	case !from.Node.IsDir() && (source.slash || target.slash && !exchange), exchange && target.slash && !to.Node.IsDir():
 		err = unix.ENOTDIR
 	case from.Node.Contains(target.dir.Node), exchange && to.Node.Contains(source.dir.Node):
 		err = unix.EINVAL
