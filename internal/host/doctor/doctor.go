@@ -45,7 +45,7 @@ func Examine(ctx context.Context) Findings {
 	for _, arch := range target.All {
 		findings = append(findings, examineQEMU(ctx, arch))
 	}
-	findings = append(findings, examineKVM())
+	findings = append(findings, examineKVM(), examineSandbox(ctx), examineLandlock())
 	if image.IsPrebuilt() {
 		return append(findings, Finding{OK, "guest", "built in; Go is not needed"})
 	}

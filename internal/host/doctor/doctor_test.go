@@ -54,7 +54,9 @@ func TestEachMissingPieceIsFound(t *testing.T) {
 	} {
 		install(t, c.command, c.script)
 		findings := Examine(t.Context())
-		faults := slices.DeleteFunc(slices.Clone(findings), func(f Finding) bool { return f.Verdict == OK || f.Subject == "KVM" })
+		faults := slices.DeleteFunc(slices.Clone(findings), func(f Finding) bool {
+			return f.Verdict == OK || f.Subject == "KVM" || f.Subject == "Landlock" || f.Subject == "QEMU's sandbox"
+		})
 		if len(faults) != 1 || faults[0].Verdict != c.verdict || !strings.Contains(faults[0].Detail, c.detail) ||
 			findings.Healthy() != (c.verdict == Note) {
 			t.Errorf("%s as %q: got %+v, want one %s with %q", c.command, c.script, faults, c.verdict, c.detail)

@@ -96,6 +96,7 @@ func (o *Options) command(kvm bool) []string {
 	args := append(o.Hardware(kvm),
 		"-kernel", "/proc/self/fd/"+strconv.Itoa(imageFD),
 		"-chardev", "socket,id=console,fd="+strconv.Itoa(consoleFD), "-serial", "chardev:console")
+	args = append(args, sandboxArgs...)
 	if o.Link {
 		args = append(args, PortArgs(linkFD)...)
 	}

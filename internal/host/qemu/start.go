@@ -109,6 +109,9 @@ func boot(ctx context.Context, o Options, command []string, image *os.File, cons
 	if err != nil {
 		vm.Stop()
 		_ = vm.Link.Close()
+		if plain, lacking := withoutSandbox(command, err); lacking {
+			return boot(ctx, o, plain, image, console, limit)
+		}
 		return nil, err
 	}
 	return vm, nil
