@@ -23,6 +23,8 @@ type native struct {
 	flows      map[netwire.ID]*socket
 	listeners  map[port]*socket
 	lookUps    map[netwire.ID]abi.Token
+	// datagrams counts those that wait to be read.
+	datagrams int
 	// reported holds the refusals that have been logged.
 	reported map[string]bool
 }

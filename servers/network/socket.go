@@ -69,7 +69,9 @@ func (s *socket) forget() {
 // close ends a connection, by a reset if errno is not 0. Its window counts until
 // the host has closed it too.
 func (s *socket) close(errno syscall.Errno) {
-	s.forget()
+	if s.forget(); s.protocol == netwire.UDP {
+		s.owner.datagrams -= len(s.unread)
+	}
 	if s.closed, s.unread = true, nil; s.failure != abi.OK {
 		delete(s.owner.flows, s.id)
 	}
@@ -110,14 +112,19 @@ func (s *socket) fail(status abi.Status) {
 	}
 }
 
-// maxUnreadDatagrams is how many may wait before more are lost. Each is taken at
-// once, so that one slow client does not hold up the others of a published port.
-const maxUnreadDatagrams = 64
+// How many datagrams may wait, for one socket and for one program, before more are
+// lost. Each is taken at once, so that one slow client does not hold up the others
+// of a published port.
+const (
+	maxDatagramsOfSocket  = 64
+	maxDatagramsOfProgram = 512
+)
 
 func (s *socket) keep(data []byte) {
 	switch last := len(s.unread) - 1; {
 	case s.protocol == netwire.UDP:
-		if s.taken(netwire.DatagramCost(len(data))); len(s.unread) < maxUnreadDatagrams {
+		if s.taken(netwire.DatagramCost(len(data))); len(s.unread) < maxDatagramsOfSocket && s.owner.datagrams < maxDatagramsOfProgram {
+			s.owner.datagrams++
 			s.unread = append(s.unread, slices.Clone(data[:min(len(data), proto.MaxBytes)]))
 		}
 	case last >= 0 && len(s.unread[last]) < proto.MaxBytes:
@@ -148,6 +155,8 @@ func (s *socket) serveRead() {
 		}
 		if s.protocol == netwire.TCP {
 			s.taken(n)
+		} else {
+			s.owner.datagrams--
 		}
 	case s.finished:
 		refuse(&s.reader, proto.EndOfData)

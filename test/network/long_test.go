@@ -5,6 +5,7 @@ package network_test
 import (
 	"crypto/sha256"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -106,7 +107,7 @@ func TestManyConnections(t *testing.T) {
 	}
 	g.finish().Expect(t, 0, "")
 	for _, conn := range all {
-		if n, err := conn.Read(make([]byte, 1)); err != io.EOF {
+		if n, err := conn.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 			t.Fatalf("after the run, a connection gives %d, %v", n, err)
 		}
 	}

@@ -48,7 +48,7 @@ func TestLocalAnswers(t *testing.T) {
 func TestMalformedQueries(t *testing.T) {
 	whole := []byte(header + "\x01a\x00\x00\x01\x00\x01")
 	bad := [][]byte{query("\xc0\x0c", typeA), query(strings.Repeat("\x01a", 128), typeA), slices.Concat([]byte("ID\x81"), whole[3:])}
-	for n := range len(whole) {
+	for n := range whole {
 		bad = append(bad, whole[:n])
 	}
 	for _, message := range bad {
