@@ -28,6 +28,8 @@ func TestPython(t *testing.T) {
 	unprivileged, options := a.Go(t, "./testdata/unprivileged"), harness.Options{Dir: dir, Limit: suiteLimit}
 	for _, suite := range []string{
 		"test_os", "test_posix", "test_signal", "test_mmap", "test_subprocess", "test_threading", "test_fcntl", "test_select",
+		"test_io", "test_shutil", "test_tempfile", "test_pathlib", "test_resource", "test_pty", "test_time", "test_selectors",
+		"test_faulthandler", "test_concurrent_futures", "test_multiprocessing_fork",
 	} {
 		t.Run(suite, func(t *testing.T) {
 			t.Parallel()

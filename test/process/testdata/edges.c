@@ -1,6 +1,10 @@
 /* The edges of calls: which error wins, flags that must not be ignored, and partial results. */
 #include "check.h"
+#include <linux/aio_abi.h>
+#include <linux/kcmp.h>
 #include <linux/membarrier.h>
+#include <sys/eventfd.h>
+#include <sys/timex.h>
 #include <sys/epoll.h>
 #include <sys/inotify.h>
 #include <sys/prctl.h>
@@ -147,4 +151,37 @@ TEST(times_of_access_and_birth)
 	CHECK(statx(file, "", AT_EMPTY_PATH, STATX_ALL, &status) == 0 && status.stx_atime.tv_sec == 1);
 	CHECK(fcntl(file, F_SETFL, 0) == 0 && pread(file, big, 1, 0) == 1 && statx(file, "", AT_EMPTY_PATH, STATX_ALL, &status) == 0);
 	CHECK(status.stx_mask & STATX_BTIME && status.stx_btime.tv_sec > 2 && status.stx_atime.tv_sec >= status.stx_btime.tv_sec);
+}
+
+TEST(asynchronous_io)
+{
+	aio_context_t ring = 0;
+	struct io_event events[3];
+	eventfd_t count;
+	int file = memfd_create("file", 0), counter = eventfd(0, 0);
+	struct iocb put = {.aio_data = 7, .aio_lio_opcode = IOCB_CMD_PWRITE, .aio_fildes = file, .aio_buf = (long)"text", .aio_nbytes = 4};
+	struct iocb get = {.aio_fildes = file, .aio_buf = (long)big, .aio_nbytes = 9, .aio_offset = 1, .aio_flags = IOCB_FLAG_RESFD, .aio_resfd = counter};
+	struct iocb bad = {.aio_fildes = 999}, *all[] = {&put, &get, &bad};
+	CHECK(syscall(SYS_io_setup, 4, &ring) == 0 && syscall(SYS_io_submit, ring, 3, all) == 2);
+	FAILS(syscall(SYS_io_submit, ring, 1, all + 2), EBADF);
+	CHECK(syscall(SYS_io_getevents, ring, 3, 3, events, &(struct timespec){0, 1000}) == 2 && eventfd_read(counter, &count) == 0 && count == 1);
+	CHECK(events[0].data == 7 && events[0].res == 4 && events[1].obj == (long)&get && events[1].res == 3 && memcmp(big, "ext", 3) == 0);
+	CHECK(syscall(SYS_io_destroy, ring) == 0);
+	FAILS(syscall(SYS_io_getevents, ring, 0, 1, events, 0), EINVAL);
+}
+
+TEST(the_clock_can_be_asked_about)
+{
+	struct timex state = {0};
+	CHECK(adjtimex(&state) >= 0 && labs(state.time.tv_sec - time(0)) < 100);
+	FAILS(clock_adjtime(CLOCK_MONOTONIC, &state), EOPNOTSUPP);
+}
+
+TEST(comparing_resources)
+{
+	long me = getpid(), one = memfd_create("one", 0);
+	if (syscall(SYS_kcmp, me, me, KCMP_VM, 0, 0) != 0 && errno == ENOSYS && access("/sys/kernel/mm", F_OK) == 0)
+		return; /* This Linux was built without it. */
+	CHECK(syscall(SYS_kcmp, me, me, KCMP_FILE, one, dup(one)) == 0 && syscall(SYS_kcmp, me, me, KCMP_FILE, one, eventfd(0, 0)) > 0);
+	CHECK(exited(CHILD(CHECK(syscall(SYS_kcmp, me, getpid(), KCMP_VM, 0, 0) > 0)), 0));
 }

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/manx-os/manx/servers/linux/internal/strace"
 )
 
 var update = flag.Bool("update", false, "rewrite the generated part of docs/linux.md")
@@ -69,12 +67,15 @@ func describeCalls(t *testing.T) string {
 		}
 	}
 
-	var lacking []string
-	for number, call := range byNumber {
-		if name := strace.Name(uint64(number)); call == nil && name != "" {
-			lacking = append(lacking, show(name))
+	b.WriteString("\n### Not implemented\n\nThese give `ENOSYS`.\n\n| Calls | Why |\n|---|---|\n")
+	for i, names := range absentByReason(t) {
+		slices.Sort(names)
+		for j, name := range names {
+			names[j] = show(name)
+		}
+		if len(names) > 0 {
+			fmt.Fprintf(&b, "| %s | %s. |\n", strings.Join(names, " "), absent[i].reason)
 		}
 	}
-	slices.Sort(lacking)
-	return b.String() + "\n### Not implemented\n\n" + strings.Join(lacking, " ") + "\n"
+	return b.String()
 }

@@ -1,6 +1,8 @@
 package calls
 
 import (
+	"cmp"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
@@ -34,6 +36,8 @@ var processCalls = []Call{
 	{Number: unix.SYS_GETSID, Name: "getsid", Args: "n", Handler: sysGetsid},
 	{Number: unix.SYS_SETSID, Name: "setsid", Handler: sysSetsid},
 	{Number: unix.SYS_PIDFD_OPEN, Name: "pidfd_open", Args: "n x", Handler: sysPidfdOpen, Limits: "No `PIDFD_THREAD`."},
+	{Number: unix.SYS_KCMP, Name: "kcmp", Args: "n n n l l", Handler: sysKcmp,
+		Limits: "Files, memory, descriptors, folders and signal handlers. What differs has no order: 3."},
 	{Number: unix.SYS_PIDFD_GETFD, Name: "pidfd_getfd", Args: "fd n x", Handler: sysPidfdGetfd},
 }
 
@@ -212,4 +216,37 @@ func sysPidfdGetfd(t *process.Thread, a *Args) (int, error) {
 		return 0, err
 	}
 	return t.Files.Add(t, f.Hold(), true)
+}
+
+func sysKcmp(t *process.Thread, a *Args) (int, error) {
+	const (
+		sameFile = iota // KCMP_FILE, and those after it
+		sameMemory
+		sameTable
+		sameFolders
+		sameHandlers
+		kinds = 8
+
+		unordered = 3
+	)
+	one, other, kind, oneFD, otherFD := process.FindThread(a[0].ID()), process.FindThread(a[1].ID()), a[2].Uint32(), a[3].Int(), a[4].Int()
+	switch {
+	case one == nil || other == nil || one.Files == nil || other.Files == nil:
+		return 0, unix.ESRCH
+	case !t.MayInspect(one) || !t.MayInspect(other):
+		return 0, unix.EPERM
+	case kind >= kinds:
+		return 0, unix.EINVAL
+	case kind > sameHandlers:
+		return 0, unix.EOPNOTSUPP
+	case kind == sameFile:
+		f, err := one.Files.GetAny(oneFD)
+		g, otherErr := other.Files.GetAny(otherFD)
+		return unordered * oneIf(f != g), cmp.Or(err, otherErr)
+	}
+	same := [...]bool{
+		sameMemory: one.Memory == other.Memory, sameTable: one.Files == other.Files,
+		sameFolders: one.FS == other.FS, sameHandlers: one.Process.Actions() == other.Process.Actions(),
+	}
+	return unordered * oneIf(!same[kind]), nil
 }

@@ -14,7 +14,7 @@ func init() { register(resourceSubject, resourceCalls) }
 
 var resourceCalls = []Call{
 	{Number: unix.SYS_PRLIMIT64, Name: "prlimit64", Args: "n n p p", Handler: sysPrlimit,
-		Limits: "Enforced: AS, CPU, DATA, FSIZE, NICE, NOFILE, NPROC, SIGPENDING and STACK."},
+		Limits: "RTTIME is not enforced; nor, as on Linux, are LOCKS and RSS. SIGPENDING counts all users together."},
 	{Number: unix.SYS_GETRLIMIT, Name: "getrlimit", Args: "n p", Handler: sysGetrlimit},
 	{Number: unix.SYS_SETRLIMIT, Name: "setrlimit", Args: "n p", Handler: sysSetrlimit},
 	{Number: unix.SYS_GETRUSAGE, Name: "getrusage", Args: "n p", Handler: sysGetrusage,

@@ -1,6 +1,7 @@
 package calls
 
 import (
+	"cmp"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -24,6 +25,8 @@ var timeCalls = []Call{
 		Limits: timeIsTheHosts},
 	{Number: unix.SYS_SETTIMEOFDAY, Name: "settimeofday", Args: "p p", Handler: refuseUnder(policy.HostClock, "settimeofday", unix.EPERM),
 		Limits: timeIsTheHosts},
+	{Number: unix.SYS_ADJTIMEX, Name: "adjtimex", Args: "p", Handler: sysAdjtimex, Limits: onlyReads},
+	{Number: unix.SYS_CLOCK_ADJTIME, Name: "clock_adjtime", Args: "n p", Handler: sysClockAdjtime, Limits: onlyReads},
 	{Number: unix.SYS_NANOSLEEP, Name: "nanosleep", Args: "p p", Handler: sysNanosleep, Restart: RestartUnlessHandled},
 	{Number: unix.SYS_CLOCK_NANOSLEEP, Name: "clock_nanosleep", Args: "n x p p", Handler: sysClockNanosleep, Restart: RestartUnlessHandled},
 	{Number: unix.SYS_GETITIMER, Name: "getitimer", Args: "n p", Handler: sysGetitimer},
@@ -56,6 +59,31 @@ func sysGettimeofday(t *process.Thread, a *Args) (int, error) {
 	}
 	var utc struct{ MinutesWest, DaylightSaving int32 }
 	return 0, storeOptional(t, a[1], utc)
+}
+
+const onlyReads = "Only reads, and says that the clock is not synchronised. A change gives EPERM."
+
+func sysAdjtimex(t *process.Thread, a *Args) (int, error) {
+	return sysClockAdjtime(t, &Args{unix.CLOCK_REALTIME, a[0]})
+}
+
+func sysClockAdjtime(t *process.Thread, a *Args) (int, error) {
+	const unknownError = 16_000_000 // microseconds: NTP_PHASE_LIMIT
+	id, pointer := a[0].Int(), a[1]
+	wanted, err := fetch[unix.Timex](t, pointer)
+	_, unknown := t.Clock(id)
+	switch {
+	case err != nil || unknown != nil:
+		return 0, cmp.Or(err, unknown)
+	case id != unix.CLOCK_REALTIME:
+		return 0, unix.EOPNOTSUPP
+	case wanted.Modes != 0 && wanted.Modes != unix.ADJ_OFFSET_SS_READ:
+		return 0, unix.EPERM
+	}
+	return unix.TIME_ERROR, store(t, pointer, unix.Timex{
+		Modes: wanted.Modes, Maxerror: unknownError, Esterror: unknownError, Status: unix.STA_UNSYNC, Precision: 1,
+		Time: asTimeval(process.Wall.Now()), Tick: process.Jiffy.Microseconds(),
+	})
 }
 
 func sysNanosleep(t *process.Thread, a *Args) (int, error) {

@@ -78,6 +78,12 @@ func (c *Counter) Write(io *vfs.IO) (int, error) {
 	return countSize, nil
 }
 
+// Increment adds one for the server itself, unless the count is at its highest.
+func (c *Counter) Increment() {
+	c.count = min(c.count, maxCount-1) + 1
+	c.readable.WakeAll()
+}
+
 // Poll implements vfs.FileOps.
 func (c *Counter) Poll(vfs.Caller) (events vfs.Events) {
 	if c.count > 0 {

@@ -49,8 +49,7 @@ func (t *Thread) Clone(r *CloneRequest) (ID, error) {
 	if err := r.check(); err != nil {
 		return 0, err
 	}
-	if taskCount >= config.MaxThreads ||
-		uint64(taskCount) >= t.Process.limits[unix.RLIMIT_NPROC].Cur && !t.Identity.exemptFromProcessLimit() {
+	if taskCount >= config.MaxThreads || t.isAtProcessLimit() {
 		return 0, unix.EAGAIN
 	}
 	child := newThread(t.Settings)
@@ -96,6 +95,20 @@ func (t *Thread) Clone(r *CloneRequest) (ID, error) {
 		t.Memory.SetLimits(t.memoryLimits()) // The child may have set its own.
 	}
 	return id, nil
+}
+
+// isAtProcessLimit reports whether t's user has as many threads and zombies as RLIMIT_NPROC allows.
+func (t *Thread) isAtProcessLimit() bool {
+	limit, count := t.Limit(unix.RLIMIT_NPROC), 0
+	if uint64(taskCount) < limit || t.Identity.exemptFromProcessLimit() {
+		return false
+	}
+	for _, p := range processes {
+		if p.Leader.Identity.User.Real == t.Identity.User.Real {
+			count += max(len(p.Threads()), 1)
+		}
+	}
+	return uint64(count) >= limit
 }
 
 func newThread(settings Settings) *Thread {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/servers/linux/internal/aio"
 	"github.com/manx-os/manx/servers/linux/internal/events"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/mqueue"
@@ -30,6 +31,7 @@ func settings() []entry {
 
 func fileSettings() []entry {
 	return []entry{
+		number("aio-max-nr", aio.MaxEvents), number("dir-notify-enable", 1),
 		folder("inotify", number("max_queued_events", events.MaxRecords)),
 		number("lease-break-time", int(vfs.LeaseBreakTime/time.Second)), number("leases-enable", 1),
 		folder("mqueue",
