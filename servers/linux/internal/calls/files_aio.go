@@ -146,8 +146,9 @@ func (r *asyncRequest) perform(t *process.Thread) (int, error) {
 
 func sysIoGetevents(t *process.Thread, a *Args) (done int, err error) {
 	const eventSize = 32
-	ring, least, most, array := a[0].Address(), int(a[1].Int64()), int(a[2].Int64()), a[3].Address()
-	deadline, err := fetchDeadline(t, a[4])
+	ring, array, timeout := a[0].Address(), a[3].Address(), a[4]
+	least, most := int(a[1].Int64()), int(a[2].Int64())
+	deadline, err := fetchDeadline(t, timeout)
 	if err == nil && (least < 0 || least > most) {
 		return 0, unix.EINVAL
 	}

@@ -45,11 +45,12 @@ func storeStat(t *process.Thread, pointer Arg, at vfs.Location) (int, error) {
 func setLinks[T uint32 | uint64](field *T, links uint32) { *field = T(links) }
 
 func sysFstat(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.GetAny(a[0].Int())
+	fd, buffer := a[0].Int(), a[1]
+	f, err := t.Files.GetAny(fd)
 	if err != nil {
 		return 0, err
 	}
-	return storeStat(t, a[1], f.Location)
+	return storeStat(t, buffer, f.Location)
 }
 
 // locateForStat is locate with the further flags of the stat calls, which may
@@ -63,18 +64,20 @@ func locateForStat(t *process.Thread, dirfd, pointer Arg, flags int) (vfs.Locati
 }
 
 func sysFstatat(t *process.Thread, a *Args) (int, error) {
-	at, err := locateForStat(t, a[0], a[1], a[3].Int())
+	dirfd, path, buffer, flags := a[0], a[1], a[2], a[3].Int()
+	at, err := locateForStat(t, dirfd, path, flags)
 	if err != nil {
 		return 0, err
 	}
-	return storeStat(t, a[2], at)
+	return storeStat(t, buffer, at)
 }
 
 func sysStatx(t *process.Thread, a *Args) (int, error) {
-	if a[3].Uint32()&unix.STATX__RESERVED != 0 || a[2].Int()&statxSyncFlags == statxSyncFlags {
+	dirfd, path, flags, mask, buffer := a[0], a[1], a[2].Int(), a[3].Uint32(), a[4]
+	if mask&unix.STATX__RESERVED != 0 || flags&statxSyncFlags == statxSyncFlags {
 		return 0, unix.EINVAL
 	}
-	at, err := locateForStat(t, a[0], a[1], a[2].Int())
+	at, err := locateForStat(t, dirfd, path, flags)
 	if err != nil {
 		return 0, err
 	}
@@ -94,7 +97,7 @@ func sysStatx(t *process.Thread, a *Args) (int, error) {
 	if node, knows := at.Node.Ops.(vfs.Birthday); knows {
 		status.Mask, status.Btime = status.Mask|unix.STATX_BTIME, stamp(node.Born())
 	}
-	return 0, store(t, a[4], status)
+	return 0, store(t, buffer, status)
 }
 
 func storeUsage(t *process.Thread, pointer Arg, at vfs.Location) (int, error) {
@@ -106,19 +109,21 @@ func storeUsage(t *process.Thread, pointer Arg, at vfs.Location) (int, error) {
 }
 
 func sysStatfs(t *process.Thread, a *Args) (int, error) {
-	at, err := locate(t, workingFolder, a[0], 0)
+	path, buffer := a[0], a[1]
+	at, err := locate(t, workingFolder, path, 0)
 	if err != nil {
 		return 0, err
 	}
-	return storeUsage(t, a[1], at)
+	return storeUsage(t, buffer, at)
 }
 
 func sysFstatfs(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.GetAny(a[0].Int())
+	fd, buffer := a[0].Int(), a[1]
+	f, err := t.Files.GetAny(fd)
 	if err != nil {
 		return 0, err
 	}
-	return storeUsage(t, a[1], f.Location)
+	return storeUsage(t, buffer, f.Location)
 }
 
 func sysFaccessat(t *process.Thread, a *Args) (int, error) {
@@ -126,14 +131,15 @@ func sysFaccessat(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysFaccessat2(t *process.Thread, a *Args) (int, error) {
-	wanted, flags, cred := vfs.Access(a[2].Uint32()), a[3].Int(), t.Credentials()
+	dirfd, path, mode, flags := a[0], a[1], a[2].Uint32(), a[3].Int()
+	wanted, cred := vfs.Access(mode), t.Credentials()
 	if wanted&^(vfs.MayRead|vfs.MayWrite|vfs.MayExecute) != 0 {
 		return 0, unix.EINVAL
 	}
 	if flags&unix.AT_EACCESS == 0 {
 		cred = t.Identity.RealCredentials()
 	}
-	at, err := locateAs(t, cred, a[0], a[1], flags&^unix.AT_EACCESS)
+	at, err := locateAs(t, cred, dirfd, path, flags&^unix.AT_EACCESS)
 	if err != nil {
 		return 0, err
 	}
@@ -141,11 +147,12 @@ func sysFaccessat2(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysFchmod(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.Get(a[0].Int())
+	fd, mode := a[0].Int(), a[1].Uint32()
+	f, err := t.Files.Get(fd)
 	if err != nil {
 		return 0, err
 	}
-	return 0, vfs.Chmod(t, f.Location, a[1].Uint32())
+	return 0, vfs.Chmod(t, f.Location, mode)
 }
 
 func sysFchmodat(t *process.Thread, a *Args) (int, error) {
@@ -153,27 +160,30 @@ func sysFchmodat(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysFchmodat2(t *process.Thread, a *Args) (int, error) {
-	at, err := locate(t, a[0], a[1], a[3].Int())
+	dirfd, path, mode, flags := a[0], a[1], a[2].Uint32(), a[3].Int()
+	at, err := locate(t, dirfd, path, flags)
 	if err != nil {
 		return 0, err
 	}
-	return 0, vfs.Chmod(t, at, a[2].Uint32())
+	return 0, vfs.Chmod(t, at, mode)
 }
 
 func sysFchown(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.Get(a[0].Int())
+	fd, uid, gid := a[0].Int(), a[1].Uint32(), a[2].Uint32()
+	f, err := t.Files.Get(fd)
 	if err != nil {
 		return 0, err
 	}
-	return 0, vfs.Chown(t, f.Location, a[1].Uint32(), a[2].Uint32())
+	return 0, vfs.Chown(t, f.Location, uid, gid)
 }
 
 func sysFchownat(t *process.Thread, a *Args) (int, error) {
-	at, err := locate(t, a[0], a[1], a[4].Int())
+	dirfd, path, uid, gid, flags := a[0], a[1], a[2].Uint32(), a[3].Uint32(), a[4].Int()
+	at, err := locate(t, dirfd, path, flags)
 	if err != nil {
 		return 0, err
 	}
-	return 0, vfs.Chown(t, at, a[2].Uint32(), a[3].Uint32())
+	return 0, vfs.Chown(t, at, uid, gid)
 }
 
 // fileTimes are the times of access and of change, as utimensat takes them.
@@ -183,9 +193,10 @@ type fileTimes [2]unix.Timespec
 func bothNow() fileTimes { return fileTimes{{Nsec: unix.UTIME_NOW}, {Nsec: unix.UTIME_NOW}} }
 
 func sysUtimensat(t *process.Thread, a *Args) (_ int, err error) {
+	dirfd, path, given, flags := a[0], a[1], a[2], a[3].Int()
 	times := bothNow()
-	if a[2].Address() != null {
-		if times, err = fetch[fileTimes](t, a[2]); err != nil {
+	if given.Address() != null {
+		if times, err = fetch[fileTimes](t, given); err != nil {
 			return 0, err
 		}
 	}
@@ -197,7 +208,7 @@ func sysUtimensat(t *process.Thread, a *Args) (_ int, err error) {
 			return 0, unix.EINVAL
 		}
 	}
-	return setFileTimes(t, a[0], a[1], a[3].Int(), times)
+	return setFileTimes(t, dirfd, path, flags, times)
 }
 
 // setFileTimes sets the times of a path or, without one, of the descriptor.

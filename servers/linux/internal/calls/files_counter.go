@@ -17,39 +17,43 @@ var counterCalls = []Call{
 }
 
 func sysEventfd2(t *process.Thread, a *Args) (int, error) {
-	counter := events.NewCounter(a[0].Uint32(), a[1].Int()&unix.EFD_SEMAPHORE != 0)
-	return addAnonymous(t, "[eventfd]", a[1].Int()&^unix.EFD_SEMAPHORE, counter)
+	initial, flags := a[0].Uint32(), a[1].Int()
+	counter := events.NewCounter(initial, flags&unix.EFD_SEMAPHORE != 0)
+	return addAnonymous(t, "[eventfd]", flags&^unix.EFD_SEMAPHORE, counter)
 }
 
 func sysTimerfdCreate(t *process.Thread, a *Args) (int, error) {
-	switch a[0].Int() {
+	clock, flags := a[0].Int(), a[1].Int()
+	switch clock {
 	case unix.CLOCK_REALTIME, unix.CLOCK_MONOTONIC, unix.CLOCK_BOOTTIME:
-		return addAnonymous(t, "[timerfd]", a[1].Int(), events.NewAlarm(a[0].Int() == unix.CLOCK_REALTIME))
+		return addAnonymous(t, "[timerfd]", flags, events.NewAlarm(clock == unix.CLOCK_REALTIME))
 	}
 	return 0, unix.EINVAL
 }
 
 func sysTimerfdSettime(t *process.Thread, a *Args) (int, error) {
-	value, interval, err := fetchTimerSetting(t, a[2])
+	fd, flags, setting, previous := a[0], a[1].Int(), a[2], a[3]
+	value, interval, err := fetchTimerSetting(t, setting)
 	if err != nil {
 		return 0, err
 	}
-	if a[1].Int()&^(unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET) != 0 {
+	if flags&^(unix.TFD_TIMER_ABSTIME|unix.TFD_TIMER_CANCEL_ON_SET) != 0 {
 		return 0, unix.EINVAL
 	}
-	_, alarm, err := fileOfKind[*events.Alarm](t, a[0], unix.EINVAL)
+	_, alarm, err := fileOfKind[*events.Alarm](t, fd, unix.EINVAL)
 	if err != nil {
 		return 0, err
 	}
 	old := asItimerspec(alarm.Get())
-	alarm.Set(value, interval, a[1].Int()&unix.TFD_TIMER_ABSTIME != 0)
-	return 0, storeOptional(t, a[3], old)
+	alarm.Set(value, interval, flags&unix.TFD_TIMER_ABSTIME != 0)
+	return 0, storeOptional(t, previous, old)
 }
 
 func sysTimerfdGettime(t *process.Thread, a *Args) (int, error) {
-	_, alarm, err := fileOfKind[*events.Alarm](t, a[0], unix.EINVAL)
+	fd, setting := a[0], a[1]
+	_, alarm, err := fileOfKind[*events.Alarm](t, fd, unix.EINVAL)
 	if err != nil {
 		return 0, err
 	}
-	return 0, store(t, a[1], asItimerspec(alarm.Get()))
+	return 0, store(t, setting, asItimerspec(alarm.Get()))
 }

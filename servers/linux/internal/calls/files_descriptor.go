@@ -69,11 +69,11 @@ func sysDup(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysDup3(t *process.Thread, a *Args) (int, error) {
-	to, flags := a[1].Int(), a[2].Int()
-	if flags&^unix.O_CLOEXEC != 0 || to == a[0].Int() {
+	from, to, flags := a[0].Int(), a[1].Int(), a[2].Int()
+	if flags&^unix.O_CLOEXEC != 0 || to == from {
 		return 0, unix.EINVAL
 	}
-	f, err := t.Files.GetAny(a[0].Int())
+	f, err := t.Files.GetAny(from)
 	if err != nil || to < 0 || to >= vfs.DescriptorLimit(t) {
 		return 0, unix.EBADF
 	}
@@ -81,7 +81,7 @@ func sysDup3(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysPipe2(t *process.Thread, a *Args) (int, error) {
-	flags := a[1].Int()
+	ends, flags := a[0], a[1].Int()
 	if flags&^(unix.O_CLOEXEC|unix.O_NONBLOCK|unix.O_DIRECT) != 0 {
 		return 0, unix.EINVAL
 	}
@@ -89,7 +89,7 @@ func sysPipe2(t *process.Thread, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return 0, storeFilePair(t, a[0], reader, writer, flags&unix.O_CLOEXEC != 0)
+	return 0, storeFilePair(t, ends, reader, writer, flags&unix.O_CLOEXEC != 0)
 }
 
 // storeFilePair gives two files descriptors and tells the caller both, or
@@ -117,8 +117,8 @@ func sysMemfdCreate(t *process.Thread, a *Args) (int, error) {
 		executeFlags = unix.MFD_EXEC | unix.MFD_NOEXEC_SEAL
 		maxName      = vfs.MaxName - len("memfd:")
 	)
-	flags := a[1].Uint32()
-	name, err := t.Memory.ReadString(a[0].Address(), maxName+1)
+	nameAt, flags := a[0].Address(), a[1].Uint32()
+	name, err := t.Memory.ReadString(nameAt, maxName+1)
 	switch {
 	case flags&^(unix.MFD_CLOEXEC|unix.MFD_ALLOW_SEALING|executeFlags) != 0, flags&executeFlags == executeFlags,
 		errnoOf(err, 0) == unix.ENAMETOOLONG:
@@ -140,26 +140,27 @@ func sysMemfdCreate(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysIoctl(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.Get(a[0].Int())
+	fd, command, argument := a[0].Int(), a[1].Uint32(), a[2]
+	f, err := t.Files.Get(fd)
 	if err != nil {
 		return 0, err
 	}
-	switch request := a[1].Uint32(); request {
+	switch request := command; request {
 	case ioctlCloseOnExec, ioctlNoCloseOnExec:
-		t.Files.SetCloseOnExec(a[0].Int(), request == ioctlCloseOnExec)
+		t.Files.SetCloseOnExec(fd, request == ioctlCloseOnExec)
 		return 0, nil
 	case ioctlNonBlocking:
-		return 0, switchStatusFlag(t, a[0].Int(), f, unix.O_NONBLOCK, a[2])
+		return 0, switchStatusFlag(t, fd, f, unix.O_NONBLOCK, argument)
 	case ioctlAsync:
-		return 0, switchStatusFlag(t, a[0].Int(), f, unix.O_ASYNC, a[2])
+		return 0, switchStatusFlag(t, fd, f, unix.O_ASYNC, argument)
 	case unix.TIOCGPTPEER:
-		peer, err := tty.OpenPeer(t, f, a[2].Int())
+		peer, err := tty.OpenPeer(t, f, argument.Int())
 		if err != nil {
 			return 0, err
 		}
-		return t.Files.Add(t, peer, a[2].Int()&unix.O_CLOEXEC != 0)
+		return t.Files.Add(t, peer, argument.Int()&unix.O_CLOEXEC != 0)
 	default:
-		return f.Ops.Control(t, f, request, a[2].Address())
+		return f.Ops.Control(t, f, request, argument.Address())
 	}
 }
 

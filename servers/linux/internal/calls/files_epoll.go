@@ -19,35 +19,38 @@ var epollCalls = []Call{
 }
 
 func sysEpollCreate1(t *process.Thread, a *Args) (int, error) {
-	if a[0].Int()&^unix.EPOLL_CLOEXEC != 0 {
+	flags := a[0].Int()
+	if flags&^unix.EPOLL_CLOEXEC != 0 {
 		return 0, unix.EINVAL
 	}
-	return addAnonymous(t, "[eventpoll]", a[0].Int(), new(events.Epoll))
+	return addAnonymous(t, "[eventpoll]", flags, new(events.Epoll))
 }
 
 func sysEpollCtl(t *process.Thread, a *Args) (_ int, err error) {
+	epollFD, op, fd, eventAt := a[0], a[1].Int(), a[2].Int(), a[3]
 	var event unix.EpollEvent
-	if a[1].Int() != unix.EPOLL_CTL_DEL {
-		if event, err = fetch[unix.EpollEvent](t, a[3]); err != nil {
+	if op != unix.EPOLL_CTL_DEL {
+		if event, err = fetch[unix.EpollEvent](t, eventAt); err != nil {
 			return 0, err
 		}
 	}
-	target, err := t.Files.Get(a[2].Int())
+	target, err := t.Files.Get(fd)
 	if err != nil {
 		return 0, err
 	}
-	_, epoll, err := fileOfKind[*events.Epoll](t, a[0], unix.EINVAL)
+	_, epoll, err := fileOfKind[*events.Epoll](t, epollFD, unix.EINVAL)
 	if err != nil {
 		return 0, err
 	}
-	return 0, epoll.Change(t, a[1].Int(), a[2].Int(), target, event)
+	return 0, epoll.Change(t, op, fd, target, event)
 }
 
 func sysEpollPwait(t *process.Thread, a *Args) (int, error) {
-	if err := t.WithSignalMask(a[4].Address(), a[5].Uint64()); err != nil {
+	timeout, mask, maskSize := a[3], a[4].Address(), a[5].Uint64()
+	if err := t.WithSignalMask(mask, maskSize); err != nil {
 		return 0, err
 	}
-	return awaitEpoll(t, a, deadlineInMilliseconds(t, a[3]))
+	return awaitEpoll(t, a, deadlineInMilliseconds(t, timeout))
 }
 
 func sysEpollPwait2(t *process.Thread, a *Args) (int, error) {
@@ -62,16 +65,17 @@ func sysEpollPwait2(t *process.Thread, a *Args) (int, error) {
 }
 
 func awaitEpoll(t *process.Thread, a *Args, deadline sched.Time) (int, error) {
-	if a[2].Int() <= 0 {
+	fd, array, limit := a[0], a[1].Address(), a[2].Int()
+	if limit <= 0 {
 		return 0, unix.EINVAL
 	}
-	f, epoll, err := fileOfKind[*events.Epoll](t, a[0], unix.EINVAL)
+	f, epoll, err := fileOfKind[*events.Epoll](t, fd, unix.EINVAL)
 	if err != nil {
 		return 0, err
 	}
 	defer f.Hold().Release()
-	next := a[1].Address()
-	return epoll.Await(t, a[2].Int(), deadline, func(event unix.EpollEvent) error {
+	next := array
+	return epoll.Await(t, limit, deadline, func(event unix.EpollEvent) error {
 		err := memory.Put(t.Memory, next, &event)
 		next += events.EventSize
 		return err

@@ -9,21 +9,21 @@ import (
 )
 
 func sysFcntl(t *process.Thread, a *Args) (int, error) {
-	fd, command := a[0].Int(), a[1].Int()
+	fd, command, argument := a[0].Int(), a[1].Int(), a[2]
 	f, err := t.Files.GetAny(fd)
 	if err != nil {
 		return 0, err
 	}
 	switch command {
 	case unix.F_DUPFD, unix.F_DUPFD_CLOEXEC:
-		if a[2].Int() < 0 || a[2].Int() >= vfs.DescriptorLimit(t) {
+		if argument.Int() < 0 || argument.Int() >= vfs.DescriptorLimit(t) {
 			return 0, unix.EINVAL
 		}
-		return t.Files.AddFrom(t, a[2].Int(), f.Hold(), command == unix.F_DUPFD_CLOEXEC)
+		return t.Files.AddFrom(t, argument.Int(), f.Hold(), command == unix.F_DUPFD_CLOEXEC)
 	case unix.F_GETFD:
 		return oneIf(t.Files.ClosesOnExec(fd)), nil
 	case unix.F_SETFD:
-		t.Files.SetCloseOnExec(fd, a[2].Int()&unix.FD_CLOEXEC != 0)
+		t.Files.SetCloseOnExec(fd, argument.Int()&unix.FD_CLOEXEC != 0)
 		return 0, nil
 	case unix.F_GETFL:
 		return f.Flags, nil
@@ -31,7 +31,7 @@ func sysFcntl(t *process.Thread, a *Args) (int, error) {
 	if f.IsPath() {
 		return 0, unix.EBADF
 	}
-	return controlFile(t, fd, f, command, a[2])
+	return controlFile(t, fd, f, command, argument)
 }
 
 // controlFile serves the commands of fcntl that concern the open file.

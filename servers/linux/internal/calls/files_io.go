@@ -108,14 +108,15 @@ func fileAtOffset(t *process.Thread, fd Arg, offset int64) (*vfs.File, error) {
 }
 
 func transferBytes(t *process.Thread, a *Args, transfer direction, offset int64) (int, error) {
-	f, err := fileAtOffset(t, a[0], offset)
+	fd, buffer, length := a[0], a[1].Address(), a[2]
+	f, err := fileAtOffset(t, fd, offset)
 	if err != nil {
 		return 0, err
 	}
-	if a[2].Int64() < 0 {
+	if length.Int64() < 0 {
 		return 0, unix.EFAULT
 	}
-	b := vfs.UserBuffer(t.Memory, a[1].Address(), a[2].Uint64())
+	b := vfs.UserBuffer(t.Memory, buffer, length.Uint64())
 	n, err := transfer(f, t, b, offset, 0)
 	b.Release()
 	return n, err
@@ -123,14 +124,15 @@ func transferBytes(t *process.Thread, a *Args, transfer direction, offset int64)
 
 func transferSpans(t *process.Thread, a *Args, transfer direction, offset int64, flags vfs.TransferFlags) (int, error) {
 	const syncFlags = unix.RWF_SYNC | unix.RWF_DSYNC
-	f, err := fileAtOffset(t, a[0], offset)
+	fd, spans, count := a[0], a[1].Address(), a[2].Uint64()
+	f, err := fileAtOffset(t, fd, offset)
 	if err != nil {
 		return 0, err
 	}
 	if flags&^(syncFlags|unix.RWF_HIPRI|vfs.NoWait|vfs.Append) != 0 {
 		return 0, unix.EOPNOTSUPP
 	}
-	b, err := fetchSpans(t, a[1].Address(), a[2].Uint64())
+	b, err := fetchSpans(t, spans, count)
 	if err != nil {
 		return 0, err
 	}
@@ -162,11 +164,12 @@ func fetchSpans(t *process.Thread, address memory.Address, count uint64) (*vfs.B
 }
 
 func sysLseek(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.Get(a[0].Int())
+	fd, distance, whence := a[0].Int(), a[1].Int64(), a[2].Int()
+	f, err := t.Files.Get(fd)
 	if err != nil {
 		return 0, err
 	}
-	offset, err := f.Ops.SeekTo(f, a[1].Int64(), a[2].Int())
+	offset, err := f.Ops.SeekTo(f, distance, whence)
 	if err == nil {
 		f.Offset = offset
 	}
@@ -174,19 +177,21 @@ func sysLseek(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysFtruncate(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.Get(a[0].Int())
+	fd, size := a[0].Int(), a[1].Int64()
+	f, err := t.Files.Get(fd)
 	if err != nil {
 		return 0, err
 	}
-	return 0, f.Truncate(t, a[1].Int64())
+	return 0, f.Truncate(t, size)
 }
 
 func sysFallocate(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.Get(a[0].Int())
+	fd, mode, offset, length := a[0].Int(), a[1].Uint32(), a[2].Int64(), a[3].Int64()
+	f, err := t.Files.Get(fd)
 	if err != nil {
 		return 0, err
 	}
-	return 0, f.Allocate(t, a[1].Uint32(), a[2].Int64(), a[3].Int64())
+	return 0, f.Allocate(t, mode, offset, length)
 }
 
 func sysFsync(t *process.Thread, a *Args) (int, error) { return syncFile(t, a[0], hostlink.SyncFile) }
@@ -205,11 +210,12 @@ func syncFile(t *process.Thread, fd Arg, scope hostlink.SyncScope) (int, error) 
 
 func sysSyncFileRange(t *process.Thread, a *Args) (int, error) {
 	const known = unix.SYNC_FILE_RANGE_WAIT_BEFORE | unix.SYNC_FILE_RANGE_WRITE | unix.SYNC_FILE_RANGE_WAIT_AFTER
-	f, err := t.Files.Get(a[0].Int())
+	fd, offset, length, flags := a[0].Int(), a[1].Int64(), a[2].Int64(), a[3].Uint32()
+	f, err := t.Files.Get(fd)
 	switch {
 	case err != nil:
 		return 0, err
-	case a[1].Int64() < 0 || a[2].Int64() < 0 || a[3].Uint32()&^known != 0:
+	case offset < 0 || length < 0 || flags&^known != 0:
 		return 0, unix.EINVAL
 	case !f.Seekable():
 		return 0, unix.ESPIPE
@@ -231,13 +237,14 @@ func sysSyncfs(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysFadvise(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.Get(a[0].Int())
+	fd, length, advice := a[0].Int(), a[2].Int64(), a[3].Uint32()
+	f, err := t.Files.Get(fd)
 	switch {
 	case err != nil:
 		return 0, err
 	case f.Node.Type() == unix.S_IFIFO:
 		return 0, unix.ESPIPE
-	case a[2].Int64() < 0 || a[3].Uint32() > unix.FADV_NOREUSE:
+	case length < 0 || advice > unix.FADV_NOREUSE:
 		return 0, unix.EINVAL
 	}
 	return 0, nil

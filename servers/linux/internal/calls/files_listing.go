@@ -29,11 +29,12 @@ func sysGetdents64(t *process.Thread, a *Args) (int, error) {
 // places the name and the type in the rest, which is zeroed.
 func listFolder(t *process.Thread, a *Args, finish func(rest []byte, entry vfs.Entry)) (int, error) {
 	const headSize, alignment, maxResult = 18, 8, 256 << 10
-	f, err := t.Files.Get(a[0].Int())
+	fd, buffer, size := a[0].Int(), a[1].Address(), a[2].Uint32()
+	f, err := t.Files.Get(fd)
 	if err != nil {
 		return 0, err
 	}
-	records, room, start, full := entryRecords[:0], int(min(a[2].Uint32(), maxResult)), f.Offset, false
+	records, room, start, full := entryRecords[:0], int(min(size, maxResult)), f.Offset, false
 	entryRecords = nil // Another thread may list while this one waits for the host.
 	err = f.List(t, func(entry vfs.Entry) bool {
 		length := (headSize + len(entry.Name) + 2 + alignment - 1) &^ (alignment - 1) // with the type and a NUL
@@ -53,7 +54,7 @@ func listFolder(t *process.Thread, a *Args, finish func(rest []byte, entry vfs.E
 		}
 		return 0, err
 	}
-	if err := t.Memory.Write(a[1].Address(), records); err != nil {
+	if err := t.Memory.Write(buffer, records); err != nil {
 		f.Offset = start
 		return 0, err
 	}

@@ -93,10 +93,11 @@ func sysOpenat(t *process.Thread, a *Args) (int, error) {
 
 func sysOpenat2(t *process.Thread, a *Args) (int, error) {
 	const walkFlags = vfs.NoCrossing | vfs.NoMagicLinks | vfs.NoLinks | vfs.Beneath | vfs.InRoot
-	if _, err := fetchExtension(t, a[2], a[3].Uint64(), unix.SizeofOpenHow, unix.SizeofOpenHow); err != nil {
+	dirfd, path, howAt, size := a[0], a[1], a[2], a[3].Uint64()
+	if _, err := fetchExtension(t, howAt, size, unix.SizeofOpenHow, unix.SizeofOpenHow); err != nil {
 		return 0, err
 	}
-	how, err := fetch[unix.OpenHow](t, a[2])
+	how, err := fetch[unix.OpenHow](t, howAt)
 	creates := how.Flags&(unix.O_CREAT|unix.O_TMPFILE&^unix.O_DIRECTORY) != 0
 	switch walk := vfs.WalkFlags(how.Resolve); {
 	case err != nil:
@@ -105,7 +106,7 @@ func sysOpenat2(t *process.Thread, a *Args) (int, error) {
 		how.Mode&^vfs.Permissions != 0, how.Mode != 0 && !creates:
 		return 0, unix.EINVAL
 	}
-	return openPath(t, a[0], a[1], vfs.How{Flags: int(how.Flags), Mode: uint32(how.Mode), Resolve: vfs.WalkFlags(how.Resolve)})
+	return openPath(t, dirfd, path, vfs.How{Flags: int(how.Flags), Mode: uint32(how.Mode), Resolve: vfs.WalkFlags(how.Resolve)})
 }
 
 func openPath(t *process.Thread, dirfd, pointer Arg, how vfs.How) (int, error) {
@@ -139,7 +140,8 @@ func sysMkdirat(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysMknodat(t *process.Thread, a *Args) (int, error) {
-	mode := a[2].Uint32() & (unix.S_IFMT | vfs.Permissions)
+	dirfd, path, wanted := a[0], a[1], a[2].Uint32()
+	mode := wanted & (unix.S_IFMT | vfs.Permissions)
 	switch mode & unix.S_IFMT {
 	case 0:
 		mode |= unix.S_IFREG
@@ -149,33 +151,34 @@ func sysMknodat(t *process.Thread, a *Args) (int, error) {
 	default:
 		return 0, unix.EINVAL
 	}
-	return makeNode(t, a[0], a[1], vfs.Spec{Mode: mode})
+	return makeNode(t, dirfd, path, vfs.Spec{Mode: mode})
 }
 
 func sysSymlinkat(t *process.Thread, a *Args) (int, error) {
-	target, err := t.Memory.ReadString(a[0].Address(), vfs.MaxPath)
+	targetAt, dirfd, path := a[0].Address(), a[1], a[2]
+	target, err := t.Memory.ReadString(targetAt, vfs.MaxPath)
 	if err != nil {
 		return 0, err
 	}
 	if target == "" {
 		return 0, unix.ENOENT
 	}
-	return makeNode(t, a[1], a[2], vfs.Spec{Mode: unix.S_IFLNK | 0o777, Target: target})
+	return makeNode(t, dirfd, path, vfs.Spec{Mode: unix.S_IFLNK | 0o777, Target: target})
 }
 
 func sysLinkat(t *process.Thread, a *Args) (int, error) {
-	flags := a[4].Int()
+	oldDir, oldPath, newDir, newPath, flags := a[0], a[1], a[2], a[3], a[4].Int()
 	if flags&^(unix.AT_SYMLINK_FOLLOW|unix.AT_EMPTY_PATH) != 0 {
 		return 0, unix.EINVAL
 	}
 	if flags&unix.AT_SYMLINK_FOLLOW == 0 {
 		flags |= unix.AT_SYMLINK_NOFOLLOW
 	}
-	target, err := locate(t, a[0], a[1], flags&^unix.AT_SYMLINK_FOLLOW)
+	target, err := locate(t, oldDir, oldPath, flags&^unix.AT_SYMLINK_FOLLOW)
 	if err != nil {
 		return 0, err
 	}
-	p, err := fetchPath(t, a[2], a[3])
+	p, err := fetchPath(t, newDir, newPath)
 	if err != nil {
 		return 0, err
 	}
@@ -183,14 +186,15 @@ func sysLinkat(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysUnlinkat(t *process.Thread, a *Args) (int, error) {
-	if a[2].Int()&^unix.AT_REMOVEDIR != 0 {
+	dirfd, path, flags := a[0], a[1], a[2].Int()
+	if flags&^unix.AT_REMOVEDIR != 0 {
 		return 0, unix.EINVAL
 	}
-	p, err := fetchPath(t, a[0], a[1])
+	p, err := fetchPath(t, dirfd, path)
 	switch {
 	case err != nil:
 		return 0, err
-	case a[2].Int() == unix.AT_REMOVEDIR:
+	case flags == unix.AT_REMOVEDIR:
 		return 0, vfs.RemoveFolder(t, p.from, p.text)
 	}
 	return 0, vfs.Unlink(t, p.from, p.text)
@@ -201,22 +205,24 @@ func sysRenameat(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysRenameat2(t *process.Thread, a *Args) (int, error) {
-	from, err := fetchPath(t, a[0], a[1])
+	oldDir, oldPath, newDir, newPath, flags := a[0], a[1], a[2], a[3], a[4].Uint32()
+	from, err := fetchPath(t, oldDir, oldPath)
 	if err != nil {
 		return 0, err
 	}
-	to, err := fetchPath(t, a[2], a[3])
+	to, err := fetchPath(t, newDir, newPath)
 	if err != nil {
 		return 0, err
 	}
-	return 0, vfs.Rename(t, from.from, from.text, to.from, to.text, a[4].Uint32())
+	return 0, vfs.Rename(t, from.from, from.text, to.from, to.text, flags)
 }
 
 func sysReadlinkat(t *process.Thread, a *Args) (int, error) {
-	if a[3].Int() <= 0 {
+	dirfd, path, buffer, size := a[0], a[1], a[2].Address(), a[3].Int()
+	if size <= 0 {
 		return 0, unix.EINVAL
 	}
-	p, err := fetchPath(t, a[0], a[1])
+	p, err := fetchPath(t, dirfd, path)
 	at := p.from
 	if err == nil && (p.text != "" || !at.Node.IsLink()) {
 		at, err = vfs.Resolve(t, p.from, p.text, 0)
@@ -234,19 +240,20 @@ func sysReadlinkat(t *process.Thread, a *Args) (int, error) {
 	if len(link.Text) >= vfs.MaxPath { // as those of /proc can be
 		return 0, unix.ENAMETOOLONG
 	}
-	text := link.Text[:min(len(link.Text), a[3].Int())]
-	return len(text), t.Memory.Write(a[2].Address(), []byte(text))
+	text := link.Text[:min(len(link.Text), size)]
+	return len(text), t.Memory.Write(buffer, []byte(text))
 }
 
 func sysTruncate(t *process.Thread, a *Args) (int, error) {
-	if a[1].Int64() < 0 {
+	path, size := a[0], a[1].Int64()
+	if size < 0 {
 		return 0, unix.EINVAL
 	}
-	at, err := locate(t, workingFolder, a[0], 0)
+	at, err := locate(t, workingFolder, path, 0)
 	if err != nil {
 		return 0, err
 	}
-	return 0, vfs.Truncate(t, at, a[1].Int64())
+	return 0, vfs.Truncate(t, at, size)
 }
 
 func sysChdir(t *process.Thread, a *Args) (int, error) {
@@ -281,20 +288,22 @@ func sysChroot(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysGetcwd(t *process.Thread, a *Args) (int, error) {
+	buffer, size := a[0].Address(), a[1].Uint64()
 	path := t.FS.Cwd.PathFrom(t.FS.Root) + "\x00"
 	switch {
 	case t.FS.Cwd.Node.Links == 0:
 		return 0, unix.ENOENT
 	case len(path) > vfs.MaxPath:
 		return 0, unix.ENAMETOOLONG
-	case uint64(len(path)) > a[1].Uint64():
+	case uint64(len(path)) > size:
 		return 0, unix.ERANGE
 	}
-	return len(path), t.Memory.Write(a[0].Address(), []byte(path))
+	return len(path), t.Memory.Write(buffer, []byte(path))
 }
 
 func sysUmask(t *process.Thread, a *Args) (int, error) {
+	mask := a[0].Uint32()
 	old := t.FS.Umask
-	t.FS.Umask = a[0].Uint32() & 0o777
+	t.FS.Umask = mask & 0o777
 	return int(old), nil
 }

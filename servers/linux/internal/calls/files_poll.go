@@ -23,7 +23,7 @@ var pollCalls = []Call{
 
 const noDeadline = sched.Never
 
-// deadlineAfter spares a call that only looks a reading of the clock.
+// deadlineAfter returns when a time-out ends. One of zero does not read the clock.
 func deadlineAfter(t *process.Thread, timeout time.Duration) sched.Time {
 	if timeout == 0 {
 		return events.AtOnce
@@ -57,15 +57,16 @@ func storeTimeLeft(t *process.Thread, pointer Arg, deadline sched.Time) {
 }
 
 func sysPpoll(t *process.Thread, a *Args) (int, error) {
-	deadline, err := fetchDeadline(t, a[2])
+	array, count, timeout, mask, maskSize := a[0], a[1], a[2], a[3].Address(), a[4].Uint64()
+	deadline, err := fetchDeadline(t, timeout)
 	if err == nil {
-		err = t.WithSignalMask(a[3].Address(), a[4].Uint64())
+		err = t.WithSignalMask(mask, maskSize)
 	}
 	if err != nil {
 		return 0, err
 	}
-	defer storeTimeLeft(t, a[2], deadline)
-	return pollDescriptors(t, a[0], a[1], deadline)
+	defer storeTimeLeft(t, timeout, deadline)
+	return pollDescriptors(t, array, count, deadline)
 }
 
 // The layout of struct pollfd.
@@ -107,17 +108,18 @@ func pollDescriptors(t *process.Thread, array, count Arg, deadline sched.Time) (
 }
 
 func sysPselect(t *process.Thread, a *Args) (int, error) {
-	deadline, err := fetchDeadline(t, a[4])
-	if err == nil && a[5].Address() != null {
+	timeout, maskAt := a[4], a[5]
+	deadline, err := fetchDeadline(t, timeout)
+	if err == nil && maskAt.Address() != null {
 		var mask vfs.Span
-		if mask, err = fetch[vfs.Span](t, a[5]); err == nil {
+		if mask, err = fetch[vfs.Span](t, maskAt); err == nil {
 			err = t.WithSignalMask(mask.Address, mask.Length)
 		}
 	}
 	if err != nil {
 		return 0, err
 	}
-	defer storeTimeLeft(t, a[4], deadline)
+	defer storeTimeLeft(t, timeout, deadline)
 	return selectDescriptors(t, a, deadline)
 }
 

@@ -57,7 +57,7 @@ func (e *copyEnd) position() int64 {
 	return e.offset
 }
 
-// A copying is the state of one call that moves bytes from file to file.
+// copying is the state of one call that moves bytes from file to file.
 type copying struct {
 	t        *process.Thread
 	from, to copyEnd
@@ -92,11 +92,12 @@ func newCopying(t *process.Thread, from, fromOffset, to, toOffset Arg) (c copyin
 }
 
 func sysSendfile(t *process.Thread, a *Args) (int, error) {
-	c, err := newCopying(t, a[1], a[2], a[0], 0)
+	to, from, offset, length := a[0], a[1], a[2], a[3].Int64()
+	c, err := newCopying(t, from, offset, to, 0)
 	if err != nil {
 		return 0, err
 	}
-	length, appends := a[3].Int64(), c.to.Flags&unix.O_APPEND != 0 && c.to.pipe() == nil
+	appends := c.to.Flags&unix.O_APPEND != 0 && c.to.pipe() == nil
 	if !c.from.Seekable() || c.from.Node.IsDir() || appends || length < 0 {
 		return 0, unix.EINVAL
 	}
@@ -105,7 +106,8 @@ func sysSendfile(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysCopyFileRange(t *process.Thread, a *Args) (int, error) {
-	c, err := newCopying(t, a[0], a[1], a[2], a[3])
+	from, fromOffset, to, toOffset, wanted, flags := a[0], a[1], a[2], a[3], a[4].Uint64(), a[5].Uint32()
+	c, err := newCopying(t, from, fromOffset, to, toOffset)
 	switch {
 	case errors.Is(err, unix.ESPIPE):
 		return 0, unix.EINVAL
@@ -113,14 +115,14 @@ func sysCopyFileRange(t *process.Thread, a *Args) (int, error) {
 		return 0, err
 	case c.from.Node.IsDir():
 		return 0, unix.EISDIR
-	case a[5].Uint32() != 0 || !c.from.Node.IsRegular() || !c.to.Node.IsRegular():
+	case flags != 0 || !c.from.Node.IsRegular() || !c.to.Node.IsRegular():
 		return 0, unix.EINVAL
 	case c.to.Flags&unix.O_APPEND != 0:
 		return 0, unix.EBADF
 	case c.from.Node.Data == nil:
 		return 0, unix.EXDEV
 	}
-	length := a[4].Uint64()
+	length := wanted
 	if c.from.Node == c.to.Node {
 		length = min(length, uint64(max(c.from.Node.Data.Size()-c.from.position(), 0)))
 	}
@@ -131,43 +133,46 @@ func sysCopyFileRange(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysSplice(t *process.Thread, a *Args) (int, error) {
-	c, err := newCopying(t, a[0], a[1], a[2], a[3])
+	from, fromOffset, to, toOffset, length, flags := a[0], a[1], a[2], a[3], a[4].Uint64(), a[5].Uint32()
+	c, err := newCopying(t, from, fromOffset, to, toOffset)
 	if err != nil {
 		return 0, err
 	}
 	isPipe := func(e *copyEnd) bool { return e.Node.Type() == unix.S_IFIFO }
-	// Bytes taken from a stream that cannot be peeked must fit where they go.
+	// Reading a socket or a terminal consumes its bytes. Only a pipe can promise to take them all.
 	lossless := c.from.pipe() != nil || c.from.Seekable() || c.to.pipe() != nil
-	if a[5].Uint32()&^spliceFlags != 0 || c.from.Node == c.to.Node || !isPipe(&c.from) && !isPipe(&c.to) || !lossless || c.from.Node.IsDir() ||
+	if flags&^spliceFlags != 0 || c.from.Node == c.to.Node || !isPipe(&c.from) && !isPipe(&c.to) || !lossless || c.from.Node.IsDir() ||
 		c.to.Flags&unix.O_APPEND != 0 && !isPipe(&c.to) {
 		return 0, unix.EINVAL
 	}
-	c.noWait = a[5].Uint32()&unix.SPLICE_F_NONBLOCK != 0
-	return c.run(a[4].Uint64())
+	c.noWait = flags&unix.SPLICE_F_NONBLOCK != 0
+	return c.run(length)
 }
 
 func sysTee(t *process.Thread, a *Args) (int, error) {
-	c, err := newCopying(t, a[0], 0, a[1], 0)
+	from, to, length, flags := a[0], a[1], a[2].Uint64(), a[3].Uint32()
+	c, err := newCopying(t, from, 0, to, 0)
 	if err != nil {
 		return 0, err
 	}
-	if a[3].Uint32()&^spliceFlags != 0 || c.from.Node == c.to.Node || c.from.pipe() == nil || c.to.Node.Type() != unix.S_IFIFO {
+	if flags&^spliceFlags != 0 || c.from.Node == c.to.Node || c.from.pipe() == nil || c.to.Node.Type() != unix.S_IFIFO {
 		return 0, unix.EINVAL
 	}
-	c.noWait, c.keep = a[3].Uint32()&unix.SPLICE_F_NONBLOCK != 0, true
-	return c.run(a[2].Uint64())
+	c.noWait, c.keep = flags&unix.SPLICE_F_NONBLOCK != 0, true
+	return c.run(length)
 }
 
 func sysVmsplice(t *process.Thread, a *Args) (int, error) {
-	f, err := t.Files.Get(a[0].Int())
+	fd, given := a[0].Int(), a[3].Uint32()
+	f, err := t.Files.Get(fd)
 	switch {
-	case a[3].Uint32()&^spliceFlags != 0:
+	case given&^spliceFlags != 0:
 		return 0, unix.EINVAL
 	case err != nil || f.Node.Type() != unix.S_IFIFO:
 		return 0, unix.EBADF
 	}
 	defer f.Hold().Release()
-	flags := vfs.NoWait * vfs.TransferFlags(oneIf(a[3].Uint32()&unix.SPLICE_F_NONBLOCK != 0))
+	flags := vfs.NoWait * vfs.TransferFlags(oneIf(given&unix.SPLICE_F_NONBLOCK != 0))
 	if f.Writable() {
 		return transferSpans(t, a, writeWhatFits, vfs.Current, flags)
 	}

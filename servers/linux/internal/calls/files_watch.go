@@ -25,15 +25,15 @@ func sysInotifyInit1(t *process.Thread, a *Args) (int, error) {
 
 func sysInotifyAddWatch(t *process.Thread, a *Args) (int, error) {
 	const contradictory = unix.IN_MASK_ADD | unix.IN_MASK_CREATE
-	mask := a[2].Uint32()
+	fd, path, mask := a[0], a[1], a[2].Uint32()
 	if mask == 0 || mask&contradictory == contradictory {
 		return 0, unix.EINVAL
 	}
-	_, inotify, err := fileOfKind[*events.Inotify](t, a[0], unix.EINVAL)
+	_, inotify, err := fileOfKind[*events.Inotify](t, fd, unix.EINVAL)
 	if err != nil {
 		return 0, err
 	}
-	at, err := locate(t, workingFolder, a[1], unix.AT_SYMLINK_NOFOLLOW*oneIf(mask&unix.IN_DONT_FOLLOW != 0))
+	at, err := locate(t, workingFolder, path, unix.AT_SYMLINK_NOFOLLOW*oneIf(mask&unix.IN_DONT_FOLLOW != 0))
 	switch {
 	case err != nil:
 		return 0, err
@@ -46,9 +46,10 @@ func sysInotifyAddWatch(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysInotifyRemoveWatch(t *process.Thread, a *Args) (int, error) {
-	_, inotify, err := fileOfKind[*events.Inotify](t, a[0], unix.EINVAL)
+	fd, watch := a[0], a[1].Int()
+	_, inotify, err := fileOfKind[*events.Inotify](t, fd, unix.EINVAL)
 	if err != nil {
 		return 0, err
 	}
-	return 0, inotify.Remove(int32(a[1].Int()))
+	return 0, inotify.Remove(int32(watch))
 }

@@ -99,7 +99,8 @@ func setFileID(kind process.IDKind) Handler {
 }
 
 func sysGetgroups(t *process.Thread, a *Args) (int, error) {
-	room, groups := a[0].Int(), t.Identity.Files.Groups
+	room, array := a[0].Int(), a[1].Address()
+	groups := t.Identity.Files.Groups
 	switch {
 	case room == 0:
 		return len(groups), nil
@@ -110,11 +111,11 @@ func sysGetgroups(t *process.Thread, a *Args) (int, error) {
 	for _, group := range groups {
 		list = binary.NativeEndian.AppendUint32(list, group)
 	}
-	return len(groups), t.Memory.Write(a[1].Address(), list)
+	return len(groups), t.Memory.Write(array, list)
 }
 
 func sysSetgroups(t *process.Thread, a *Args) (int, error) {
-	count := a[0].Uint32()
+	count, array := a[0].Uint32(), a[1].Address()
 	switch {
 	case !t.Identity.Can(unix.CAP_SETGID):
 		return 0, unix.EPERM
@@ -122,7 +123,7 @@ func sysSetgroups(t *process.Thread, a *Args) (int, error) {
 		return 0, unix.EINVAL
 	}
 	list := make([]byte, count*gidSize)
-	if err := t.Memory.Read(a[1].Address(), list); err != nil {
+	if err := t.Memory.Read(array, list); err != nil {
 		return 0, err
 	}
 	var groups []uint32

@@ -119,15 +119,16 @@ func sysLchown(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysUtime(t *process.Thread, a *Args) (int, error) {
+	path, timesAt := a[0], a[1]
 	times := bothNow()
-	if a[1].Address() != null {
-		given, err := fetch[unix.Utimbuf](t, a[1])
+	if timesAt.Address() != null {
+		given, err := fetch[unix.Utimbuf](t, timesAt)
 		if err != nil {
 			return 0, err
 		}
 		times = fileTimes{{Sec: given.Actime}, {Sec: given.Modtime}}
 	}
-	return setFileTimes(t, workingFolder, a[0], 0, times)
+	return setFileTimes(t, workingFolder, path, 0, times)
 }
 
 func sysUtimes(t *process.Thread, a *Args) (int, error) {
@@ -135,9 +136,10 @@ func sysUtimes(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysFutimesat(t *process.Thread, a *Args) (int, error) {
+	dirfd, path, timesAt := a[0], a[1], a[2]
 	times := bothNow()
-	if a[2].Address() != null {
-		given, err := fetch[[2]unix.Timeval](t, a[2])
+	if timesAt.Address() != null {
+		given, err := fetch[[2]unix.Timeval](t, timesAt)
 		if err != nil {
 			return 0, err
 		}
@@ -148,7 +150,7 @@ func sysFutimesat(t *process.Thread, a *Args) (int, error) {
 			times[i] = unix.Timespec{Sec: at.Sec, Nsec: at.Usec * int64(time.Microsecond)}
 		}
 	}
-	return setFileTimes(t, a[0], a[1], 0, times)
+	return setFileTimes(t, dirfd, path, 0, times)
 }
 
 func sysGetdents(t *process.Thread, a *Args) (int, error) {
@@ -159,11 +161,12 @@ func sysGetdents(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysDup2(t *process.Thread, a *Args) (int, error) {
-	if a[0].Int() == a[1].Int() {
-		_, err := t.Files.GetAny(a[0].Int())
-		return a[0].Int(), err
+	from, to := a[0], a[1]
+	if from.Int() == to.Int() {
+		_, err := t.Files.GetAny(from.Int())
+		return from.Int(), err
 	}
-	return sysDup3(t, &Args{a[0], a[1]})
+	return sysDup3(t, &Args{from, to})
 }
 
 func sysPipe(t *process.Thread, a *Args) (int, error) { return sysPipe2(t, &Args{a[0]}) }
@@ -173,10 +176,11 @@ func sysPoll(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysSelect(t *process.Thread, a *Args) (int, error) {
-	if a[4].Address() == null {
+	timeoutAt := a[4]
+	if timeoutAt.Address() == null {
 		return selectDescriptors(t, a, noDeadline)
 	}
-	given, err := fetch[unix.Timeval](t, a[4])
+	given, err := fetch[unix.Timeval](t, timeoutAt)
 	if err != nil {
 		return 0, err
 	}
@@ -188,13 +192,14 @@ func sysSelect(t *process.Thread, a *Args) (int, error) {
 	deadline := deadlineAfter(t, timeout)
 	n, err := selectDescriptors(t, a, deadline)
 	if timeout != 0 {
-		_ = store(t, a[4], asTimeval(timeLeft(deadline))) // As in Linux, it may be read-only.
+		_ = store(t, timeoutAt, asTimeval(timeLeft(deadline))) // As in Linux, it may be read-only.
 	}
 	return n, err
 }
 
 func sysEpollCreate(t *process.Thread, a *Args) (int, error) {
-	if a[0].Int() <= 0 {
+	size := a[0].Int()
+	if size <= 0 {
 		return 0, unix.EINVAL
 	}
 	return sysEpollCreate1(t, &Args{})

@@ -48,12 +48,13 @@ func sysSignalfd(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysAlarm(t *process.Thread, a *Args) (int, error) {
+	seconds := a[0].Uint32()
 	timer, err := t.Process.IntervalTimer(unix.ITIMER_REAL)
 	if err != nil {
 		return 0, err
 	}
 	left, _ := timer.Get()
-	timer.Set(time.Duration(a[0].Uint32())*time.Second, 0, false)
+	timer.Set(time.Duration(seconds)*time.Second, 0, false)
 	if left == 0 {
 		return 0, nil
 	}
@@ -61,6 +62,7 @@ func sysAlarm(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysTime(t *process.Thread, a *Args) (int, error) {
+	result := a[0]
 	seconds := int64(process.Wall.Now() / time.Second)
-	return int(seconds), storeOptional(t, a[0], seconds)
+	return int(seconds), storeOptional(t, result, seconds)
 }

@@ -118,7 +118,8 @@ func sysMunmap(t *process.Thread, a *Args) (int, error) {
 func sysMprotect(t *process.Thread, a *Args) (int, error) { return 0, protect(t, "mprotect", a) }
 
 func sysPkeyMprotect(t *process.Thread, a *Args) (int, error) {
-	if a[3].Int() != -1 {
+	key := a[3].Int()
+	if key != -1 {
 		return 0, unix.EINVAL
 	}
 	return 0, protect(t, "pkey_mprotect", a)
@@ -126,12 +127,12 @@ func sysPkeyMprotect(t *process.Thread, a *Args) (int, error) {
 
 func protect(t *process.Thread, name string, a *Args) error {
 	const protSem = 0x8 // accepted, and without meaning on these processors
-	protection := a[2].Uint64()
+	start, length, protection := a[0].Address(), a[1].Uint64(), a[2].Uint64()
 	if protection&^(protectionRights|protSem|unix.PROT_GROWSDOWN) != 0 {
 		return unix.EINVAL
 	}
 	toBottom := protection&unix.PROT_GROWSDOWN != 0
-	return t.Memory.Protect(t, name, a[0].Address(), a[1].Uint64(), rightsOfProtection(protection), toBottom)
+	return t.Memory.Protect(t, name, start, length, rightsOfProtection(protection), toBottom)
 }
 
 func sysMremap(t *process.Thread, a *Args) (int, error) {
@@ -152,11 +153,11 @@ func sysMadvise(t *process.Thread, a *Args) (int, error) {
 
 func sysMsync(t *process.Thread, a *Args) (int, error) {
 	const both = unix.MS_ASYNC | unix.MS_SYNC
-	flags := a[2].Int()
+	start, length, flags := a[0].Address(), a[1].Uint64(), a[2].Int()
 	if flags&^(both|unix.MS_INVALIDATE) != 0 || flags&both == both {
 		return 0, unix.EINVAL
 	}
-	return 0, t.Memory.Sync(a[0].Address(), a[1].Uint64(), flags&unix.MS_INVALIDATE != 0, flags&unix.MS_SYNC != 0)
+	return 0, t.Memory.Sync(start, length, flags&unix.MS_INVALIDATE != 0, flags&unix.MS_SYNC != 0)
 }
 
 func sysMincore(t *process.Thread, a *Args) (int, error) {
@@ -169,11 +170,12 @@ func sysMlock(t *process.Thread, a *Args) (int, error) {
 
 func sysMlock2(t *process.Thread, a *Args) (int, error) {
 	const mlockOnFault = 1
-	switch flags := a[2].Int(); flags {
+	start, length, given := a[0].Address(), a[1].Uint64(), a[2].Int()
+	switch flags := given; flags {
 	case 0:
 		return sysMlock(t, a)
 	case mlockOnFault:
-		return 0, t.Memory.Lock(a[0].Address(), a[1].Uint64(), memory.LockedOnFault)
+		return 0, t.Memory.Lock(start, length, memory.LockedOnFault)
 	}
 	return 0, unix.EINVAL
 }

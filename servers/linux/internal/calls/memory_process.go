@@ -26,7 +26,8 @@ var processMemoryCalls = []Call{
 
 func sysPersonality(t *process.Thread, a *Args) (int, error) {
 	const query = 0xffff_ffff
-	old, wanted := t.Personality, a[0].Uint32()
+	persona := a[0].Uint32()
+	old, wanted := t.Personality, persona
 	if wanted != query {
 		if err := t.Memory.Personality(t, wanted); err != nil {
 			return 0, err
@@ -76,22 +77,24 @@ func sysProcessVMWritev(t *process.Thread, a *Args) (int, error) {
 // betweenProcesses decodes the arguments that the two calls share, and has move
 // do the copying.
 func betweenProcesses(t *process.Thread, a *Args, move func(local, remote *vfs.Buffer) (int, error)) (int, error) {
-	if a[5].Uint64() != 0 {
+	id, localSpans, localCount := a[0].Int(), a[1].Address(), a[2].Uint64()
+	remoteSpans, remoteCount, flags := a[3].Address(), a[4].Uint64(), a[5].Uint64()
+	if flags != 0 {
 		return 0, unix.EINVAL
 	}
-	other := process.FindThread(process.ID(a[0].Int()))
+	other := process.FindThread(process.ID(id))
 	switch {
 	case other == nil || other.Memory == nil:
 		return 0, unix.ESRCH
 	case !t.MayInspect(other):
 		return 0, unix.EPERM
 	}
-	local, err := fetchSpans(t, a[1].Address(), a[2].Uint64())
+	local, err := fetchSpans(t, localSpans, localCount)
 	if err != nil {
 		return 0, err
 	}
 	defer local.Release()
-	remote, err := fetchSpans(t, a[3].Address(), a[4].Uint64())
+	remote, err := fetchSpans(t, remoteSpans, remoteCount)
 	if err != nil {
 		return 0, err
 	}

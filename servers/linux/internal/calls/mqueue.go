@@ -28,12 +28,13 @@ var queueCalls = []Call{
 const fromQueue sigframe.Code = -3
 
 func sysMqOpen(t *process.Thread, a *Args) (int, error) {
-	how := vfs.How{Flags: a[1].Int(), Mode: a[2].Uint32()}
-	wanted, err := fetchOptional[mqueue.Attributes](t, a[3])
+	nameAt, flags, mode, attributes := a[0].Address(), a[1].Int(), a[2].Uint32(), a[3]
+	how := vfs.How{Flags: flags, Mode: mode}
+	wanted, err := fetchOptional[mqueue.Attributes](t, attributes)
 	if err != nil {
 		return 0, err
 	}
-	name, err := t.Memory.ReadString(a[0].Address(), vfs.MaxPath)
+	name, err := t.Memory.ReadString(nameAt, vfs.MaxPath)
 	if err == nil {
 		_, err = t.Files.Free(t, 0) // Find out before anything is created.
 	}
@@ -70,11 +71,12 @@ func findQueue(t *process.Thread, fd, timeout Arg) (f *vfs.File, q *mqueue.Queue
 }
 
 func sysMqSend(t *process.Thread, a *Args) (int, error) {
-	text, priority := vfs.Span{Address: a[1].Address(), Length: a[2].Uint64()}, a[3].Uint32()
+	fd, buffer, length, timeout := a[0], a[1].Address(), a[2].Uint64(), a[4]
+	text, priority := vfs.Span{Address: buffer, Length: length}, a[3].Uint32()
 	if priority >= mqueue.Priorities {
 		return 0, unix.EINVAL
 	}
-	f, q, deadline, err := findQueue(t, a[0], a[4])
+	f, q, deadline, err := findQueue(t, fd, timeout)
 	if err != nil {
 		return 0, err
 	}
@@ -83,8 +85,8 @@ func sysMqSend(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysMqReceive(t *process.Thread, a *Args) (int, error) {
-	buffer, room, priorityAt := a[1].Address(), a[2].Uint64(), a[3]
-	f, q, deadline, err := findQueue(t, a[0], a[4])
+	fd, buffer, room, priorityAt, timeout := a[0], a[1].Address(), a[2].Uint64(), a[3], a[4]
+	f, q, deadline, err := findQueue(t, fd, timeout)
 	if err != nil {
 		return 0, err
 	}
@@ -97,7 +99,8 @@ func sysMqReceive(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysMqNotify(t *process.Thread, a *Args) (int, error) {
-	event, err := fetchOptional[sigevent](t, a[1])
+	fd, eventAt := a[0], a[1]
+	event, err := fetchOptional[sigevent](t, eventAt)
 	switch {
 	case err != nil:
 		return 0, err
@@ -107,7 +110,7 @@ func sysMqNotify(t *process.Thread, a *Args) (int, error) {
 	case event.Notify != notifySignal || event.Signal != 0 && !event.Signal.Valid():
 		return 0, unix.EINVAL
 	}
-	f, q, err := fileOfKind[*mqueue.Queue](t, a[0], unix.EBADF)
+	f, q, err := fileOfKind[*mqueue.Queue](t, fd, unix.EBADF)
 	switch {
 	case err != nil:
 		return 0, err
@@ -128,14 +131,15 @@ func sysMqNotify(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysMqAttributes(t *process.Thread, a *Args) (int, error) {
-	wanted, err := fetchOptional[mqueue.Attributes](t, a[1])
+	fd, setting, previous := a[0], a[1], a[2]
+	wanted, err := fetchOptional[mqueue.Attributes](t, setting)
 	switch {
 	case err != nil:
 		return 0, err
 	case wanted != nil && wanted.Flags&^unix.O_NONBLOCK != 0:
 		return 0, unix.EINVAL
 	}
-	f, q, err := fileOfKind[*mqueue.Queue](t, a[0], unix.EBADF)
+	f, q, err := fileOfKind[*mqueue.Queue](t, fd, unix.EBADF)
 	if err != nil {
 		return 0, err
 	}
@@ -143,5 +147,5 @@ func sysMqAttributes(t *process.Thread, a *Args) (int, error) {
 	if wanted != nil {
 		f.SetStatus(f.Flags&^unix.O_NONBLOCK | int(wanted.Flags))
 	}
-	return 0, storeOptional(t, a[2], old)
+	return 0, storeOptional(t, previous, old)
 }

@@ -70,11 +70,12 @@ func sysClone3(t *process.Thread, a *Args) (int, error) {
 		setTIDSize = 16
 		knownFlags = 1<<32 - 1 | unix.CLONE_CLEAR_SIGHAND | unix.CLONE_INTO_CGROUP
 	)
-	extension, err := fetchExtension(t, a[0], a[1].Uint64(), firstSize, knownSize)
+	pointer, size := a[0], a[1].Uint64()
+	extension, err := fetchExtension(t, pointer, size, firstSize, knownSize)
 	if err != nil {
 		return 0, err
 	}
-	c, err := fetch[clone3Args](t, a[0])
+	c, err := fetch[clone3Args](t, pointer)
 	switch {
 	case err != nil:
 		return 0, err
@@ -197,10 +198,11 @@ func processOfDescriptor(t *process.Thread, fd int) (*process.Process, int, erro
 }
 
 func sysPidfdGetfd(t *process.Thread, a *Args) (int, error) {
-	if a[2].Uint32() != 0 {
+	pidfd, fd, flags := a[0].Int(), a[1].Int(), a[2].Uint32()
+	if flags != 0 {
 		return 0, unix.EINVAL
 	}
-	p, _, err := processOfDescriptor(t, a[0].Int())
+	p, _, err := processOfDescriptor(t, pidfd)
 	if err != nil {
 		return 0, err
 	}
@@ -211,7 +213,7 @@ func sysPidfdGetfd(t *process.Thread, a *Args) (int, error) {
 	case !t.MayInspect(owner):
 		return 0, unix.EPERM
 	}
-	f, err := owner.Files.GetAny(a[1].Int())
+	f, err := owner.Files.GetAny(fd)
 	if err != nil {
 		return 0, err
 	}

@@ -19,20 +19,21 @@ func sysClone(t *process.Thread, a *Args) (int, error) {
 
 func sysArchPrctl(t *process.Thread, a *Args) (int, error) {
 	const setGS, setFS, getFS, getGS = 0x1001, 0x1002, 0x1003, 0x1004 // ARCH_SET_GS and so on
+	operation, base := a[0].Int(), a[1]
 	r := t.Registers()
-	switch a[0].Int() {
+	switch operation {
 	case getFS:
-		return 0, store(t, a[1], r.TLS)
+		return 0, store(t, base, r.TLS)
 	case getGS:
-		return 0, store(t, a[1], r.GSBase)
+		return 0, store(t, base, r.GSBase)
 	case setFS:
-		r.TLS = a[1].Address()
+		r.TLS = base.Address()
 	case setGS:
-		r.GSBase = a[1].Address()
+		r.GSBase = base.Address()
 	default:
 		return 0, unix.EINVAL
 	}
-	if a[1].Address() >= abi.UserEnd {
+	if base.Address() >= abi.UserEnd {
 		return 0, unix.EPERM
 	}
 	t.SetRegisters(&r)

@@ -23,8 +23,9 @@ var resourceCalls = []Call{
 }
 
 func sysPrlimit(t *process.Thread, a *Args) (int, error) {
-	p, err := processOrSelf(t, a[0].ID())
-	resource := process.Resource(a[1].Uint32())
+	id, which, setting, previous := a[0].ID(), a[1].Uint32(), a[2], a[3]
+	p, err := processOrSelf(t, id)
+	resource := process.Resource(which)
 	switch {
 	case err != nil:
 		return 0, err
@@ -34,8 +35,8 @@ func sysPrlimit(t *process.Thread, a *Args) (int, error) {
 		return 0, unix.EINVAL
 	}
 	old := p.Limit(resource)
-	if a[2].Address() != null {
-		limit, err := fetch[unix.Rlimit](t, a[2])
+	if setting.Address() != null {
+		limit, err := fetch[unix.Rlimit](t, setting)
 		if err == nil {
 			err = p.SetLimit(resource, limit, t.Identity)
 		}
@@ -43,21 +44,23 @@ func sysPrlimit(t *process.Thread, a *Args) (int, error) {
 			return 0, err
 		}
 	}
-	return 0, storeOptional(t, a[3], old)
+	return 0, storeOptional(t, previous, old)
 }
 
 func sysGetrlimit(t *process.Thread, a *Args) (int, error) {
-	if a[1].Address() == null {
+	which, limit := a[0], a[1]
+	if limit.Address() == null {
 		return 0, unix.EFAULT
 	}
-	return sysPrlimit(t, &Args{1: a[0], 3: a[1]})
+	return sysPrlimit(t, &Args{1: which, 3: limit})
 }
 
 func sysSetrlimit(t *process.Thread, a *Args) (int, error) {
-	if a[1].Address() == null {
+	which, limit := a[0], a[1]
+	if limit.Address() == null {
 		return 0, unix.EFAULT
 	}
-	return sysPrlimit(t, &Args{1: a[0], 2: a[1]})
+	return sysPrlimit(t, &Args{1: which, 2: limit})
 }
 
 func asRusage(u process.Usage) unix.Rusage {
@@ -65,24 +68,26 @@ func asRusage(u process.Usage) unix.Rusage {
 }
 
 func sysGetrusage(t *process.Thread, a *Args) (int, error) {
+	who, buffer := a[0].Int(), a[1]
 	var usage process.Usage
-	switch a[0].Int() {
+	switch who {
 	case unix.RUSAGE_SELF:
 		usage = t.Process.Usage()
 	case unix.RUSAGE_THREAD:
 		usage = t.Usage()
 	case unix.RUSAGE_CHILDREN:
-		return 0, store(t, a[1], asRusage(t.Process.ChildUsage()))
+		return 0, store(t, buffer, asRusage(t.Process.ChildUsage()))
 	default:
 		return 0, unix.EINVAL
 	}
 	usage.PeakResident = t.PeakResident()
-	return 0, store(t, a[1], asRusage(usage))
+	return 0, store(t, buffer, asRusage(usage))
 }
 
 func sysTimes(t *process.Thread, a *Args) (int, error) {
+	buffer := a[0]
 	ticks := func(d time.Duration) int64 { return int64(process.Jiffies(d)) }
 	own, children := t.Process.Usage(), t.Process.ChildUsage()
 	times := unix.Tms{Utime: ticks(own.User), Stime: ticks(own.System), Cutime: ticks(children.User), Cstime: ticks(children.System)}
-	return int(ticks(process.Monotonic.Now())), storeOptional(t, a[0], times)
+	return int(ticks(process.Monotonic.Now())), storeOptional(t, buffer, times)
 }

@@ -120,14 +120,14 @@ func sysIoprioGet(t *process.Thread, a *Args) (int, error) {
 
 func sysIoprioSet(t *process.Thread, a *Args) (int, error) {
 	const classShift, classNone, classRealTime, classIdle, levels = 13, 0, 1, 3, 8
-	priority := a[2].Uint32()
+	which, who, priority := a[0].Int(), a[1], a[2].Uint32()
 	switch class, level := priority>>classShift, priority%(1<<classShift); {
 	case class == classRealTime && !t.Identity.Can(unix.CAP_SYS_NICE) && !t.Identity.Can(unix.CAP_SYS_ADMIN):
 		return 0, unix.EPERM
 	case class > classIdle, class == classNone && level != 0, class != classIdle && level >= levels:
 		return 0, unix.EINVAL
 	}
-	selected, err := selectThreads(t, a[0].Int()-ioprioWhoOffset, a[1])
+	selected, err := selectThreads(t, which-ioprioWhoOffset, who)
 	if err != nil {
 		return 0, err
 	}
@@ -203,8 +203,8 @@ func fetchParameters(t *process.Thread, id, pointer Arg) (other *process.Thread,
 }
 
 func sysSetscheduler(t *process.Thread, a *Args) (int, error) {
-	policy := a[1].Int()
-	other, wanted, err := fetchParameters(t, a[0], a[2])
+	id, policy, parameters := a[0], a[1].Int(), a[2]
+	other, wanted, err := fetchParameters(t, id, parameters)
 	if err != nil {
 		return 0, err
 	}
@@ -314,9 +314,10 @@ func realTimePriority(bound int) Handler {
 }
 
 func sysGetInterval(t *process.Thread, a *Args) (int, error) {
-	other, err := scheduledThread(t, a[0])
+	id, interval := a[0], a[1]
+	other, err := scheduledThread(t, id)
 	if err != nil {
 		return 0, err
 	}
-	return 0, store(t, a[1], asTimespec(other.Turn()))
+	return 0, store(t, interval, asTimespec(other.Turn()))
 }

@@ -40,32 +40,34 @@ var signalCalls = []Call{
 func asSignal(a Arg) signals.Signal { return signals.Signal(a.Int()) }
 
 func sysSigaction(t *process.Thread, a *Args) (int, error) {
-	signal, setting := asSignal(a[0]), a[1].Address() != null
-	if a[3] != process.SignalSetSize || !signal.Valid() || setting && signals.Unblockable.Has(signal) {
+	number, actionAt, previous, setSize := a[0], a[1], a[2], a[3]
+	signal, setting := asSignal(number), actionAt.Address() != null
+	if setSize != process.SignalSetSize || !signal.Valid() || setting && signals.Unblockable.Has(signal) {
 		return 0, unix.EINVAL
 	}
 	old := *t.Process.Actions().For(signal)
 	if setting {
-		action, err := fetch[sigframe.Action](t, a[1])
+		action, err := fetch[sigframe.Action](t, actionAt)
 		if err != nil {
 			return 0, err
 		}
 		t.Process.SetAction(signal, action)
 	}
-	return 0, storeOptional(t, a[2], old)
+	return 0, storeOptional(t, previous, old)
 }
 
 func sysSigprocmask(t *process.Thread, a *Args) (int, error) {
-	if a[3] != process.SignalSetSize {
+	how, setAt, previous, setSize := a[0].Int(), a[1], a[2], a[3]
+	if setSize != process.SignalSetSize {
 		return 0, unix.EINVAL
 	}
 	old := t.Mask()
-	if a[1].Address() != null {
-		set, err := fetch[signals.Set](t, a[1])
+	if setAt.Address() != null {
+		set, err := fetch[signals.Set](t, setAt)
 		if err != nil {
 			return 0, err
 		}
-		switch a[0].Int() {
+		switch how {
 		case unix.SIG_BLOCK:
 			t.SetMask(old | set)
 		case unix.SIG_UNBLOCK:
@@ -76,36 +78,39 @@ func sysSigprocmask(t *process.Thread, a *Args) (int, error) {
 			return 0, unix.EINVAL
 		}
 	}
-	return 0, storeOptional(t, a[2], old)
+	return 0, storeOptional(t, previous, old)
 }
 
 func sysSigreturn(t *process.Thread, _ *Args) (int, error) { return t.ReturnFromHandler(true), nil }
 
 func sysSigpending(t *process.Thread, a *Args) (int, error) {
-	if a[1] != process.SignalSetSize {
+	set, setSize := a[0], a[1]
+	if setSize != process.SignalSetSize {
 		return 0, unix.EINVAL
 	}
-	return 0, store(t, a[0], (t.Pending()|t.Process.Pending())&t.Mask())
+	return 0, store(t, set, (t.Pending()|t.Process.Pending())&t.Mask())
 }
 
 func sysSigsuspend(t *process.Thread, a *Args) (int, error) {
-	if a[0].Address() == null {
+	mask, maskSize := a[0].Address(), a[1].Uint64()
+	if mask == null {
 		return 0, unix.EFAULT
 	}
-	if err := t.WithSignalMask(a[0].Address(), a[1].Uint64()); err != nil {
+	if err := t.WithSignalMask(mask, maskSize); err != nil {
 		return 0, err
 	}
 	return 0, sched.Sleep(sched.Never)
 }
 
 func sysSigtimedwait(t *process.Thread, a *Args) (int, error) {
-	wanted, err := t.ReadSignalSet(a[0].Address(), a[3].Uint64())
+	set, infoAt, timeoutAt, setSize := a[0].Address(), a[1], a[2], a[3].Uint64()
+	wanted, err := t.ReadSignalSet(set, setSize)
 	if err != nil {
 		return 0, err
 	}
 	deadline := sched.Never
-	if a[2].Address() != null {
-		timeout, err := fetchDuration(t, a[2])
+	if timeoutAt.Address() != null {
+		timeout, err := fetchDuration(t, timeoutAt)
 		if err != nil {
 			return 0, err
 		}
@@ -118,13 +123,14 @@ func sysSigtimedwait(t *process.Thread, a *Args) (int, error) {
 	case err != nil:
 		return 0, err
 	}
-	return int(info.Signal), storeOptional(t, a[1], info)
+	return int(info.Signal), storeOptional(t, infoAt, info)
 }
 
 func sysSigaltstack(t *process.Thread, a *Args) (int, error) {
+	setting, previous := a[0], a[1]
 	var wanted *sigframe.Stack
-	if a[0].Address() != null {
-		stack, err := fetch[sigframe.Stack](t, a[0])
+	if setting.Address() != null {
+		stack, err := fetch[sigframe.Stack](t, setting)
 		if err != nil {
 			return 0, err
 		}
@@ -134,7 +140,7 @@ func sysSigaltstack(t *process.Thread, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return 0, storeOptional(t, a[1], old)
+	return 0, storeOptional(t, previous, old)
 }
 
 // sendSignal sends a signal from t to p, or to one thread of it. Signal 0 only
@@ -194,20 +200,22 @@ func signalThread(t *process.Thread, pid, tid process.ID, info *signals.Info) er
 }
 
 func sysTkill(t *process.Thread, a *Args) (int, error) {
-	info := t.SignalFrom(asSignal(a[1]), sigframe.FromTkill)
-	return 0, signalThread(t, anyProcess, a[0].ID(), &info)
+	tid, signal := a[0].ID(), a[1]
+	info := t.SignalFrom(asSignal(signal), sigframe.FromTkill)
+	return 0, signalThread(t, anyProcess, tid, &info)
 }
 
 func sysTgkill(t *process.Thread, a *Args) (int, error) {
-	if a[0].ID() <= 0 {
+	pid, tid, signal := a[0].ID(), a[1].ID(), a[2]
+	if pid <= 0 {
 		return 0, unix.EINVAL
 	}
-	info := t.SignalFrom(asSignal(a[2]), sigframe.FromTkill)
-	return 0, signalThread(t, a[0].ID(), a[1].ID(), &info)
+	info := t.SignalFrom(asSignal(signal), sigframe.FromTkill)
+	return 0, signalThread(t, pid, tid, &info)
 }
 
-// fetchInfo reads a siginfo_t that t has made up. Only towards itself may a
-// thread pass for the kernel or for kill.
+// fetchInfo reads a siginfo_t that t has filled in. Unless t sends it to itself, it
+// must not claim to come from the kernel or from kill.
 func fetchInfo(t *process.Thread, to process.ID, signal, pointer Arg) (signals.Info, error) {
 	info, err := fetch[signals.Info](t, pointer)
 	if err == nil && to != t.ID && (info.Code >= sigframe.FromUser || info.Code == sigframe.FromTkill) {
@@ -218,29 +226,32 @@ func fetchInfo(t *process.Thread, to process.ID, signal, pointer Arg) (signals.I
 }
 
 func sysSigqueueinfo(t *process.Thread, a *Args) (int, error) {
-	info, err := fetchInfo(t, a[0].ID(), a[1], a[2])
+	pid, signal, infoAt := a[0].ID(), a[1], a[2]
+	info, err := fetchInfo(t, pid, signal, infoAt)
 	if err != nil {
 		return 0, err
 	}
-	return 0, sendSignal(t, process.FindOwner(a[0].ID()), nil, &info)
+	return 0, sendSignal(t, process.FindOwner(pid), nil, &info)
 }
 
 func sysTgsigqueueinfo(t *process.Thread, a *Args) (int, error) {
-	if a[0].ID() <= 0 {
+	pid, tid, signal, infoAt := a[0].ID(), a[1].ID(), a[2], a[3]
+	if pid <= 0 {
 		return 0, unix.EINVAL
 	}
-	info, err := fetchInfo(t, a[1].ID(), a[2], a[3])
+	info, err := fetchInfo(t, tid, signal, infoAt)
 	if err != nil {
 		return 0, err
 	}
-	return 0, signalThread(t, a[0].ID(), a[1].ID(), &info)
+	return 0, signalThread(t, pid, tid, &info)
 }
 
 func sysPidfdSendSignal(t *process.Thread, a *Args) (int, error) {
-	if a[3].Uint32() != 0 {
+	pidfd, signal, infoAt, flags := a[0].Int(), a[1], a[2], a[3].Uint32()
+	if flags != 0 {
 		return 0, unix.EINVAL
 	}
-	f, err := t.Files.Get(a[0].Int())
+	f, err := t.Files.Get(pidfd)
 	if err != nil {
 		return 0, err
 	}
@@ -248,12 +259,12 @@ func sysPidfdSendSignal(t *process.Thread, a *Args) (int, error) {
 	if p == nil {
 		return 0, unix.EBADF
 	}
-	info := t.SignalFrom(asSignal(a[1]), sigframe.FromUser)
-	if a[2].Address() != null {
-		if given, err := fetch[signals.Signal](t, a[2]); err == nil && given != info.Signal {
+	info := t.SignalFrom(asSignal(signal), sigframe.FromUser)
+	if infoAt.Address() != null {
+		if given, err := fetch[signals.Signal](t, infoAt); err == nil && given != info.Signal {
 			return 0, unix.EINVAL
 		}
-		if info, err = fetchInfo(t, p.ID, a[1], a[2]); err != nil {
+		if info, err = fetchInfo(t, p.ID, signal, infoAt); err != nil {
 			return 0, err
 		}
 	}

@@ -21,8 +21,9 @@ type signalFile struct {
 const signalRecordSize = 128
 
 func sysSignalfd4(t *process.Thread, a *Args) (int, error) {
-	fd, flags := a[0].Int(), a[3].Int()
-	wanted, err := t.ReadSignalSet(a[1].Address(), a[2].Uint64())
+	descriptor, mask, maskSize, flags := a[0], a[1].Address(), a[2].Uint64(), a[3].Int()
+	fd := descriptor.Int()
+	wanted, err := t.ReadSignalSet(mask, maskSize)
 	if err != nil {
 		return 0, err
 	}
@@ -33,7 +34,7 @@ func sysSignalfd4(t *process.Thread, a *Args) (int, error) {
 	if fd == -1 {
 		return addAnonymous(t, "[signalfd]", flags, &signalFile{wanted: wanted})
 	}
-	_, existing, err := fileOfKind[*signalFile](t, a[0], unix.EINVAL)
+	_, existing, err := fileOfKind[*signalFile](t, descriptor, unix.EINVAL)
 	if err != nil {
 		return 0, err
 	}

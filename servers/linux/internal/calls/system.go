@@ -24,6 +24,7 @@ var systemCalls = []Call{
 }
 
 func sysUname(t *process.Thread, a *Args) (int, error) {
+	buffer := a[0]
 	var names unix.Utsname
 	copy(names.Sysname[:], sysinfo.System)
 	copy(names.Nodename[:], sysinfo.HostName)
@@ -34,7 +35,7 @@ func sysUname(t *process.Thread, a *Args) (int, error) {
 		copy(names.Machine[:], "arm"+memory.AArch32Platform)
 	}
 	copy(names.Domainname[:], sysinfo.DomainName)
-	return 0, store(t, a[0], names)
+	return 0, store(t, buffer, names)
 }
 
 func setName(name *string) Handler {
@@ -55,9 +56,10 @@ func setName(name *string) Handler {
 }
 
 func sysSysinfo(t *process.Thread, a *Args) (int, error) {
+	buffer := a[0]
 	usage := memory.Usage()
 	bytes := func(pages int) uint64 { return uint64(pages) * abi.PageSize }
-	return 0, store(t, a[0], unix.Sysinfo_t{
+	return 0, store(t, buffer, unix.Sysinfo_t{
 		Uptime:   int64((process.Monotonic.Now() + time.Second - 1) / time.Second),
 		Totalram: bytes(usage.Total), Freeram: bytes(usage.Free), Sharedram: bytes(usage.Shared),
 		Procs: uint16(process.TakeCensus().Threads), Unit: 1,
@@ -70,10 +72,11 @@ func sysGetrandom(t *process.Thread, a *Args) (int, error) {
 		// The server does nothing else meanwhile, so a call may come back short.
 		maxBytes = 32 << 20
 	)
-	if flags := a[2].Uint32(); flags&^(either|unix.GRND_NONBLOCK) != 0 || flags&either == either {
+	buffer, length, given := a[0].Address(), a[1].Uint64(), a[2].Uint32()
+	if flags := given; flags&^(either|unix.GRND_NONBLOCK) != 0 || flags&either == either {
 		return 0, unix.EINVAL
 	}
-	return t.Memory.Access(a[0].Address(), int(min(a[1].Uint64(), maxBytes)), abi.Write, func(p []byte) (int, error) {
+	return t.Memory.Access(buffer, int(min(length, maxBytes)), abi.Write, func(p []byte) (int, error) {
 		sysinfo.FillRandom(p)
 		return len(p), nil
 	})

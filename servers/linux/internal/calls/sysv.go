@@ -169,8 +169,8 @@ func sysSemtimedop(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysSemctl(t *process.Thread, a *Args) (int, error) {
-	index := a[1].Int()
-	c, err := newIPCControl(t, a[0], a[2], a[3])
+	id, index, command, argument := a[0], a[1].Int(), a[2], a[3]
+	c, err := newIPCControl(t, id, command, argument)
 	if err != nil {
 		return 0, err
 	}

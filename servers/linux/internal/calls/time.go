@@ -39,26 +39,29 @@ var timeCalls = []Call{
 }
 
 func sysClockGettime(t *process.Thread, a *Args) (int, error) {
-	clock, err := t.Clock(a[0].Int())
+	id, result := a[0].Int(), a[1]
+	clock, err := t.Clock(id)
 	if err != nil {
 		return 0, err
 	}
-	return 0, store(t, a[1], asTimespec(clock.Now()))
+	return 0, store(t, result, asTimespec(clock.Now()))
 }
 
 func sysClockGetres(t *process.Thread, a *Args) (int, error) {
-	if _, err := t.Clock(a[0].Int()); err != nil {
+	id, result := a[0].Int(), a[1]
+	if _, err := t.Clock(id); err != nil {
 		return 0, err
 	}
-	return 0, storeOptional(t, a[1], asTimespec(time.Nanosecond))
+	return 0, storeOptional(t, result, asTimespec(time.Nanosecond))
 }
 
 func sysGettimeofday(t *process.Thread, a *Args) (int, error) {
-	if err := storeOptional(t, a[0], asTimeval(process.Wall.Now())); err != nil {
+	result, zone := a[0], a[1]
+	if err := storeOptional(t, result, asTimeval(process.Wall.Now())); err != nil {
 		return 0, err
 	}
 	var utc struct{ MinutesWest, DaylightSaving int32 }
-	return 0, storeOptional(t, a[1], utc)
+	return 0, storeOptional(t, zone, utc)
 }
 
 const onlyReads = "Only reads, and says that the clock is not synchronised. A change gives EPERM."
@@ -91,27 +94,28 @@ func sysNanosleep(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysClockNanosleep(t *process.Thread, a *Args) (int, error) {
-	clock, err := clockToWaitOn(t, a[0].Int())
+	id, flags, request, remaining := a[0].Int(), a[1].Int(), a[2], a[3]
+	clock, err := clockToWaitOn(t, id)
 	switch {
 	case err != nil:
 		return 0, err
-	case a[0].Int() == unix.CLOCK_THREAD_CPUTIME_ID:
+	case id == unix.CLOCK_THREAD_CPUTIME_ID:
 		return 0, unix.EOPNOTSUPP
 	case clock.IsOf(t): // It would stand still.
 		return 0, unix.EINVAL
 	}
-	end, err := fetchDuration(t, a[2])
+	end, err := fetchDuration(t, request)
 	if err != nil {
 		return 0, err
 	}
-	if a[1].Int()&unix.TIMER_ABSTIME != 0 {
+	if flags&unix.TIMER_ABSTIME != 0 {
 		return 0, clock.SleepUntil(end)
 	}
 	length := end
 	end = t.ReadingAfter(clock, t.WithSlack(length))
 	interruption := clock.SleepUntil(end)
 	if interruption != nil {
-		if err := storeOptional(t, a[3], asTimespec(min(max(end-clock.Now(), 0), length))); err != nil {
+		if err := storeOptional(t, remaining, asTimespec(min(max(end-clock.Now(), 0), length))); err != nil {
 			return 0, err
 		}
 	}
@@ -127,29 +131,31 @@ func asItimerval(timer *process.Timer) unix.Itimerval {
 }
 
 func sysGetitimer(t *process.Thread, a *Args) (int, error) {
-	timer, err := t.Process.IntervalTimer(a[0].Int())
+	which, result := a[0].Int(), a[1]
+	timer, err := t.Process.IntervalTimer(which)
 	if err != nil {
 		return 0, err
 	}
-	return 0, store(t, a[1], asItimerval(timer))
+	return 0, store(t, result, asItimerval(timer))
 }
 
 func sysSetitimer(t *process.Thread, a *Args) (_ int, err error) {
+	which, settingAt, previous := a[0].Int(), a[1], a[2]
 	var setting unix.Itimerval
-	if a[1].Address() != null {
-		if setting, err = fetch[unix.Itimerval](t, a[1]); err != nil {
+	if settingAt.Address() != null {
+		if setting, err = fetch[unix.Itimerval](t, settingAt); err != nil {
 			return 0, err
 		}
 	}
 	value, badValue := joinDuration(setting.Value.Sec, setting.Value.Usec, time.Microsecond)
 	interval, badInterval := joinDuration(setting.Interval.Sec, setting.Interval.Usec, time.Microsecond)
-	timer, err := t.Process.IntervalTimer(a[0].Int())
+	timer, err := t.Process.IntervalTimer(which)
 	if badValue != nil || badInterval != nil || err != nil {
 		return 0, unix.EINVAL
 	}
 	old := asItimerval(timer)
 	timer.Set(value, interval, false)
-	return 0, storeOptional(t, a[2], old)
+	return 0, storeOptional(t, previous, old)
 }
 
 // sigevent is the part of struct sigevent that the kernel reads.
@@ -198,11 +204,12 @@ func clockToWaitOn(t *process.Thread, id int) (process.Clock, error) {
 }
 
 func sysTimerCreate(t *process.Thread, a *Args) (int, error) {
-	clock, err := clockToWaitOn(t, a[0].Int())
+	clockID, eventAt, result := a[0].Int(), a[1], a[2]
+	clock, err := clockToWaitOn(t, clockID)
 	if err != nil {
 		return 0, err
 	}
-	event, err := fetchTimerEvent(t, a[1])
+	event, err := fetchTimerEvent(t, eventAt)
 	if err != nil {
 		return 0, err
 	}
@@ -210,35 +217,37 @@ func sysTimerCreate(t *process.Thread, a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	if err = store(t, a[2], id); err != nil {
+	if err = store(t, result, id); err != nil {
 		_ = t.Process.DeleteTimer(id) // It was just made.
 	}
 	return 0, err
 }
 
 func sysTimerSettime(t *process.Thread, a *Args) (int, error) {
-	if a[2].Address() == null {
+	id, flags, setting, previous := a[0].Int(), a[1].Int(), a[2], a[3]
+	if setting.Address() == null {
 		return 0, unix.EINVAL
 	}
-	value, interval, err := fetchTimerSetting(t, a[2])
+	value, interval, err := fetchTimerSetting(t, setting)
 	if err != nil {
 		return 0, err
 	}
-	timer, err := t.Process.Timer(process.TimerID(a[0].Int()))
+	timer, err := t.Process.Timer(process.TimerID(id))
 	if err != nil {
 		return 0, err
 	}
 	old := asItimerspec(timer.Get())
-	timer.Set(value, interval, a[1].Int()&unix.TIMER_ABSTIME != 0)
-	return 0, storeOptional(t, a[3], old)
+	timer.Set(value, interval, flags&unix.TIMER_ABSTIME != 0)
+	return 0, storeOptional(t, previous, old)
 }
 
 func sysTimerGettime(t *process.Thread, a *Args) (int, error) {
-	timer, err := t.Process.Timer(process.TimerID(a[0].Int()))
+	id, result := a[0].Int(), a[1]
+	timer, err := t.Process.Timer(process.TimerID(id))
 	if err != nil {
 		return 0, err
 	}
-	return 0, store(t, a[1], asItimerspec(timer.Get()))
+	return 0, store(t, result, asItimerspec(timer.Get()))
 }
 
 func sysTimerGetoverrun(t *process.Thread, a *Args) (int, error) {

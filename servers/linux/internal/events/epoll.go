@@ -42,6 +42,11 @@ type interestKey struct {
 	fd   int
 }
 
+// An interest is one watched file of an epoll.
+//
+//	       its file's queue is woken            reported, with EPOLLONESHOT
+//	quiet -------------------------> candidate ----------------------------> spent
+//	  ^-- not ready, or edge-triggered --'  ^--------- EPOLL_CTL_MOD ----------'
 type interest struct {
 	interestKey
 	epoll *Epoll

@@ -27,8 +27,10 @@ const (
 	greaterOrEqual
 )
 
-// DecodeOperation takes apart what the FUTEX_OP macro packs: four bits each of
-// change and comparison, then two signed numbers of twelve.
+// DecodeOperation takes apart what the FUTEX_OP macro packs. The two numbers are signed.
+//
+//	   31    30   28 27       24 23     12 11        0
+//	| shift | change | comparison | operand | reference |
 func DecodeOperation(encoded uint32) (o Operation, ok bool) {
 	o = Operation{encoded >> 28 &^ opShift, encoded >> 24 & 0xf, int32(encoded<<8) >> 20, int32(encoded<<20) >> 20}
 	if encoded>>28&opShift != 0 {

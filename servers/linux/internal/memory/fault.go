@@ -250,7 +250,8 @@ func (s *Space) queuePages(m *mapping, g *pageGroup, pages pageSet, fetching boo
 	}
 }
 
-// mayScribble reports whether a resident page can be written without notice.
+// mayScribble reports whether a resident page may be mapped writable. A page of the
+// host's must be marked dirty first, or the write would never be sent back.
 func (o *Object) mayScribble(offset int64) bool {
 	return o.source == nil || o.findCluster(offset).dirty.has(slotOf(Address(offset)))
 }

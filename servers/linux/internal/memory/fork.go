@@ -45,7 +45,8 @@ func (s *Space) Fork() (*Space, error) {
 }
 
 // forkPages gives child the private pages of m. If eager, it copies those that
-// are mapped writable. It reports whether s may keep writing them all.
+// are mapped writable. It reports false if a writable page is now shared, so that
+// the caller must take write away from s.
 func (s *Space) forkPages(child *Space, m *mapping, eager bool) (undisturbed bool) {
 	undisturbed = true
 	for g, pages := range s.groupsIn(m.start, m.end) {

@@ -16,7 +16,12 @@ type frame uint32
 // written, sealed or freed.
 const noFrame frame = 0
 
-// frameInfo is what the pool knows of a frame.
+// frameInfo is what the pool knows of a frame. Its state is the kernel's:
+//
+//	       a fetch                      a fetch, where a program may write it too
+//	Data ----------> Code          Data ------------------------------------------> Mixed
+//	  ^---------------'              ^------------------------------------------------'
+//	  a write, or reuse                                 reuse
 type frameInfo struct {
 	// refs counts the groups or the one object that hold the frame, and the
 	// accesses to it that are under way.
@@ -131,8 +136,9 @@ func (p *pool) balance() {
 	p.untilBalance = min(max(p.spare/eventPages, minEvents), 32*minEvents)
 }
 
-// collectRecords gives back the heap of records, once many have gone. Go would keep it
-// until as much had been allocated again, and programs could be killed for the lack.
+// collectRecords runs the garbage collector once many mappings and groups have been
+// freed. Go would keep their memory until as much had been allocated again, and
+// meanwhile a program could be killed for want of it.
 func collectRecords() {
 	system.peakRecords = max(system.peakRecords, system.records)
 	if manyRecordsHaveGone() {

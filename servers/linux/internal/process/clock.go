@@ -32,8 +32,10 @@ var (
 	Wall      = Clock{kind: wallTime}
 )
 
-// A negative clock ID names the processor time of a process or thread: the
-// complement of its ID, above three bits.
+// A negative clock ID names the processor time of a process or thread:
+//
+//	 31                  3     2      1  0
+//	| complement of its ID | thread | kind |
 const (
 	clockIDShift   = 3
 	clockOfThread  = 4

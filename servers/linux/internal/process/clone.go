@@ -118,7 +118,7 @@ func newThread(settings Settings) *Thread {
 	return t
 }
 
-// fork returns a process like p that nothing knows of yet.
+// fork returns a copy of p that is in no table or list yet.
 func (p *Process) fork(leader *Thread, r *CloneRequest) *Process {
 	child := &Process{
 		ID: leader.ID, Leader: leader, Started: sched.Now(), Program: p.Program,
@@ -137,7 +137,8 @@ func (p *Process) fork(leader *Thread, r *CloneRequest) *Process {
 	return child
 }
 
-// equip gives a child of t all that it may fail to get.
+// equip gives a child of t its memory, its files and its kernel thread. These are
+// the steps of a clone that can fail.
 func (t *Thread) equip(child *Thread, r *CloneRequest) (err error) {
 	if r.Flags.Has(unix.CLONE_VM) {
 		t.Memory.Hold()
@@ -170,7 +171,7 @@ func (t *Thread) equip(child *Thread, r *CloneRequest) (err error) {
 	return nil
 }
 
-// publish makes p known. Its first thread follows.
+// publish enters p in the table of processes, among its parent's children and in a group.
 func (p *Process) publish(parent *Process, g *Group) {
 	processes[p.ID] = p
 	parent.adopt(p)
@@ -178,7 +179,7 @@ func (p *Process) publish(parent *Process, g *Group) {
 	p.applyCPULimit()
 }
 
-// publish makes t known and lets it run.
+// publish enters t in the table of threads and in its process, and lets it run.
 func (t *Thread) publish() {
 	threads[t.ID] = t
 	t.Process.threads.add(t, &t.inProcess)

@@ -18,7 +18,8 @@ type signalFrame interface {
 	Bytes() []byte
 }
 
-// scratch spares fibers large stacks. Nothing waits while it is in use.
+// scratch holds the large values of a delivery, which would otherwise grow the stack
+// of every fiber. One is enough, since nothing waits while it is in use.
 var scratch struct {
 	context sigframe.Context
 	frame   sigframe.Frame

@@ -69,7 +69,7 @@ const (
 var (
 	// released lists the threads that are to go back to user mode.
 	released []*Thread
-	// served is charged with the server's time from its exception until Release.
+	// served is the thread whose exception began this turn of the loop. The turn counts as its system time.
 	served      *Thread
 	servedSince uint64
 )

@@ -113,7 +113,7 @@ func (t *Thread) end() {
 	}
 }
 
-// leaveMemory tells those who share t's memory that t has gone from it.
+// leaveMemory releases the futexes that t holds, and wakes whoever waits to join it.
 func (t *Thread) leaveMemory() {
 	t.abandonFutexes()
 	t.handOverLocks()

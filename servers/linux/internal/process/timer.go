@@ -220,7 +220,8 @@ func (t *Timer) advance() int {
 	return int(min(late/t.interval, math.MaxInt32))
 }
 
-// Collected lets t run again now that its signal has been taken.
+// Collected is called when t's signal is taken. It counts the expiries that were
+// missed meanwhile, and arms a periodic timer again.
 func (t *Timer) Collected(info *signals.Info) {
 	t.overruns = t.advance()
 	if info.Code == sigframe.FromTimer {

@@ -95,9 +95,9 @@ func NextDeadline() Time {
 	return max(timers[0].deadline, restUntil)
 }
 
-// timerFlood is the number of timers at once after which the others wait for as
-// long as these took. The server outranks its programs, and timers that were
-// always due would starve them.
+// When timerFlood timers or more fire in one turn, no timer fires for as long again
+// as that took. The server has a higher priority than its programs, so timers that
+// were always due would otherwise starve them.
 const timerFlood = 32
 
 // FireTimers fires the timers that are due. Only the event loop may call it.
