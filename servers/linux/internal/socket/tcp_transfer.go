@@ -16,10 +16,14 @@ const (
 // room implements farEnd.
 func (s *tcpSocket) room(sendBuffer int) (free, held int) {
 	capacity, budget := sendBuffer+s.receiveBuffer, &vfs.BufferBudget
+	most := budget.Limit
+	if budget.Used > most/4 { // Only then is it worth asking how far the budget can grow.
+		most = max(most, budget.Used+budget.Left())
+	}
 	switch {
-	case budget.Used > budget.Limit/2:
+	case budget.Used > most/2:
 		capacity = leastCapacity
-	case budget.Used > budget.Limit/4:
+	case budget.Used > most/4:
 		capacity = min(capacity, tightCapacity)
 	default:
 		capacity = int(min(int64(capacity), max(budget.Limit/8, tightCapacity)))
