@@ -174,6 +174,7 @@ const (
 	kindSetXattr
 	kindRemoveXattr
 	kindOpen
+	kindOpenMany
 	kindClose
 	kindRelease
 	kindFlush

@@ -53,8 +53,27 @@ func (r *Opened) Fields(c *Coder) {
 	c.Bool(&r.Readable)
 	c.Bool(&r.Watched)
 	c.Bool(&r.Empty)
-	c.Rest(&r.Head)
+	c.Bytes(&r.Head)
 }
+
+// OpenMany opens for reading those of some entries that are small files on a local
+// file system, and reads them whole. The reply is an OpenedMany.
+type OpenMany struct {
+	Folder Handle
+	Names  []string
+}
+
+// Kind implements Message.
+func (*OpenMany) Kind() Kind { return kindOpenMany }
+
+// Fields implements Record.
+func (r *OpenMany) Fields(c *Coder) { Number(c, &r.Folder); c.Texts(&r.Names) }
+
+// OpenedMany describes the first few of the names. One that was not opened has no Handle.
+type OpenedMany struct{ Files []Opened }
+
+// Fields implements Record.
+func (r *OpenedMany) Fields(c *Coder) { List(c, &r.Files, (*Opened).Fields) }
 
 // Close closes a handle that can write, and tells the error of that. The reply
 // is a Found.

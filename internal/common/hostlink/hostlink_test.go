@@ -16,7 +16,8 @@ func records() []Record {
 		new(Changed), new(Lost), new(Lookup), new(Found), new(LookupMany), new(FoundMany), new(ListFolder), new(Listing),
 		new(Create), new(Link), new(Remove), new(Rename), new(Moved), new(Stat), new(StatFS), new(Usage),
 		new(SetMode), new(SetOwner), new(SetTimes), new(GetXattr), new(ListXattrs), new(SetXattr), new(RemoveXattr),
-		new(Open), new(Opened), new(Close), new(Release), new(Flush), new(Read), new(Write), new(Written), new(WriteChanges),
+		new(Open), new(Opened), new(OpenMany), new(OpenedMany),
+		new(Close), new(Release), new(Flush), new(Read), new(Write), new(Written), new(WriteChanges),
 		new(Truncate), new(Allocate), new(Seek), new(Position), new(Sync), new(Lock), new(TestLock), new(Network),
 	}
 }

@@ -104,6 +104,15 @@ func (c *Coder) Text(v *string) {
 	}
 }
 
+// Bytes is Text for a slice, which decoding does not copy.
+func (c *Coder) Bytes(v *[]byte) {
+	if n := c.length(len(*v)); c.decoding {
+		*v, c.bytes = c.bytes[:n], c.bytes[n:]
+	} else {
+		c.bytes = append(c.bytes, *v...)
+	}
+}
+
 // Array carries bytes whose number both ends know.
 func (c *Coder) Array(v []byte) {
 	switch {

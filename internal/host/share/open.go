@@ -45,16 +45,38 @@ func (j *job) open(r *hostlink.Open) (hostlink.Record, error) {
 	case r.Ahead < 0 || r.Ahead > hostlink.MaxData:
 		return nil, unix.EINVAL
 	}
-	opened, err := j.reopen(found, r.Access)
+	return j.openFound(found, r.Access, r.Ahead)
+}
+
+func (j *job) openFound(found *handle, access hostlink.Access, ahead int) (*hostlink.Opened, error) {
+	opened, err := j.reopen(found, access)
 	if err != nil {
 		return nil, err
 	}
 	reply, err := j.replyOpened(opened)
-	if err != nil {
-		return nil, err
+	if err == nil && reply.Readable && typeOf(&reply.Attr) == unix.S_IFREG {
+		reply.Head, _ = readAt(opened.fd, 0, int(min(int64(ahead), reply.Attr.Size))) // A Read tells what is wrong.
 	}
-	if reply.Readable && typeOf(&reply.Attr) == unix.S_IFREG {
-		j.data, _ = readAt(opened.fd, 0, int(min(int64(r.Ahead), reply.Attr.Size))) // A Read tells what is wrong.
+	return reply, err
+}
+
+// openMany tells no error of an entry: the guest opens that one alone if it needs to know.
+func (j *job) openMany(r *hostlink.OpenMany) (hostlink.Record, error) {
+	const smallFile = 32 << 10
+	reply, size := new(hostlink.OpenedMany), 0
+	for _, name := range r.Names {
+		opened := new(hostlink.Opened)
+		if found, err := j.findAt(hostlink.Place{Folder: r.Folder, Name: name}); err == nil && isLocal(found.fileSystem) {
+			if attr, _ := statAt(found.fd, ""); typeOf(&attr) == unix.S_IFREG && attr.Size <= smallFile {
+				if done, err := j.openFound(found, hostlink.Access{Read: true}, smallFile); err == nil {
+					opened = done
+				}
+			}
+		}
+		reply.Files = append(reply.Files, *opened)
+		if size += attrSize + len(opened.Head); size >= enoughEntries {
+			break
+		}
 	}
 	return reply, nil
 }

@@ -62,6 +62,7 @@ func NewServer(view *View, link *downlink.Link) *Server {
 	serve(s, (*job).removeXattr)
 
 	serve(s, (*job).open)
+	serve(s, (*job).openMany)
 	serve(s, (*job).close)
 	serve(s, (*job).release)
 	serve(s, (*job).flush)

@@ -279,6 +279,7 @@ func FuzzRequests(f *testing.F) {
 			&hostlink.SetMode{Target: target, Mode: mode}, &hostlink.SetTimes{Target: target}, &hostlink.SetXattr{Target: target, Name: "user.a"},
 			&hostlink.Read{OnFile: file, Length: 99}, &hostlink.Write{OnFile: file, Data: []byte("written")}, &hostlink.Truncate{OnFile: file},
 			&hostlink.Close{OnFile: file}, &hostlink.Lock{OnFile: file}, &hostlink.Sync{OnFile: file},
+			&hostlink.OpenMany{Folder: first.Folder, Names: []string{first.Name, second.Name}},
 		}
 	}
 	for kind := range byte(len(requests(make([]byte, 6)))) {

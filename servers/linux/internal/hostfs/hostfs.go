@@ -77,6 +77,7 @@ type FS struct {
 
 	handles handleTable
 	outbox  outbox
+	opens   scan
 	// toldOfSharedMemory is set once the user has been told why a mapping was refused.
 	toldOfSharedMemory bool
 }

@@ -241,6 +241,33 @@ func TestLookingAtEveryEntryIsBatched(t *testing.T) {
 	}
 }
 
+func TestReadingEveryEntryIsBatched(t *testing.T) {
+	const folders, files = 10, 20
+	g := newGuest(t)
+	vfs.CacheBudget.Limit = 4 << 20
+	before := g.end.Trips
+	for folder := range folders {
+		dir := "/" + strconv.Itoa(folder) + "/"
+		g.check(os.Mkdir(g.host+dir, 0o755))
+		for i := range files {
+			g.put(dir+strconv.Itoa(i), dir+strconv.Itoa(i))
+		}
+		f := g.open(dir, unix.O_RDONLY)
+		var names []string
+		g.check(f.List(g, func(entry vfs.Entry) bool {
+			names = append(names, entry.Name)
+			return true
+		}))
+		for _, name := range names[len([]string{".", ".."}):] {
+			g.expect(dir+name, dir+name)
+		}
+		f.Release()
+	}
+	if trips := g.end.Trips - before; trips > 5*folders {
+		t.Errorf("%d files took %d round trips", folders*files, trips)
+	}
+}
+
 // The lower layer of /tmp is listed without being open.
 func TestListingWhileTheCacheIsFull(t *testing.T) {
 	g := newGuest(t)

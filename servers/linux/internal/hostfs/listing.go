@@ -12,6 +12,8 @@ type listing struct {
 	entries []hostlink.Entry
 	// places finds an entry by its name. It is made at first need.
 	places map[string]int
+	// sorted is the entries in each order that has been needed.
+	sorted [orders][]rank
 	// users counts the folder's cache and the open files that read it.
 	users, cost int
 }
@@ -27,6 +29,7 @@ func (l *listing) release() {
 	}
 	if l.users--; l.users == 0 {
 		vfs.CacheBudget.Refund(l.cost)
+		*l = listing{} // A scan may still point to it.
 	}
 }
 

@@ -34,7 +34,10 @@ func accessOf(flags int) hostlink.Access {
 
 func (n *node) openRegular(f *vfs.File) (vfs.FileOps, error) {
 	access, h := accessOf(f.Flags), n.created
-	switch n.created = nil; {
+	if n.created = nil; h == nil && !access.Write && len(n.handles) == 0 && of(f.Dir) != nil {
+		of(f.Dir).openAhead(f.Name)
+	}
+	switch {
 	case h != nil:
 	case shareOf(f.Mount) < 0 && access.Write:
 		return nil, unix.EROFS
@@ -42,6 +45,7 @@ func (n *node) openRegular(f *vfs.File) (vfs.FileOps, error) {
 		h = n.fs.handles.byNumber[hostlink.StdinHandle].hold()
 	case !access.Write && n.reader() != nil && holds(n.expiry) && !n.doubtful:
 		h = n.reader().hold()
+		n.fs.opens.hits++
 	default:
 		var err error
 		if h, err = n.openOnHost(f, access); err != nil {

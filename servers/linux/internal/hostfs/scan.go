@@ -12,6 +12,7 @@ import (
 // A program that has listed a folder often goes on to look at every entry. This
 // file notices that, and asks the host about the next entries in the same request.
 // What the host says holds only for a second, so it has to find the program's order.
+// It does the same for a program that opens one file after another.
 
 // An order is one in which programs go through a folder.
 type order uint8
@@ -29,6 +30,7 @@ const (
 	// A request asks about growth entries for each that the last one was good for.
 	growth   = 4
 	maxBatch = 256
+	maxOpens = 64
 	// smallFolder is how many entries are asked about all at once, in whatever order.
 	smallFolder = 64
 	// rankCost is the heap that a rank takes. It shares its name with the listing.
@@ -54,16 +56,15 @@ func (r rank) compare(other rank) int {
 	return strings.Compare(r.name, other.name)
 }
 
-// A scan is what has been seen of the lookups in a listed folder.
+// A scan is what has been seen of the lookups in a listed folder, or of the opens in all.
 type scan struct {
-	// last is the latest name that the cache lacked, and streak how many before
-	// it came in each order.
-	last   [orders]rank
-	streak [orders]int
-	// hits counts the lookups that the cache has answered since.
+	// last is the latest name that the cache lacked, in a listing, and streak how many
+	// before it came in each order.
+	listing *listing
+	last    [orders]rank
+	streak  [orders]int
+	// hits counts what the cache has answered since.
 	hits int
-	// sorted is the listing as it was when an order was first needed.
-	sorted [orders][]rank
 }
 
 // miss notes a lookup that the cache could not answer. It returns the order that
@@ -71,14 +72,16 @@ type scan struct {
 func (s *scan) miss(l *listing, index int) (best order, count int) {
 	for o := range orders {
 		next := o.rank(l, index)
-		if s.streak[o]++; s.last[o].name == "" || s.last[o].compare(next) >= 0 {
-			s.streak[o] = 0
+		if l == s.listing { // A streak goes on in the next folder.
+			if s.streak[o]++; s.last[o].compare(next) >= 0 {
+				s.streak[o] = 0
+			}
 		}
 		if s.last[o] = next; s.streak[o] > s.streak[best] {
 			best = o
 		}
 	}
-	count, s.hits = min(growth*(s.hits+1), maxBatch), 0
+	count, s.hits, s.listing = min(growth*(s.hits+1), maxBatch), 0, l
 	if s.streak[best] < minStreak {
 		return best, 1
 	}
@@ -86,50 +89,63 @@ func (s *scan) miss(l *listing, index int) (best order, count int) {
 }
 
 // inOrder returns the listing in an order, or nil if there is no room for that.
-func (c *names) inOrder(o order) []rank {
-	if count := len(c.listing.entries); c.scan.sorted[o] == nil && vfs.CacheBudget.Left() >= int64(count*rankCost) {
-		c.listing.charge(count * rankCost)
+func (l *listing) inOrder(o order) []rank {
+	if count := len(l.entries); l.sorted[o] == nil && vfs.CacheBudget.Left() >= int64(count*rankCost) {
+		l.charge(count * rankCost)
 		ranks := make([]rank, count)
 		for i := range ranks {
-			ranks[i] = o.rank(c.listing, i)
+			ranks[i] = o.rank(l, i)
 		}
 		slices.SortFunc(ranks, rank.compare)
-		c.scan.sorted[o] = ranks
+		l.sorted[o] = ranks
 	}
-	return c.scan.sorted[o]
+	return l.sorted[o]
 }
 
-// expected returns a name that the cache lacks, and those likely to be looked up next.
-func (c *names) expected(name string) []string {
-	if c == nil || c.listing == nil {
-		return nil
-	}
-	index, listed := c.listing.find(name)
-	room := int(vfs.CacheBudget.Left() / (nodeCost + nameCost + vfs.MaxName))
-	if !listed {
-		return nil
-	}
-	if entries := c.listing.entries; len(entries) <= min(smallFolder, room) && holds(c.listed) && c.scan.last[asListed].name == "" {
-		c.scan.last[asListed] = asListed.rank(c.listing, index)
-		batch := make([]string, len(entries))
-		for i := range batch {
-			batch[i] = entries[(index+i)%len(entries)].Name
-		}
-		return batch
-	}
-	o, count := c.scan.miss(c.listing, index)
+// room returns how many more nodes the cache can take.
+func room() int { return int(vfs.CacheBudget.Left() / (nodeCost + nameCost + vfs.MaxName)) }
+
+// expected returns the name that has an index in l, which the cache lacks, and
+// those likely to come next: at most limit.
+func (s *scan) expected(l *listing, index, limit int) []string {
+	o, count := s.miss(l, index)
 	if count == 1 {
 		return nil
 	}
-	ranks := c.inOrder(o)
-	at, found := slices.BinarySearchFunc(ranks, c.scan.last[o], rank.compare)
+	ranks := l.inOrder(o)
+	at, found := slices.BinarySearchFunc(ranks, s.last[o], rank.compare)
 	if !found {
 		return nil
 	}
-	count = min(count, len(ranks)-at, room)
-	batch := make([]string, count)
+	batch := make([]string, min(count, len(ranks)-at, limit))
 	for i := range batch {
 		batch[i] = ranks[at+i].name
+	}
+	return batch
+}
+
+// placeOf returns the index of a name in the folder's listing, if it has one with that name.
+func (c *names) placeOf(name string) (int, bool) {
+	if c == nil || c.listing == nil {
+		return 0, false
+	}
+	return c.listing.find(name)
+}
+
+// expectedLookups returns a name that the cache lacks, and those likely to be looked up next.
+func (c *names) expectedLookups(name string) []string {
+	index, listed := c.placeOf(name)
+	if !listed {
+		return nil
+	}
+	entries := c.listing.entries
+	if len(entries) > min(smallFolder, room()) || !holds(c.listed) || c.scan.listing != nil {
+		return c.scan.expected(c.listing, index, room())
+	}
+	c.scan.miss(c.listing, index)
+	batch := make([]string, len(entries))
+	for i := range batch {
+		batch[i] = entries[(index+i)%len(entries)].Name
 	}
 	return batch
 }
@@ -137,7 +153,7 @@ func (c *names) expected(name string) []string {
 // lookAhead looks up a name together with those expected after it. It returns nil
 // if that is not worth it, or if the name must be asked about alone to get its error.
 func (n *node) lookAhead(name string) (first *node) {
-	batch := n.names.expected(name)
+	batch := n.names.expectedLookups(name)
 	if len(batch) < 2 {
 		return nil
 	}
@@ -160,4 +176,34 @@ func (n *node) lookAhead(name string) (first *node) {
 		}
 	}
 	return first
+}
+
+// openAhead has the host open an entry of the folder n for reading, together with
+// those expected after it, if that seems worth it. Their handles are then idle.
+func (n *node) openAhead(name string) {
+	index, listed := n.names.placeOf(name)
+	if !listed || n.names.complete == 0 { // Elsewhere than on a local file system, a handle is not kept.
+		return
+	}
+	batch := n.fs.opens.expected(n.names.listing, index, min(room(), maxOpens, n.fs.handles.idleFiles.limit/2))
+	batch = slices.DeleteFunc(batch, func(name string) bool {
+		known := n.names.children[name].node
+		return known != nil && (!known.IsRegular() || len(known.handles) > 0)
+	})
+	dir := n.entered()
+	if len(batch) < 2 || dir == nil {
+		return
+	}
+	defer dir.hold().release()
+	reply, asked := new(hostlink.OpenedMany), n.fs.now()
+	if n.fs.call(&hostlink.OpenMany{Folder: dir.number, Names: batch}, reply) != nil {
+		return
+	}
+	for i := range min(len(batch), len(reply.Files)) {
+		opened := &reply.Files[i]
+		if opened.Handle == 0 {
+			continue
+		}
+		n.fs.takeOpened(answer{Found: &opened.Found, asked: asked}, opened, hostlink.Access{Read: true}, n.share).release()
+	}
 }
