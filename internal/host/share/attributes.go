@@ -125,6 +125,7 @@ func (j *job) stat(r *hostlink.Stat) (hostlink.Record, error) {
 	if err != nil {
 		return nil, err
 	}
+	j.compareServed(h.identity)
 	return j.replyFound(h)
 }
 

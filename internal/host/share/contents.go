@@ -14,8 +14,12 @@ import (
 
 // readAt reads length bytes, or fewer at the end of the file.
 func readAt(fd int, offset int64, length int) ([]byte, error) {
-	data := make([]byte, length)
-	for done := 0; done < length; {
+	return readInto(fd, offset, make([]byte, length))
+}
+
+// readInto is readAt for as much as data holds.
+func readInto(fd int, offset int64, data []byte) ([]byte, error) {
+	for done := 0; done < len(data); {
 		n, err := retryFor(func() (int, error) { return unix.Pread(fd, data[done:], offset+int64(done)) })
 		if err != nil {
 			return nil, err
@@ -36,6 +40,7 @@ func (j *job) read(r *hostlink.Read) (hostlink.Record, error) {
 		return nil, unix.EINVAL
 	}
 	j.data, err = readAt(h.fd, r.Offset, r.Length)
+	j.noteServed(h, r.Offset, j.data)
 	if err == nil && h.fileSystem == unix.OVERLAYFS_SUPER_MAGIC && r.Expect != (hostlink.Identity{}) {
 		if attr, _ := statAt(h.fd, ""); attr.Identity != r.Expect {
 			err = unix.ESTALE
@@ -44,8 +49,8 @@ func (j *job) read(r *hostlink.Read) (hostlink.Record, error) {
 	return nil, err
 }
 
-// alter calls change with a handle that is open for writing.
-func (j *job) alter(number hostlink.Handle, change func(h *handle) error) error {
+// alter calls change with a handle that is open for writing, to change length bytes at an offset.
+func (j *job) alter(number hostlink.Handle, offset, length int64, change func(h *handle) error) error {
 	h, err := j.hold(number)
 	switch {
 	case err != nil:
@@ -53,6 +58,7 @@ func (j *job) alter(number hostlink.Handle, change func(h *handle) error) error 
 	case h.use != forWriting:
 		return unix.EBADF
 	}
+	j.handles.servedOf(h.identity).forget(offset, length)
 	return j.watcher.own(h, func() error { return change(h) })
 }
 
@@ -95,7 +101,7 @@ func (h *handle) write(data []byte, offset int64) (done int, err error) {
 
 func (j *job) write(r *hostlink.Write) (hostlink.Record, error) {
 	reply := new(hostlink.Written)
-	return reply, j.alter(r.Handle, func(h *handle) (err error) {
+	return reply, j.alter(r.Handle, r.Offset, int64(len(r.Data)), func(h *handle) (err error) {
 		if err := h.setAppending(r.Append); err != nil {
 			return err
 		}
@@ -135,7 +141,7 @@ func (j *job) writeChanges(r *hostlink.WriteChanges) (hostlink.Record, error) {
 	const pageSize = 4096
 	half := len(r.Data) / 2
 	now, before := r.Data[:half], r.Data[half:2*half]
-	return nil, j.alter(r.Handle, func(h *handle) error {
+	return nil, j.alter(r.Handle, r.Offset, int64(half), func(h *handle) error {
 		err := h.setAppending(false)
 		// As through a mapping, the file does not grow: the host may have cut it short.
 		attr, failure := statAt(h.fd, "")
@@ -187,13 +193,13 @@ func (h *handle) writePage(now, before []byte, offset int64) error {
 }
 
 func (j *job) truncate(r *hostlink.Truncate) (hostlink.Record, error) {
-	return nil, j.alter(r.Handle, func(h *handle) error {
+	return nil, j.alter(r.Handle, r.Size, wholeFile, func(h *handle) error {
 		return retry(func() error { return unix.Ftruncate(h.fd, r.Size) })
 	})
 }
 
 func (j *job) allocate(r *hostlink.Allocate) (hostlink.Record, error) {
-	return nil, j.alter(r.Handle, func(h *handle) error {
+	return nil, j.alter(r.Handle, 0, wholeFile, func(h *handle) error {
 		return retry(func() error { return unix.Fallocate(h.fd, r.Mode, r.Offset, r.Length) })
 	})
 }

@@ -57,6 +57,7 @@ func (j *job) lookup(r *hostlink.Lookup) (hostlink.Record, error) {
 		return nil, err
 	}
 	found, err := j.lookAt(dir, r.Name)
+	j.compareServed(found.Attr.Identity)
 	if err == nil && r.Enter && typeOf(&found.Attr) == unix.S_IFDIR {
 		err = j.enter(dir, r.Name, &found)
 	}
@@ -97,6 +98,7 @@ func (j *job) lookupMany(r *hostlink.LookupMany) (hostlink.Record, error) {
 				attr = hostlink.Attr{}
 			}
 		}
+		j.compareServed(attr.Identity)
 		reply.Attrs = append(reply.Attrs, attr)
 		if size += attrSize + len(attr.Target); size >= enoughEntries {
 			break

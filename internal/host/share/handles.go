@@ -56,6 +56,7 @@ func (h *handle) child(fd int, u use, identity hostlink.Identity) *handle {
 type openFile struct {
 	lane    downlink.Lane
 	handles int
+	served  served
 }
 
 // maxHandles bounds the descriptors that a guest can make the host hold.
@@ -183,6 +184,16 @@ func (t *handleTable) laneOfFile(number hostlink.Handle) *downlink.Lane {
 	defer t.mu.Unlock()
 	if h := t.byNumber[number]; h != nil && h.use >= forReading {
 		return &t.files[h.identity].lane
+	}
+	return nil
+}
+
+// servedOf returns what has been sent of a file, or nil if it is not open.
+func (t *handleTable) servedOf(file hostlink.Identity) *served {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if open := t.files[file]; open != nil {
+		return &open.served
 	}
 	return nil
 }

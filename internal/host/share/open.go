@@ -56,6 +56,7 @@ func (j *job) openFound(found *handle, access hostlink.Access, ahead int) (*host
 	reply, err := j.replyOpened(opened)
 	if err == nil && reply.Readable && typeOf(&reply.Attr) == unix.S_IFREG {
 		reply.Head, _ = readAt(opened.fd, 0, int(min(int64(ahead), reply.Attr.Size))) // A Read tells what is wrong.
+		j.noteServed(opened, 0, reply.Head)
 	}
 	return reply, err
 }
@@ -225,6 +226,9 @@ func (j *job) lock(r *hostlink.Lock) (hostlink.Record, error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if record.Type != unix.F_UNLCK { // The guest now drops its cache.
+		j.handles.servedOf(h.identity).forget(0, wholeFile)
 	}
 	found, _ := j.lookAtHandle(h) // The lock is held, whatever this says.
 	return &found, nil

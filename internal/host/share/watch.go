@@ -221,6 +221,15 @@ func (w *watcher) report(number int32, mask uint32, name string) {
 	}
 }
 
+// tellChanged tells of a change to the contents of h's file that inotify has not seen.
+func (w *watcher) tellChanged(h *handle) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if h.watch != nil {
+		w.tell(h.watch, hostlink.ChangedContents, "")
+	}
+}
+
 func (w *watcher) tell(watched *watch, what hostlink.Change, name string) {
 	w.serial++
 	for _, h := range watched.handles {

@@ -228,7 +228,7 @@ func (n *node) reader() *handle { return n.handleWith(reads|writes|followed, rea
 // changes to mapped files that bring no notice.
 func (t *handleTable) sweep() {
 	for n := range t.tended {
-		if n.Data.WriteBack(); n.Data.Mapped() && n.handleThat(followed) == nil && n.isSettled() {
+		if n.Data.WriteBack(); n.Data.Mapped() && n.isSettled() {
 			n.startRefresh()
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -100,6 +101,33 @@ func TestALockRevalidates(t *testing.T) {
 	g.check(f.SetLock(nil, vfs.Lock{Kind: vfs.FileLock}, false))
 	if got += g.read(f); got != "oldnew" {
 		t.Errorf("read %q, before the lock and after it", got)
+	}
+}
+
+func TestTheHostsStoresShowAfterASecond(t *testing.T) {
+	g := newGuest(t)
+	g.put("/file", "one")
+	mapped, err := unix.Mmap(int(g.openOnHost("/file").Fd()), 0, 3, unix.PROT_WRITE, unix.MAP_SHARED)
+	g.check(err)
+	defer unix.Munmap(mapped)
+	copy(mapped, "two") // Only the first store sets the file's times.
+	f := g.open("/file", unix.O_RDONLY)
+	defer f.Release()
+	for contents, read := range map[string]func() string{
+		"six": func() string { return g.read(f) },
+		"ten": func() string {
+			other := g.open("/file", unix.O_RDONLY)
+			defer other.Release()
+			return g.read(other)
+		},
+	} {
+		copy(mapped, contents)
+		time.Sleep(trustTime / 8) // The host keeps its own time.
+		g.wait()
+		var got string
+		if g.together(func() { got = read() }); got != contents {
+			t.Errorf("read %q, want %q", got, contents)
+		}
 	}
 }
 
