@@ -12,6 +12,7 @@ TEST_PACKAGES := $(QEMU_PACKAGES) $(CC_PACKAGES) $(CROSS_PACKAGES) \
 	busybox-static gdb-multiarch lua5.4 luajit musl-tools nodejs pax-utils paxtest python3 spin sqlite3 strace
 # Expanded only once python3 is installed.
 LONG_PACKAGES = bindfs git stress-ng \
+	$(sort $(shell sed -n 's/^packages: //p' test/survey/testdata/programs.txt)) \
 	$(shell /usr/bin/python3 -c 'import sys; print("libpython%d.%d-testsuite" % sys.version_info[:2])')
 
 INSTALL := scripts/install-packages
