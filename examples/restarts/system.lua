@@ -13,10 +13,11 @@ local function supervise()
   end)
 end
 
--- What programs hold; and all the memory that can be had, were nobody to hold any.
+-- What programs hold, what the machine has, and what is alive in Ned's own heap.
 local function accounts()
   local programs, all = L4.Env.user_factory:usage(), L4.Env.mem_alloc:usage()
-  return programs.used + programs.kernel_used, all.used + all.available, all.used - programs.used
+  collectgarbage()
+  return programs.used + programs.kernel_used, all.used + all.available, collectgarbage("count")
 end
 
 local held, total, neds = accounts()
@@ -27,5 +28,5 @@ local held_after, total_after, neds_after = accounts()
 
 print(("the server crashed %d times"):format(crashes))
 print(("programs held %d bytes before, and hold %d now"):format(held, held_after))
-print(("Ned has grown by %d KiB, and the machine has lost %d KiB"):format((neds_after - neds) // 1024, (total - total_after) // 1024))
+print(("Ned's heap has grown by %d KiB, and the machine has lost %d KiB"):format((neds_after - neds) // 1, (total - total_after) // 1024))
 L4.exit(status)

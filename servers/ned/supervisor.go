@@ -121,7 +121,7 @@ func (s *supervisor) kill(t *task) {
 }
 
 func (s *supervisor) end(t *task, ending proto.Ending) {
-	t.ending = &ending
+	t.ending, s.stuckFor = &ending, 0
 	delete(s.running, t.label)
 	t.free()
 	for _, c := range t.program.serves {

@@ -71,23 +71,21 @@ func (s *supervisor) describeWaits(t *task) (doing string, blocked bool) {
 		return "is a Linux program, whose waits Ned cannot see", false
 	}
 	var phrases []string
-	index, blocked := uint32(runtimeThreads), true
-	if t.program.freestanding {
-		index = 0
-	}
-	for ; ; index++ {
+	blocked = true
+	for index := uint32(0); ; index++ {
 		wait, status := abi.ReadWait(t.cap, index)
 		if status != abi.OK {
 			break
+		}
+		if wait.Kind == abi.WaitingToReceive && index < runtimeThreads && !t.program.freestanding {
+			continue // The runtime is idle. While it is not, it works for one of the other threads.
 		}
 		phrase, endless := s.describeWait(t, wait)
 		if blocked = blocked && endless; phrase != "" && !slices.Contains(phrases, phrase) {
 			phrases = append(phrases, phrase)
 		}
 	}
-	if phrases == nil && index <= runtimeThreads && !t.program.freestanding {
-		return "has not started yet", false
-	} else if phrases == nil {
+	if phrases == nil {
 		return "waits within itself", blocked
 	}
 	slices.Sort(phrases)

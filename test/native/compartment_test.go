@@ -4,18 +4,27 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"sync"
 	"testing"
 
 	"github.com/manx-os/manx/internal/host/stubgen"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
+// cStubs holds, for each folder, the function that gives its headers. They serve every architecture.
+var cStubs sync.Map
+
 // buildNativeC builds a program in C with the stubs of the protocols in a folder.
 func buildNativeC(t *testing.T, a harness.Arch, source, protocols string) string {
 	t.Helper()
-	headers := t.TempDir()
-	if err := stubgen.WriteC(protocols, headers); err != nil {
+	generate, _ := cStubs.LoadOrStore(protocols, sync.OnceValues(func() (map[string][]byte, error) { return stubgen.GenerateC(protocols) }))
+	files, err := generate.(func() (map[string][]byte, error))()
+	if err != nil {
 		t.Fatal(err)
+	}
+	headers := t.TempDir()
+	for name, text := range files {
+		save(t, filepath.Join(headers, name), string(text))
 	}
 	return a.C(t, source, "-static", "-Werror", "-I"+headers)
 }

@@ -50,7 +50,7 @@ var examples = map[string]struct{ programs, output []string }{
 		"persistent| counted to " + restarts + " with a new server for each step",
 		"the server crashed " + restarts + " times",
 		"programs held 0 bytes before, and hold 0 now",
-		"Ned has grown by * KiB, and the machine has lost * KiB",
+		"Ned's heap has grown by * KiB, and the machine has lost * KiB",
 	}},
 	"supervisor": {[]string{"careless", "patient"}, []string{
 		"patient | 12 / 2 = 6",
@@ -87,10 +87,9 @@ var exampleChecks = map[string]func(t *testing.T, output string){
 		}
 	},
 	"restarts": func(t *testing.T, output string) {
-		// Ned's heap grows until Go first collects it, at 4 MiB.
 		var grown, lost int
-		_, last, _ := strings.Cut(output, "Ned has")
-		if _, err := fmt.Sscanf(last, " grown by %d KiB, and the machine has lost %d KiB", &grown, &lost); err != nil || grown > 6<<10 || lost > 256 {
+		_, last, _ := strings.Cut(output, "heap has")
+		if _, err := fmt.Sscanf(last, " grown by %d KiB, and the machine has lost %d KiB", &grown, &lost); err != nil || grown > 64 || lost > 256 {
 			t.Error(output)
 		}
 		t.Log(output)
