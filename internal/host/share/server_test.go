@@ -57,7 +57,9 @@ func newSite(t testing.TB, prepare func(*site, *Server)) *site {
 	go func() { ended <- link.Serve() }()
 	t.Cleanup(func() {
 		far.Close()
-		<-ended
+		if err := <-ended; !errors.Is(err, downlink.ErrClosed) {
+			t.Errorf("the link ended with %v", err)
+		}
 		link.Close(time.Minute)
 		server.Close()
 		view.Close()

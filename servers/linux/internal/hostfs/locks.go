@@ -159,12 +159,12 @@ func (n *node) keepOthersOut() error {
 	return err
 }
 
-func (n *node) TestLock(f *vfs.File, request vfs.Lock) (vfs.Lock, error) {
+func (n *node) TestLock(f *vfs.File, request vfs.Lock) (_ vfs.Lock, err error) {
 	if !n.isLockable() || n.heldLocks().exclusive {
 		return vfs.Lock{Type: unix.F_UNLCK}, nil
 	}
 	// The handle that has the guest's locks does not see them as in the way.
-	h, err := n.locks.records, error(nil)
+	h := n.locks.records
 	if h != nil {
 		h.hold()
 	} else if h, err = n.lockable(f); err != nil {

@@ -94,7 +94,7 @@ func TestALockRevalidates(t *testing.T) {
 	// A store through a mapping brings no notice.
 	mapped, err := unix.Mmap(int(g.openOnHost("/file").Fd()), 0, 3, unix.PROT_WRITE, unix.MAP_SHARED)
 	g.check(err)
-	defer unix.Munmap(mapped)
+	defer func() { g.check(unix.Munmap(mapped)) }()
 	copy(mapped, "new")
 	g.catchUp()
 	got := g.read(f)
@@ -109,7 +109,7 @@ func TestTheHostsStoresShowAfterASecond(t *testing.T) {
 	g.put("/file", "one")
 	mapped, err := unix.Mmap(int(g.openOnHost("/file").Fd()), 0, 3, unix.PROT_WRITE, unix.MAP_SHARED)
 	g.check(err)
-	defer unix.Munmap(mapped)
+	defer func() { g.check(unix.Munmap(mapped)) }()
 	copy(mapped, "two") // Only the first store sets the file's times.
 	f := g.open("/file", unix.O_RDONLY)
 	defer f.Release()

@@ -158,27 +158,23 @@ func (n *node) ask(at vfs.Location, request hostlink.Message, target *hostlink.T
 // self returns the start of a Target for n itself, and not for whatever has its name.
 func (n *node) self() hostlink.Target { return hostlink.Target{Expect: n.identity()} }
 
-// askAndLearn is ask for a request whose reply describes n.
-func (n *node) askAndLearn(at vfs.Location, request hostlink.Message, target *hostlink.Target) error {
-	found := new(hostlink.Found)
-	a, err := n.ask(at, request, target, found)
-	if a.Found = found; err == nil {
-		n.relearn(a, n.fs.expiry(shareOf(at.Mount)))
-	}
-	return err
-}
-
 func (n *node) Refresh(at vfs.Location) {
 	if n.altered || !holds(n.expiry) {
 		n.refresh(at)
 	}
 }
 
-// refresh asks the host for the attributes of n. If the file has lost its name and
-// is not open, what was known of it stands.
+// refresh asks the host for the attributes of n. If that fails, what was known of
+// them stands, but a read goes to the host and meets the error.
 func (n *node) refresh(at vfs.Location) {
 	request := &hostlink.Stat{Target: n.self()}
-	_ = n.askAndLearn(at, request, &request.Target)
+	found := new(hostlink.Found)
+	a, err := n.ask(at, request, &request.Target, found)
+	if a.Found = found; err != nil {
+		n.distrust()
+		return
+	}
+	n.relearn(a, n.fs.expiry(shareOf(at.Mount)))
 }
 
 // startRefresh is refresh for a file that has a handle, without the wait.

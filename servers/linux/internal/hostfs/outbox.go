@@ -40,6 +40,8 @@ type outbox struct {
 	answered                vfs.Waiters
 	// failed holds the handles that have a failure of which no call has told.
 	failed map[*handle]string // and their paths
+	// unnamed counts those for which there was no room there.
+	unnamed int
 	// scratch holds a write on its way from a program to the link.
 	scratch []byte
 }
@@ -138,8 +140,10 @@ func (n *node) Settle() {
 func (h *handle) fail(err error) {
 	if h.failure == nil {
 		h.failure = err
-		if failed := h.node.fs.outbox.failed; len(failed) < maxFailures {
-			failed[h] = h.opened.Path()
+		if o := &h.node.fs.outbox; len(o.failed) < maxFailures {
+			o.failed[h] = h.opened.Path()
+		} else {
+			o.unnamed++
 		}
 	}
 	h.traits &^= roomy
@@ -147,11 +151,15 @@ func (h *handle) fail(err error) {
 
 // takeFailure returns the failure of h to a caller that will report it.
 func (h *handle) takeFailure() error {
-	err := h.failure
-	if err != nil {
-		h.failure = nil
-		delete(h.node.fs.outbox.failed, h)
+	err, o := h.failure, &h.node.fs.outbox
+	if err == nil {
+		return nil
 	}
+	if _, named := o.failed[h]; !named {
+		o.unnamed--
+	}
+	h.failure = nil
+	delete(o.failed, h)
 	return err
 }
 
@@ -176,5 +184,8 @@ func (fs *FS) Finish() {
 			errno = unix.EIO
 		}
 		fs.link.Notify(&hostlink.Lost{Path: failed[h], Errno: errno})
+	}
+	if fs.outbox.unnamed > 0 {
+		fs.link.Notify(&hostlink.Lost{Path: "further files", Errno: unix.EIO})
 	}
 }

@@ -183,7 +183,7 @@ func (o *Object) framesFrom(start int64, count int) ([]frame, error) {
 		f.info().used = true
 		frames, keep = append(frames, f), workingSet
 	}
-	return frames, nil
+	return frames, nil //nolint:nilerr // Only the first page is needed.
 }
 
 // addPages takes frames that hold length bytes from start on. It frees those that

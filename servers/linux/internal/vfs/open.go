@@ -53,7 +53,8 @@ const maxRaces = 16
 // open is one attempt at Open. raced says that another may end differently.
 func (w *walk) open(from Location, path string, flags int, mode uint32) (f *File, raced bool, err error) {
 	spec := Spec{Mode: unix.S_IFREG | mode&Permissions, Opening: true, Flags: flags}
-	at, created := Location{}, false
+	var at Location
+	var created bool
 	if flags&unix.O_CREAT != 0 {
 		at, created, err = w.findOrCreate(from, path, &spec)
 	} else {

@@ -146,7 +146,7 @@ func (f *File) Allocate(c Caller, mode uint32, offset, length int64) error {
 // Zeroes marks the FileOps of /dev/zero, a mapping of which is anonymous memory.
 type Zeroes interface{ MapsZeroes() }
 
-// Mapping describes f for mmap and exec.
+// Mapping describes f for mmap and exec. It may wait, so the caller holds f.
 func (f *File) Mapping() (memory.File, error) {
 	_, zeroes := f.Ops.(Zeroes)
 	switch {
@@ -156,6 +156,8 @@ func (f *File) Mapping() (memory.File, error) {
 		return memory.File{}, unix.EACCES
 	case f.Node.Data == nil && !zeroes:
 		return memory.File{}, unix.ENODEV
+	case !zeroes:
+		f.Node.Data.Fetch(0, PageSize) // Package memory looks for an ELF header there, and cannot wait.
 	}
 	return memory.File{
 		Object: f.Node.Data, Path: f.Path(), Device: f.Node.Device, Inode: f.Node.Inode,
