@@ -19,7 +19,7 @@ func runWith(t *testing.T, a harness.Arch, packages []string, program string, ar
 
 func TestDebuggers(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
-		victim := a.C(t, "testdata/victim.c", "-g")
+		victim := a.C(t, "testdata/victim.c", "-g", "-O0")
 		run := func(args ...string) harness.Result {
 			return runWith(t, a, []string{"gdb-minimal", "strace"}, victim, args...)
 		}
@@ -53,7 +53,7 @@ func TestSanitizers(t *testing.T) {
 	} {
 		t.Run(c.bug, func(t *testing.T) {
 			harness.Each(t, func(t *testing.T, a harness.Arch) {
-				program := a.C(t, "testdata/planted.c", "-g", "-fsanitize="+c.sanitizer)
+				program := a.C(t, "testdata/planted.c", "-g", "-O0", "-fsanitize="+c.sanitizer)
 				expectOutput(t, a.Run(t, "--aslr=off", program, c.bug), c.report, "planted.c")
 			})
 		})

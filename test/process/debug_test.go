@@ -22,7 +22,7 @@ func TestTheHostsDebuggerReadsACoreDump(t *testing.T) {
 	t.Parallel()
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		const killedBySegv = 128 + 11
-		victim, folder := a.C(t, "testdata/victim.c", "-g", "-static"), t.TempDir()
+		victim, folder := a.C(t, "testdata/victim.c", "-g", "-O0", "-static"), t.TempDir()
 		a.Run(t, "--rwdir", folder, "--cwd", folder, victim, "jump").ExpectError(t, killedBySegv, "rule exec-data")
 		gdb := harness.Options{}.Exec(t, "gdb-multiarch", "-nx", "-batch",
 			"-ex", "thread apply all backtrace", "-ex", "print counter", "-ex", "x/i $pc", victim, filepath.Join(folder, "core"))

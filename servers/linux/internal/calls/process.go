@@ -37,7 +37,7 @@ var processCalls = []Call{
 	{Number: unix.SYS_SETSID, Name: "setsid", Handler: sysSetsid},
 	{Number: unix.SYS_PIDFD_OPEN, Name: "pidfd_open", Args: "n x", Handler: sysPidfdOpen, Limits: "No `PIDFD_THREAD`."},
 	{Number: unix.SYS_KCMP, Name: "kcmp", Args: "n n n l l", Handler: sysKcmp,
-		Limits: "Files, memory, descriptors, folders and signal handlers. What differs has no order: 3."},
+		Limits: "No `KCMP_EPOLL_TFD`: EOPNOTSUPP. What differs has no order: 3."},
 	{Number: unix.SYS_PIDFD_GETFD, Name: "pidfd_getfd", Args: "fd n x", Handler: sysPidfdGetfd},
 }
 
@@ -227,7 +227,9 @@ func sysKcmp(t *process.Thread, a *Args) (int, error) {
 		sameTable
 		sameFolders
 		sameHandlers
-		kinds = 8
+		sameIO
+		sameUndoList
+		inEpoll
 
 		unordered = 3
 	)
@@ -237,9 +239,9 @@ func sysKcmp(t *process.Thread, a *Args) (int, error) {
 		return 0, unix.ESRCH
 	case !t.MayInspect(one) || !t.MayInspect(other):
 		return 0, unix.EPERM
-	case kind >= kinds:
+	case kind > inEpoll:
 		return 0, unix.EINVAL
-	case kind > sameHandlers:
+	case kind == inEpoll:
 		return 0, unix.EOPNOTSUPP
 	case kind == sameFile:
 		f, err := one.Files.GetAny(oneFD)
@@ -249,6 +251,7 @@ func sysKcmp(t *process.Thread, a *Args) (int, error) {
 	same := [...]bool{
 		sameMemory: one.Memory == other.Memory, sameTable: one.Files == other.Files,
 		sameFolders: one.FS == other.FS, sameHandlers: one.Process.Actions() == other.Process.Actions(),
+		sameIO: one == other, sameUndoList: one.Process == other.Process,
 	}
 	return unordered * oneIf(!same[kind]), nil
 }
