@@ -15,8 +15,8 @@ var absent = []struct{ reason, names string }{
 	{"Obsolete: `statfs`, `/proc/filesystems` and `mmap` do their work", `remap_file_pages sysfs ustat`},
 	{"They would run a program's code in the system, or put bytes into memory behind the rules", `bpf delete_module finit_module
 		init_module kexec_file_load kexec_load userfaultfd`},
-	{"They manage a machine, and the guest has no devices, swap, quotas, log or power switch of its own", `acct ioperm iopl
-		perf_event_open quotactl quotactl_fd reboot swapoff swapon syslog vhangup`},
+	{"They manage a machine, and the guest has no devices, swap, quotas or log of its own", `acct ioperm iopl
+		perf_event_open quotactl quotactl_fd swapoff swapon syslog vhangup`},
 	{"Segments are for 16-bit and 32-bit x86 code, which does not run", `get_thread_area modify_ldt set_thread_area`},
 	{"Memory has one node, as in a Linux built without NUMA", `get_mempolicy mbind migrate_pages move_pages set_mempolicy set_mempolicy_home_node`},
 	{"There is one namespace of each kind, and one root", `pivot_root setns`},

@@ -18,6 +18,8 @@ var systemCalls = []Call{
 	{Number: unix.SYS_SETHOSTNAME, Name: "sethostname", Args: "in n", Handler: setName(&sysinfo.HostName)},
 	{Number: unix.SYS_SETDOMAINNAME, Name: "setdomainname", Args: "in n", Handler: setName(&sysinfo.DomainName)},
 	{Number: unix.SYS_SYSINFO, Name: "sysinfo", Args: "p", Handler: sysSysinfo, Limits: "The load averages are zero."},
+	{Number: unix.SYS_REBOOT, Name: "reboot", Args: "x x x p", Handler: refuseWith(unix.EPERM),
+		Limits: "Always EPERM: a run ends with its first process."},
 	{Number: unix.SYS_GETRANDOM, Name: "getrandom", Args: "p l x", Handler: sysGetrandom},
 	{Number: unix.SYS_RSEQ, Name: "rseq", Args: "p n x x", Handler: refuseWith(unix.ENOSYS),
 		Limits: "Always ENOSYS, and not reported: every glibc program tries it and does without."},

@@ -2,7 +2,7 @@ package procfs
 
 import (
 	"cmp"
-	"fmt"
+	"strconv"
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
@@ -62,9 +62,16 @@ type size struct {
 	pages int
 }
 
+// appendSizes does without package fmt: smaps has sixteen lines for each of
+// thousands of mappings, and the server does nothing else meanwhile.
 func appendSizes(b []byte, sizes ...size) []byte {
+	const blanks = "                       " // as wide as a name and its figure
+	var room [20]byte
 	for _, s := range sizes {
-		b = fmt.Appendf(b, "%-15s %8d kB\n", s.name+":", kilobytes(s.pages))
+		figure := strconv.AppendInt(room[:0], int64(kilobytes(s.pages)), 10)
+		b = append(append(b, s.name...), ':')
+		b = append(b, blanks[:max(len(blanks)-len(s.name)-len(figure), 1)]...)
+		b = append(append(b, figure...), " kB\n"...)
 	}
 	return b
 }
