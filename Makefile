@@ -11,7 +11,7 @@ CROSS_PACKAGES := $(if $(filter aarch64,$(shell uname -m)),\
 TEST_PACKAGES := $(QEMU_PACKAGES) $(CC_PACKAGES) $(CROSS_PACKAGES) \
 	busybox-static gdb-multiarch git lua5.4 luajit musl-tools nodejs pax-utils paxtest python3 spin sqlite3 strace
 # Expanded only once python3 is installed.
-LONG_PACKAGES = bindfs stress-ng \
+LONG_PACKAGES = bindfs postgresql stress-ng \
 	$(sort $(shell sed -n 's/^packages: //p' test/survey/testdata/programs.txt)) \
 	$(shell /usr/bin/python3 -c 'import sys; print("libpython%d.%d-testsuite" % sys.version_info[:2])')
 
