@@ -11,22 +11,28 @@ import (
 
 const turn = abi.DefaultTimeSlice + abi.Microsecond // a time-out is rounded up
 
+// checkQueue returns the threads that wait for p, once it has seen that they should.
+func (f *fixture) checkQueue(p *processor) (queued []*Thread) {
+	f.Helper()
+	for priority := range p.ready {
+		for t := p.ready[priority].First(); t != nil; t = t.queue.Next() {
+			if queued = append(queued, t); p.current == nil || t.priority > p.current.priority {
+				f.Fatalf("processor %d keeps a thread of priority %d waiting for nothing better", p.number, t.priority)
+			}
+		}
+	}
+	if _, alarm := f.alarms[p]; len(queued) != p.length || len(queued) > 0 && !alarm {
+		f.Fatalf("processor %d queues %d threads, counts %d, and has an alarm: %v", p.number, len(queued), p.length, alarm)
+	}
+	return queued
+}
+
 // checkScheduler checks what must hold whenever no interrupt is pending.
 func (f *fixture) checkScheduler(all []*Thread) {
 	f.Helper()
 	places, anyIdle, anyQueued := map[*Thread]int{}, false, false
 	for _, p := range processors {
-		var here []*Thread
-		for priority := range p.ready {
-			for t := p.ready[priority].First(); t != nil; t = t.queue.Next() {
-				if here = append(here, t); p.current == nil || t.priority > p.current.priority {
-					f.Fatalf("processor %d keeps a thread of priority %d waiting for nothing better", p.number, t.priority)
-				}
-			}
-		}
-		if _, alarm := f.alarms[p]; len(here) != p.length || len(here) > 0 && !alarm {
-			f.Fatalf("processor %d queues %d threads, counts %d, and has an alarm: %v", p.number, len(here), p.length, alarm)
-		}
+		here := f.checkQueue(p)
 		anyIdle, anyQueued = anyIdle || p.current == nil, anyQueued || len(here) > 0
 		if p.current != nil {
 			here = append(here, p.current)

@@ -93,13 +93,14 @@ func newThread(f *Factory, task *Task, priority abi.Priority) (*Thread, abi.Stat
 		return nil, status
 	}
 	t := as[Thread](o)
-	if threads.freedCount > 0 {
+	switch {
+	case threads.freedCount > 0:
 		threads.freedCount--
 		t.id = threads.freed[threads.freedCount]
-	} else if threads.issued < maxThreads {
+	case threads.issued < maxThreads:
 		t.id = threads.issued
 		threads.issued++
-	} else {
+	default:
 		t.id, threads.shared = threads.shared, (threads.shared+1)%maxThreads
 	}
 	t.sameID, threads.byID[t.id] = threads.byID[t.id], t

@@ -93,9 +93,10 @@ func (e *mapper) mapPhysical(page abi.Physical, target mapping, pages uint32) (u
 		if status != abi.OK {
 			return i, status
 		}
-		if frame.use == unclaimed {
+		switch frame.use {
+		case unclaimed:
 			e.claim(frame, data)
-		} else if frame.use == returned { // No task may see what a kernel object left behind.
+		case returned: // No task may see what a kernel object left behind.
 			e.reclaim(e.idOf(page), data)
 			*(*[abi.PageSize]byte)(e.Pointer(page)) = [abi.PageSize]byte{}
 		}
