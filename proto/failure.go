@@ -1,6 +1,10 @@
 package proto
 
-import "github.com/manx-os/manx/abi"
+import (
+	"sync/atomic"
+
+	"github.com/manx-os/manx/abi"
+)
 
 // A reply that is a failure has its status in the tag. Its words are:
 //
@@ -86,6 +90,20 @@ func putText(room []byte, text string) int {
 	}
 	return copy(room, text[:length]) + copy(room[length:], dots)
 }
+
+// spareParcel saves a call whose values all fit in registers from clearing a page of its stack.
+var spareParcel atomic.Pointer[abi.Parcel]
+
+// BorrowParcel returns a parcel in which only an error's text may arrive. It is for generated stubs.
+func BorrowParcel() *abi.Parcel {
+	if parcel := spareParcel.Swap(nil); parcel != nil {
+		return parcel
+	}
+	return new(abi.Parcel)
+}
+
+// ReturnParcel undoes BorrowParcel.
+func ReturnParcel(parcel *abi.Parcel) { spareParcel.Store(parcel) }
 
 // answered reports whether m is the server's reply with a status, and not the request
 // that could not be delivered.

@@ -21,8 +21,9 @@ func (c CalculatorClient) WithRights(rights abi.Rights) CalculatorClient {
 // Add returns a+b.
 func (c CalculatorClient) Add(a int64, b int64) (sum int64, err error) {
 	m := abi.Message{Tag: abi.RequestTag(CalculatorProtocol, 0xf61b)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	for byPosition := false; ; byPosition = true {
 		out := proto.Encode(&m)
 		out.Word(uint64(a))
@@ -47,8 +48,9 @@ func (c CalculatorClient) Add(a int64, b int64) (sum int64, err error) {
 // Divide returns a/b and what is left over.
 func (c CalculatorClient) Divide(a int64, b int64) (quotient int64, remainder int64, err error) {
 	m := abi.Message{Tag: abi.RequestTag(CalculatorProtocol, 0x5f90)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	for byPosition := false; ; byPosition = true {
 		out := proto.Encode(&m)
 		out.Word(uint64(a))

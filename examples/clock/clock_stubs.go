@@ -21,8 +21,9 @@ func (c ClockClient) WithRights(rights abi.Rights) ClockClient {
 // Now reads the clock.
 func (c ClockClient) Now() (seconds int64, err error) {
 	m := abi.Message{Tag: abi.RequestTag(ClockProtocol, 0xe3c8)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	for byPosition := false; ; byPosition = true {
 		out := proto.Encode(&m)
 		status := proto.Ref(c).Call(&out)
@@ -45,8 +46,9 @@ func (c ClockClient) Now() (seconds int64, err error) {
 // Tick waits for the interrupt with which the next second begins, and returns that.
 func (c ClockClient) Tick() (seconds int64, err error) {
 	m := abi.Message{Tag: abi.RequestTag(ClockProtocol, 0x71bf)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	for byPosition := false; ; byPosition = true {
 		out := proto.Encode(&m)
 		status := proto.Ref(c).Call(&out)

@@ -2,7 +2,6 @@ package main
 
 import (
 	"math"
-	"runtime"
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/l4"
@@ -74,7 +73,7 @@ func (in *interpreter) moduleMembers(state *lua.Thread) members {
 			"Name_space": int64(debugNamespace), "All": int64(debugAll),
 		}.table("L4.Dbg"),
 		"Info": members{
-			"arch": constantFunction("arch", runtime.GOARCH), "platform": constantFunction("platform", "manx"),
+			"arch": constantFunction("arch", architecture), "platform": constantFunction("platform", "manx"),
 		}.table("L4.Info"),
 		"new_channel": lua.NewFunction("new_channel", func(state *lua.Thread, _ lua.Args) []lua.Value {
 			return lua.Values(in.newChannel(state))

@@ -112,24 +112,7 @@ func TestExamples(t *testing.T) {
 			if name == "pipeline" && !a.IsHost() && !long {
 				continue // Only the long tests fetch another architecture's programs.
 			}
-			t.Run(name, func(t *testing.T) {
-				args := []string{script}
-				if name == "restarts" {
-					args[0] = harness.WriteFile(t, "system.lua", strings.Replace(readFile(t, script), "= 1000", "= "+restarts, 1), 0o644)
-				}
-				if name == "pipeline" {
-					args = append(args, pipelineFiles(t, a, filepath.Dir(script))...)
-				}
-				for _, program := range examples[name].programs {
-					args = append(args, filepath.Join(built, program))
-				}
-				result := a.Boot(t, args...)
-				expectSuccess(t, result)
-				matchLines(t, traceback.ReplaceAllString(result.Stdout, "$1"), examples[name].output)
-				if check := exampleChecks[name]; check != nil {
-					check(t, result.Stdout)
-				}
-			})
+			t.Run(name, func(t *testing.T) { testExample(t, a, name, script, built) })
 		}
 		t.Run("calculator from an image", func(t *testing.T) {
 			written := harness.Manx(t, "image", "-o", filepath.Join(t.TempDir(), "my system.img"),
@@ -148,6 +131,26 @@ func TestExamples(t *testing.T) {
 			}
 		})
 	})
+}
+
+// testExample boots one example, whose Go programs are in the folder built.
+func testExample(t *testing.T, a harness.Arch, name, script, built string) {
+	args := []string{script}
+	if name == "restarts" {
+		args[0] = harness.WriteFile(t, "system.lua", strings.Replace(readFile(t, script), "= 1000", "= "+restarts, 1), 0o644)
+	}
+	if name == "pipeline" {
+		args = append(args, pipelineFiles(t, a, filepath.Dir(script))...)
+	}
+	for _, program := range examples[name].programs {
+		args = append(args, filepath.Join(built, program))
+	}
+	result := a.Boot(t, args...)
+	expectSuccess(t, result)
+	matchLines(t, traceback.ReplaceAllString(result.Stdout, "$1"), examples[name].output)
+	if check := exampleChecks[name]; check != nil {
+		check(t, result.Stdout)
+	}
 }
 
 // codeBlock matches a fenced block, and the file name that may stand before it.

@@ -10,8 +10,8 @@ const (
 	Duplex = "stdin and stdout"
 	// SocketFolder starts the name of each server behind a socket, which is also its path.
 	SocketFolder = "/run/"
-	// Root is the packed folder of --root. RootFlag starts the argument that says which
-	// folder within it is the program's root.
-	Root     = "root"
+	// Root is the packed folder of --root.
+	Root = "root"
+	// RootFlag starts the argument that says which folder within that is the program's root.
 	RootFlag = "--root="
 )

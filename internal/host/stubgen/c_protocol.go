@@ -60,10 +60,12 @@ func (p *cPrinter) encode(indent string, variables []variable) {
 func (p *cPrinter) decode(indent string, variables []variable, holder string) {
 	eachScalar(variables, holder, func(s scalar, expression string) {
 		bits := ""
-		if s.kind == kindBool {
+		switch s.kind {
+		case kindBool:
 			bits = ", 1"
-		} else if s.kind == kindUnsigned || s.kind == kindSigned {
+		case kindUnsigned, kindSigned:
 			bits = fmt.Sprint(", ", s.bits)
+		default:
 		}
 		p.line("%s%s = manx_get_%s(x%s);", indent, expression, cWire[s.kind], bits)
 	})

@@ -57,8 +57,10 @@ func (p *printer) clientMethod(protocol string, m method) {
 	p.line("func (c %sClient) %s(%s) (%s) {", protocol, m.name, commas(params),
 		commas(p.declare(m.results), outcome+" "+outcomeType))
 	p.line("m := abi.Message{Tag: abi.RequestTag(%sProtocol, %s)}", protocol, number(m.op))
-	if needsParcel(m.params) || needsParcel(m.results) || m.returnsError {
+	if needsParcel(m.params) || needsParcel(m.results) {
 		p.line("var parcel abi.Parcel\nm.Parcel = &parcel")
+	} else if m.returnsError {
+		p.line("parcel := $BorrowParcel()\ndefer $ReturnParcel(parcel)\nm.Parcel = parcel")
 	}
 	if takesPages {
 		p.line("parcel.Window = window")

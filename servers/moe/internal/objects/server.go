@@ -76,8 +76,9 @@ func (s *Server) find(label abi.Label) servant {
 func (s *Server) identify(c abi.Cap) (servant, abi.Rights, abi.Status) {
 	identity, status := s.kernel.Identify(c, s.inbox)
 	if status == abi.PeerGone {
-		return nil, 0, status
-	} else if status != abi.OK || identity.Kind != abi.ObjectGate {
+		return nil, 0, abi.PeerGone
+	}
+	if status != abi.OK || identity.Kind != abi.ObjectGate {
 		return nil, 0, abi.InvalidCap
 	}
 	if !identity.Bound {

@@ -74,8 +74,9 @@ func (c ProbeClient) Echo(values Values, a []byte, b []byte, firstBuffer []byte,
 // Refuse fails with a status, wrapped; with a plain error for abi.OK.
 func (c ProbeClient) Refuse(with abi.Status) (err error) {
 	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0x2fb9)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	for byPosition := false; ; byPosition = true {
 		out := proto.Encode(&m)
 		out.Word(uint64(with))
@@ -171,8 +172,9 @@ func (c ProbeClient) Take(object proto.Ref) (number uint32, err error) {
 // OpenWindow lets the next request map a page.
 func (c ProbeClient) OpenWindow() (err error) {
 	m := abi.Message{Tag: abi.RequestTag(ProbeProtocol, 0x4171)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	for byPosition := false; ; byPosition = true {
 		out := proto.Encode(&m)
 		status := proto.Ref(c).Call(&out)

@@ -45,8 +45,9 @@ func (c KeeperClient) Open() (session KeeperClient, err error) {
 // Sessions calls the server.
 func (c KeeperClient) Sessions() (open int, err error) {
 	m := abi.Message{Tag: abi.RequestTag(KeeperProtocol, 0xad77)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	for byPosition := false; ; byPosition = true {
 		out := proto.Encode(&m)
 		status := proto.Ref(c).Call(&out)
@@ -93,8 +94,9 @@ func (c KeeperClient) Lend(memory proto.DataspaceClient) (err error) {
 // Touch reads the last byte that was lent, and then perhaps writes it.
 func (c KeeperClient) Touch(write bool) (value byte, err error) {
 	m := abi.Message{Tag: abi.RequestTag(KeeperProtocol, 0x33b7)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	for byPosition := false; ; byPosition = true {
 		out := proto.Encode(&m)
 		out.Bool(write)
@@ -118,8 +120,9 @@ func (c KeeperClient) Touch(write bool) (value byte, err error) {
 // Blunder reads lent memory that was attached with no Loan.
 func (c KeeperClient) Blunder() (value byte, err error) {
 	m := abi.Message{Tag: abi.RequestTag(KeeperProtocol, 0xd79e)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	out := proto.Encode(&m)
 	if status := proto.Ref(c).Call(&out); status != abi.OK {
 		return 0, proto.DecodeError(&m, status)

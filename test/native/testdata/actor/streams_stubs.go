@@ -70,8 +70,9 @@ func (c MirrorClient) Reflect(sample Sample, tail []byte, gate proto.Ref, sameTa
 // Unwritten calls the server.
 func (c MirrorClient) Unwritten() (err error) {
 	m := abi.Message{Tag: abi.RequestTag(MirrorProtocol, 0x7969)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
+	parcel := proto.BorrowParcel()
+	defer proto.ReturnParcel(parcel)
+	m.Parcel = parcel
 	for byPosition := false; ; byPosition = true {
 		out := proto.Encode(&m)
 		status := proto.Ref(c).Call(&out)

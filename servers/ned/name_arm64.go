@@ -1,0 +1,4 @@
+package main
+
+// architecture is L4.Info.arch().
+const architecture = "arm64"
