@@ -99,6 +99,7 @@ func (e *mapper) mapPhysical(page abi.Physical, target mapping, pages uint32) (u
 		case returned: // No task may see what a kernel object left behind.
 			e.reclaim(e.idOf(page), data)
 			*(*[abi.PageSize]byte)(e.Pointer(page)) = [abi.PageSize]byte{}
+		default:
 		}
 		e.insert(target+mapping(i), none, page, frame, note+depthStep)
 		page += abi.PageSize
