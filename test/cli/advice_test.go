@@ -4,6 +4,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -30,8 +31,15 @@ func follow(t *testing.T, dir string, args []string, phrases ...string) {
 	}
 }
 
-// Each kind of advice that ends in a command line is here.
+// everydayAdvice names the cases that are quick enough for every run of the tests.
+var everydayAdvice = []string{"wx", "two views", "relocated ifunc", "memory", "current folder", "file not shared", "script's files"}
+
 func TestAdviceWorksWhenFollowed(t *testing.T) {
+	followAdvice(t, func(name string) bool { return slices.Contains(everydayAdvice, name) })
+}
+
+// followAdvice has a case for each kind of advice that ends in a command line, and runs the chosen ones.
+func followAdvice(t *testing.T, chosen func(name string) bool) {
 	t.Parallel()
 	a := harness.Host()
 	setback, elsewhere := a.C(t, "testdata/setback.c"), t.TempDir()
@@ -79,10 +87,16 @@ func TestAdviceWorksWhenFollowed(t *testing.T) {
 		"library not shared": {[]string{a.C(t, caller, plainLibrary)}, []string{"--rodir " + filepath.Dir(plainLibrary)}},
 		"script's files":     {[]string{wrapper}, []string{"is a script", "--rodir " + filepath.Dir(wrapper) + " "}},
 	} {
+		if !chosen(name) {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			follow(t, t.TempDir(), c.args, c.phrases...)
 		})
+	}
+	if !chosen("repository") {
+		return
 	}
 	t.Run("repository", func(t *testing.T) {
 		t.Parallel()

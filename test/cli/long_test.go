@@ -28,3 +28,7 @@ func TestFiveHundredBoots(t *testing.T) {
 		workers.Wait()
 	})
 }
+
+func TestAllAdviceWorksWhenFollowed(t *testing.T) {
+	followAdvice(t, func(string) bool { return true })
+}
