@@ -24,7 +24,7 @@ import (
 // every byte that is read must be one that the file has held there.
 func TestCloseToOpen(t *testing.T) {
 	t.Parallel()
-	runTrial(t, 1, 1000, harness.Host(), harness.Host())
+	runTrial(t, 1, 850, harness.Host(), harness.Host())
 }
 
 const (

@@ -128,6 +128,7 @@ func (s *Session) Serve(ctx context.Context, config *hostlink.Config) (hostlink.
 	ended := make(chan outcome, 1)
 	go func() { ended <- s.receive() }()
 	result := s.supervise(ctx, ended)
+	s.files.StopWatching()
 	if s.complete = result.complete; !result.complete {
 		s.hurry()
 	} else if result.err == nil {

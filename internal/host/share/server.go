@@ -110,6 +110,10 @@ func (s *Server) OpenStdin(stdin int) (hostlink.Attr, error) {
 	return attr, err
 }
 
+// StopWatching ends the notices of changes. Linux takes milliseconds over that, which
+// can pass while the machine stops.
+func (s *Server) StopWatching() { s.watcher.close() }
+
 // Close closes all handles, and returns the host's paths of the files that the guest
 // had not closed after opening them for writing. Later calls fail.
 func (s *Server) Close() (unclosed []string) {

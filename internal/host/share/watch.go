@@ -124,9 +124,10 @@ func (w *watcher) remove(h *handle) {
 func (w *watcher) close() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.stopped = true; w.queue != nil {
-		go w.queue.Close() // Linux takes many milliseconds over it.
+	if w.queue != nil && !w.stopped {
+		go w.queue.Close()
 	}
+	w.stopped = true
 }
 
 // run passes events on when no frame does.

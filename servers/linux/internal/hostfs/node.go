@@ -131,7 +131,11 @@ func (n *node) ask(at vfs.Location, request hostlink.Message, target *hostlink.T
 	}
 	// All handles of a file show the same attributes, so a name would add nothing.
 	_, onlyLooks := request.(*hostlink.Stat)
-	if dir, name := n.place(at); dir != nil && (!onlyLooks || len(n.handles) == 0) {
+	dir, name := n.place(at)
+	if anyFile := target.Expect == (hostlink.Identity{}); anyFile && of(at.Dir) != nil { // It is the name that counts.
+		dir, name = of(at.Dir), at.Name
+	}
+	if dir != nil && (!onlyLooks || len(n.handles) == 0) {
 		var folder *handle
 		if folder, err = dir.enter(); err == nil {
 			defer folder.release()
