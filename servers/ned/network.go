@@ -98,7 +98,7 @@ func (s *supervisor) startHub() error {
 			fail("the network has failed: " + t.obituary())
 		}
 	}
-	hub = nethub.HubClient{Cap: gate.gate, Timeout: abi.Timeout(hubPatience)}
+	hub = nethub.HubClient{Cap: gate.gate, Timeout: hubPatience}
 	return nil
 }
 

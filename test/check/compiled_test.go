@@ -33,6 +33,8 @@ func TestCheckKnowsWhatEachLinkerDoes(t *testing.T) {
 		allow           string
 	}{
 		{"musl-gcc", "-Wl,-z,execstack", check.IgnoredStackHeader, ""},
+		{"musl-gcc", "-DTEXTREL", check.TextRel, "wx"},
+		{"gcc", "-DTEXTREL -DIFUNC", check.TextRel, "wx"},
 	} {
 		t.Run(c.compiler+" "+c.flags, func(t *testing.T) {
 			folder := t.TempDir()

@@ -21,6 +21,9 @@ var (
 	inGuest   = slices.Concat(publicAPI, []string{"internal/common", "internal/guest"})
 	onMetal   = []string{"abi", "internal/common", "internal/bare"}
 	onHost    = []string{"abi", "proto", "internal/common", "internal/host", "sources.go"}
+
+	// The linux server's fixtures run on the host, inside its unit tests.
+	forUnitTests = slices.Concat(inGuest, onHost, []string{"servers/linux"})
 )
 
 // rooms is the picture in CONTRIBUTING.md. The first folder that holds a package
@@ -46,7 +49,8 @@ var rooms = []room{
 	{"servers/ned", inGuest},
 	{"servers/virtio", inGuest},
 	{"servers/network", inGuest},
-	{"servers/linux/internal/memory/memorytest", append([]string{"servers/linux"}, onHost...)}, // for unit tests
+	{"servers/linux/internal/memory/memorytest", forUnitTests},
+	{"servers/linux/internal/process/processtest", forUnitTests},
 	{"servers/linux", inGuest},
 
 	{"cmd", onHost},

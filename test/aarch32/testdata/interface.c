@@ -2,6 +2,7 @@
  * headers, so the calls are made directly. */
 #include "../../process/testdata/check.h"
 #include <elf.h>
+#include <mqueue.h>
 #include <setjmp.h>
 #include <sys/auxv.h>
 #include <sys/ptrace.h>
@@ -133,6 +134,18 @@ TEST(helpers_work_and_are_not_code)
 	CHECK(last_noted.si_code == SEGV_ACCERR && last_noted.si_addr == (void *)0xffff0fc4);
 	if (!sigsetjmp(escape, 1))
 		exchange(*(int *)main, 0, (int *)((uintptr_t)main & ~3)), CHECK(!"a helper writes to code");
+}
+
+TEST(a_queue_has_narrow_attributes)
+{
+	struct mq_attr attributes = {.mq_maxmsg = 3, .mq_msgsize = 16};
+	char text[16];
+	unsigned priority;
+	mqd_t queue = mq_open("/narrow", O_RDWR | O_CREAT, 0600, &attributes);
+	CHECK(mq_send(queue, "one", 3, 7) == 0 && mq_getattr(queue, &attributes) == 0);
+	CHECK(attributes.mq_maxmsg == 3 && attributes.mq_msgsize == 16 && attributes.mq_curmsgs == 1);
+	CHECK(mq_receive(queue, text, sizeof text, &priority) == 3 && priority == 7);
+	FAILS(mq_timedreceive(queue, text, sizeof text, 0, &(struct timespec){.tv_sec = 1}), ETIMEDOUT);
 }
 
 TEST(a_gigabyte_still_fits)

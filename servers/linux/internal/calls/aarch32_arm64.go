@@ -8,6 +8,7 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/guest/sigframe"
 	"github.com/manx-os/manx/servers/linux/internal/compat"
+	"github.com/manx-os/manx/servers/linux/internal/mqueue"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 	"github.com/manx-os/manx/servers/linux/internal/strace"
@@ -161,6 +162,8 @@ func narrowForm[T any](t *process.Thread) compat.Form {
 		return compat.Siginfo
 	case *sigevent:
 		return compat.Sigevent
+	case *mqueue.Attributes:
+		return compat.MqAttr
 	case *sysv.SetDescription:
 		return compat.SemidDS
 	case *sysv.QueueDescription:

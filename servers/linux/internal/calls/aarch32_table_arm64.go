@@ -24,7 +24,8 @@ sendto recvfrom sendmsg recvmsg sendmmsg recvmmsg
 
 brk munmap mprotect mremap madvise msync mincore mlock mlock2 munlock mlockall munlockall membarrier personality
 pkey_mprotect pkey_alloc pkey_free process_vm_readv process_vm_writev
-shmget shmat shmdt semget semop semtimedop msgget msgsnd mq_unlink
+shmget shmat shmdt semget semop semtimedop msgget msgsnd
+mq_open mq_unlink mq_timedsend mq_timedreceive mq_notify mq_getsetattr
 
 fork vfork clone clone3 execve execveat exit exit_group wait4 waitid unshare prctl ptrace set_tid_address rseq
 getpid getppid gettid getpgid setpgid getpgrp getsid setsid pidfd_open pidfd_getfd capget capset
@@ -136,7 +137,7 @@ func adaptedCalls() map[string]*aarch32Call {
 	}
 	for _, name := range [...]string{
 		"clock_getres", "clock_nanosleep", "utimensat", "pselect6", "ppoll", "recvmmsg", "semtimedop", "rt_sigtimedwait", "futex",
-		"sched_rr_get_interval",
+		"sched_rr_get_interval", "mq_timedsend", "mq_timedreceive",
 	} {
 		calls[name+"_time64"] = &aarch32Call{as: name, variant: withTime64}
 	}

@@ -90,7 +90,7 @@ func (w *watch) end() {
 }
 
 func (w *watch) Hear(h vfs.Happening) {
-	wanted := h.Mask&w.mask&unix.IN_ALL_EVENTS != 0 && !(h.Unlinked && w.mask&unix.IN_EXCL_UNLINK != 0)
+	wanted := h.Mask&w.mask&unix.IN_ALL_EVENTS != 0 && (!h.Unlinked || w.mask&unix.IN_EXCL_UNLINK == 0)
 	if wanted {
 		w.owner.queue(record{w.number, h})
 	}

@@ -53,7 +53,7 @@ func (t *Thread) Clone(r *CloneRequest) (ID, error) {
 		return 0, unix.EAGAIN
 	}
 	child := newThread(t.Settings)
-	child.Process, child.mask, child.Scheduling = t.Process, t.mask, t.Scheduling.forChild()
+	child.Process, child.mask, child.Scheduling = t.Process, t.mask, t.forChild()
 	if !r.Flags.Has(unix.CLONE_THREAD) {
 		child.Process = t.Process.fork(child, r)
 	}

@@ -24,8 +24,9 @@ type Scheduling struct {
 
 // The ranges of priorities.
 const (
-	MinNice, MaxNice = -20, 19
-	MaxRealTime      = 99
+	MinNice     = -20
+	MaxNice     = 19
+	MaxRealTime = 99
 )
 
 const (

@@ -182,7 +182,7 @@ func (s *System) Settle() {
 		sched.FireTimers()
 		sched.RunReady()
 		if process.Release(&m); m.Token != abi.NoToken {
-			process.Kernel.Reply(&m)
+			_ = process.Kernel.Reply(&m) // The thread may have ended.
 		}
 		busy = false
 		for _, c := range slices.Sorted(maps.Keys(s.threads)) {
