@@ -6,6 +6,8 @@ import "github.com/manx-os/manx/abi"
 // that most pages cost no kernel call.
 const advance = 32 << 10
 
+const maxReserve = 256 << 10
+
 // Account is a quota. What it is charged counts against those above it too.
 //
 // Pages and kernel objects come out of the same quota. The kernel keeps that sum, in the
@@ -44,14 +46,11 @@ func (a *Account) prepay(bytes uint64) abi.Status {
 	if a.factory == abi.NoCap {
 		return abi.OK
 	}
-	if bytes > a.prepaid {
-		more := bytes - a.prepaid + advance
-		if a.frames.kernel.Charge(a.factory, int64(more)) != abi.OK {
-			if more -= advance; a.frames.kernel.Charge(a.factory, int64(more)) != abi.OK {
-				return abi.QuotaExceeded
-			}
+	if wanted := bytes + a.reserve(); wanted > a.prepaid && !a.setPrepaid(wanted+advance) {
+		// The quota is nearly used up. For each charge, the reserve leaves the kernel a page to map it with.
+		if !a.setPrepaid(max(bytes, a.prepaid-min(a.prepaid, abi.PageSize))) {
+			return abi.QuotaExceeded
 		}
-		a.prepaid += more
 	}
 	a.prepaid -= bytes
 	return abi.OK
@@ -59,10 +58,24 @@ func (a *Account) prepay(bytes uint64) abi.Status {
 
 // repay undoes prepay.
 func (a *Account) repay(bytes uint64) {
-	if a.prepaid += bytes; a.factory != abi.NoCap && a.prepaid > 2*advance {
-		_ = a.frames.kernel.Charge(a.factory, -int64(a.prepaid-advance)) // It fails if the factory has ended.
-		a.prepaid = advance
+	a.prepaid += bytes
+	if kept := a.reserve() + advance; a.factory != abi.NoCap && a.prepaid > kept+advance {
+		a.setPrepaid(kept) // It fails if the factory has ended.
 	}
+}
+
+// reserve returns what is kept prepaid, out of the kernel objects' reach. A program
+// that has been refused an object needs a few pages to handle the error, and would
+// be killed for touching them.
+func (a *Account) reserve() uint64 { return min(a.used/8, maxReserve) }
+
+// setPrepaid charges or refunds the difference, and reports whether the factory allowed that.
+func (a *Account) setPrepaid(bytes uint64) bool {
+	if bytes != a.prepaid && a.frames.kernel.Charge(a.factory, int64(bytes-a.prepaid)) != abi.OK {
+		return false
+	}
+	a.prepaid = bytes
+	return true
 }
 
 // Quota returns the account's limit, which is never above its parent's.

@@ -42,9 +42,8 @@ func (s *service) Do(what string) (string, error) {
 			hoard = append(hoard, bytes.Repeat([]byte{1}, 1<<20))
 		}
 	case "gates":
-		for factory := subFactory(16 << 20); ; {
-			if _, status := abi.CreateGate(factory, abi.NoCap, 0); status != abi.OK {
-				abi.Destroy(factory) // The server's pages come out of the same quota.
+		for {
+			if _, status := abi.CreateGate(l4.Env.Factory, abi.NoCap, 0); status != abi.OK {
 				return "", status
 			}
 		}
