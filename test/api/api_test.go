@@ -24,7 +24,7 @@ const (
 )
 
 var (
-	public = []string{"abi", "l4", "l4/network", "proto"}
+	public = []string{"abi", "l4", "l4/network", "l4/stream", "proto"}
 	update = flag.Bool("update", false, "add new declarations to "+promised)
 )
 

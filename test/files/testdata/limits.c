@@ -116,7 +116,8 @@ TEST(too_many_files)
 {
 	allow_many_descriptors();
 	int count = open_all();
-	CHECK(count > 4000 && open_all() >= count);
+	/* The limit follows free memory, so each page that this program touches moves it a little. */
+	CHECK(count > 4000 && open_all() >= count - count / 50);
 	others_work();
 }
 

@@ -1,6 +1,7 @@
 package vfs_test
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -86,9 +87,7 @@ func (p *process) callOnNames() (call, got, want string) {
 	case 4:
 		return "rmdir " + a, outcome(vfs.RemoveFolder(p, cwd, a)), outcome(unix.Unlinkat(p.top, a, unix.AT_REMOVEDIR))
 	case 5, 6:
-		flags := oneOf[uint32](p, 0, 0, unix.RENAME_NOREPLACE, unix.RENAME_EXCHANGE)
-		return fmt.Sprint("rename ", a, " ", b, " ", flags),
-			outcome(vfs.Rename(p, cwd, a, cwd, b, flags)), outcome(unix.Renameat2(p.top, a, p.top, b, uint(flags)))
+		return p.rename(a, b, oneOf[uint32](p, 0, 0, unix.RENAME_NOREPLACE, unix.RENAME_EXCHANGE))
 	case 7:
 		target, err := vfs.Resolve(p, cwd, a, 0)
 		if err == nil {
@@ -106,6 +105,19 @@ func (p *process) callOnNames() (call, got, want string) {
 		return "stat " + a, outcome(err, describe(attr.Mode, uint64(attr.Links), attr.Size)),
 			outcome(hostErr, describe(st.Mode, uint64(st.Nlink), st.Size)) //nolint:unconvert // Its size varies.
 	}
+}
+
+// rename takes either answer where Linux has two.
+func (p *process) rename(a, b string, flags uint32) (call, got, want string) {
+	err, hostErr := vfs.Rename(p, p.context.Cwd, a, p.context.Cwd, b, flags), unix.Renameat2(p.top, a, p.top, b, uint(flags))
+	nested := errors.Is(hostErr, unix.ENOTEMPTY) || errors.Is(hostErr, unix.EINVAL)
+	switch {
+	case errors.Is(err, unix.ENOTDIR) && nested && (strings.HasSuffix(a, "/") || strings.HasSuffix(b, "/")):
+		hostErr = err // Newer kernels see that one name is inside the other before they see a slash after a file's.
+	case errors.Is(hostErr, unix.EEXIST) && errors.Is(err, unix.ENOTEMPTY) && flags == 0:
+		hostErr = err // XFS says this of a folder that is not empty.
+	}
+	return fmt.Sprint("rename ", a, " ", b, " ", flags), outcome(err), outcome(hostErr)
 }
 
 func (p *process) open(slot int) (call, got, want string) {
