@@ -10,8 +10,10 @@ CROSS_PACKAGES := $(if $(filter aarch64,$(shell uname -m)),\
 	gcc-arm-linux-gnueabihf libc6-dev-armhf-cross
 TEST_PACKAGES := $(QEMU_PACKAGES) $(CC_PACKAGES) $(CROSS_PACKAGES) \
 	busybox-static gdb-multiarch git lua5.4 luajit musl-tools nodejs pax-utils paxtest python3 spin sqlite3 strace
+FIRMWARE_PACKAGES := bochs bochs-term bochsbios vgabios grub-common grub-pc-bin grub-efi-amd64-bin mtools ovmf \
+	u-boot-qemu xorriso xz-utils
 # Expanded only once python3 is installed.
-LONG_PACKAGES = bindfs postgresql stress-ng \
+LONG_PACKAGES = bindfs postgresql stress-ng $(FIRMWARE_PACKAGES) \
 	$(sort $(shell sed -n 's/^packages: //p' test/survey/testdata/programs.txt)) \
 	$(shell /usr/bin/python3 -c 'import sys; print("libpython%d.%d-testsuite" % sys.version_info[:2])')
 

@@ -16,6 +16,8 @@ const (
 	Verbose
 	// FramedConsole marks what the console prints, for `manx` to take apart.
 	FramedConsole
+	// BarriersOff leaves out the barriers against speculation between tasks.
+	BarriersOff
 )
 
 // Has reports whether o includes all of wanted.
@@ -58,13 +60,15 @@ const (
 	MaxExtents = 16
 	MaxDevices = 32
 	MaxModules = 100
+
+	MaxRegisterRanges = 128
 )
 
 // BootInfo is what sigma0 and Moe know when they start. Each has its own copy,
 // read-only, and gets its address as the argument of its first thread. That
 // thread has neither pager nor handler: an exception in it ends the system.
 //
-// Sigma0 holds every page of Free, Devices and Modules, with all rights and no
+// Sigma0 holds every page of Free, Registers and Modules, with all rights and no
 // mapping: it names them by physical address. The kernel grows downwards from
 // the top of the largest free extent, into frames that sigma0 has never mapped;
 // mapping one that it has taken gives NoMemory.
@@ -90,6 +94,11 @@ type BootInfo struct {
 	Modules [MaxModules]Module // the files of rom/, without that prefix
 
 	Clock Peripheral // the real-time clock
+
+	PCICount, RegisterCount uint64
+
+	PCI       [MaxPCIFunctions]PCIFunction
+	Registers [MaxRegisterRanges]Extent // the whole pages of all those devices
 }
 
 // WindowSize is the length of BootInfo.Window.

@@ -53,6 +53,7 @@ const (
 	CallReadWait
 	CallAccessPort
 	CallCharge
+	CallAttachEdge
 )
 
 // The numbers from FirstCall on, CallRange of them, are the kernel's. One that

@@ -51,9 +51,12 @@ type Line uint32
 // AttachLine makes a device's interrupt line trigger an IRQ, and unmasks it. It
 // needs Serve on both capabilities.
 func AttachLine(platform, irq Cap, line Line) Status {
-	var m Message
-	m.Words[0], m.Words[1] = uint64(irq), uint64(line)
-	return invoke(CallAttachLine, platform, &m)
+	return invoke(CallAttachLine, platform, &Message{Words: Words{uint64(irq), uint64(line)}})
+}
+
+// AttachEdge is AttachLine for an IRQ that fires only as its line rises, and is never masked.
+func AttachEdge(platform, irq Cap, line Line) Status {
+	return invoke(CallAttachEdge, platform, &Message{Words: Words{uint64(irq), uint64(line)}})
 }
 
 // Nanoseconds is a length of time, or the time since some fixed moment.

@@ -2,35 +2,64 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/boot/internal/acpi"
+	"github.com/manx-os/manx/boot/internal/cpuid"
 	"github.com/manx-os/manx/boot/internal/mptable"
+	"github.com/manx-os/manx/boot/internal/multiboot"
 	"github.com/manx-os/manx/boot/internal/pvh"
-	"github.com/manx-os/manx/internal/bare/cpuid"
+	"github.com/manx-os/manx/boot/internal/survey"
+	"github.com/manx-os/manx/internal/bare/board"
 	"github.com/manx-os/manx/internal/bare/paging"
 	"github.com/manx-os/manx/internal/common/bootimage"
 )
 
-const loadAddress = bootimage.LoadAddressAMD64
-
-// What start builds below the image, before it can run any Go:
-//
-//	<- stack | root | PDPT | four PDs | GDT, TLS | ... | image
+//nolint:unused // assembly uses some
 const (
-	firstRoot   = loadAddress - 8*abi.PageSize
-	firstPDPT   = firstRoot + abi.PageSize
-	firstPDs    = firstPDPT + abi.PageSize // four of them, for 4 GiB
-	firstGDT    = firstPDs + 4*abi.PageSize
-	firstTLS    = firstGDT + 64
-	identityEnd = 4 << 30
+	usualLoadAddress = bootimage.LoadAddressAMD64
+	loadAlign        = bootimage.LoadAlign
+	multibootMagic   = multiboot.Magic
+
+	firstPDs = firstUpper + abi.PageSize // four of them, for 4 GiB
+	reachPD  = firstPDs + 4*abi.PageSize
+	firstGDT = reachPD + abi.PageSize
+	firstTLS = firstGDT + 64
+
+	usualIOAPIC = 0xfec0_0000
 )
 
+// machine is what ACPI says, where there is ACPI.
+var machine acpi.Machine
+
 // openBoard describes the machine, opens the console and returns fresh entropy.
-func openBoard(firmware abi.Physical) (seed abi.Seed) {
+func openBoard(firmware abi.Physical, signature uint32) (seed abi.Seed) {
 	out.OpenSerial()
 	low := abi.Extent{Base: 1, Size: identityEnd - 1} // from 1, as no slice can start at nil
-	memory := pvh.Memory{Base: low.Base, Bytes: bytesAt(low)}
+	memory := survey.Memory{Base: low.Base, Bytes: bytesAt(low)}
+	var acpiRoot uint64
+	if signature == multiboot.Magic {
+		var screen multiboot.Screen
+		screen, acpiRoot = multiboot.Read(memory, firmware, &found)
+		setSerialSpeed()
+		openScreen(screen)
+	} else if pvh.Read(memory, firmware, &found) {
+		acpiRoot = pvh.ACPIRoot(memory, firmware)
+	}
+	found.AddProcessor(uint64(cpuid.Read(1, cpuid.EBX) >> 24))
+	if machine = acpi.Read(memory, acpiRoot, &found); machine.IOAPIC == 0 {
+		machine.IOAPIC = usualIOAPIC
+		mptable.Read(memory, &found)
+	}
+	if !found.OverlapsRAM(abi.Extent{Base: realModePage, Size: abi.PageSize}) {
+		found.ProcessorCount = 1 // The others would have nowhere to start.
+	}
+	found.Wiring = board.Wiring{IOAPIC: machine.IOAPIC, PowerPort: board.Port(machine.PowerPort), PowerValue: machine.PowerValue}
+	out.Wiring = found.Wiring
+	if acpiRoot != 0 {
+		takeOverFromFirmware()
+	}
 	switch {
-	case !pvh.Read(memory, firmware, &found):
-		refuse("the firmware gave no PVH memory map")
+	case found.RAMCount == 0:
+		refuse("the firmware gave no memory map, by PVH or by Multiboot2")
 	case !cpuid.Has(cpuid.NX):
 		refuse("the processor has no no-execute bit (NX), so data could run as code")
 	case !cpuid.Has(cpuid.XSAVE) || !cpuid.Has(cpuid.FSGSBASE):
@@ -38,47 +67,34 @@ func openBoard(firmware abi.Physical) (seed abi.Seed) {
 	case !cpuid.Has(cpuid.RDRAND) || !drawSeed(&seed, rdrand):
 		refuse("the machine has no source of entropy (RDRAND), so addresses could be guessed")
 	}
-	found.AddProcessor(uint64(cpuid.Read(1, cpuid.EBX) >> 24))
-	mptable.Read(memory, &found)
+	found.SetClock(abi.Peripheral{Device: abi.Device{Line: machine.Lines[rtcIRQ]}, FirstPort: abi.Port(rtcIndex), PortCount: 2})
+	pciHost.ISA, pciHost.MessageLine, pciHost.MessageData = machine.Lines, board.PinLines, board.VectorLine0+board.PinLines
+	pciHost.MessageAddress = uint32(board.LocalAPIC) | uint32(found.Processors[0])<<12 // SDM vol. 3, 11.11.1
+	if machine.PCI.End() <= identityEnd {                                              // The screen may need the one place that reach has.
+		pciHost.Config = machine.PCI
+	}
 	return seed
+}
+
+// reach returns where boot can use a device's memory, of up to 1 GiB. Only one device can lie beyond identityEnd.
+func reach(device abi.Extent) abi.Address {
+	if device.End() <= identityEnd {
+		return abi.Address(device.Base)
+	}
+	blocks := at[paging.Table](loadAddress + reachPD)
+	for i := range blocks {
+		blocks[i] = paging.KernelBlock(device.Base&^(paging.BlockSize-1) + abi.Physical(i)*paging.BlockSize).WithUserAccess(abi.ReadWriteExecute) // NX is not on yet
+	}
+	at[paging.Table](loadAddress + firstUpper)[identityEnd>>30] = paging.KernelTable(loadAddress + reachPD)
+	return identityEnd + abi.Address(device.Base%paging.BlockSize)
 }
 
 // idleRoot returns the kernel's own root: on x86 one table maps both halves. Its
 // first entry keeps boot running across the switch to it.
 func idleRoot(root pageTables) abi.Physical {
-	at[paging.Table](abi.Physical(root))[0] = paging.KernelTable(firstPDPT)
+	at[paging.Table](abi.Physical(root))[0] = paging.KernelTable(loadAddress + firstUpper)
 	return abi.Physical(root)
 }
 
 // rdrand returns a random word, or 0 if there is none just now.
 func rdrand() uint64
-
-// A processor starts in real mode, in the first MiB. Go's assembler has no such mode, so
-// here are the bytes that take it to 64-bit mode, with the registers that start sets.
-const (
-	realModePage = 0x8000
-	realModeCode = "\x66\xb8\x20\x02\x00\x00" + "\x0f\x22\xe0" + // CR4 = PAE | OSFXSR
-		"\x2e\x66\xa1\x00\x01" + "\x0f\x22\xd8" + // CR3 = root
-		"\x66\xb9\x80\x00\x00\xc0" + "\x0f\x32" + "\x0d\x00\x01" + "\x0f\x30" + // EFER |= LME
-		"\x2e\x66\x0f\x01\x16\x06\x01" + // lgdt gdtLimit
-		"\x66\xb8\x23\x00\x01\x80" + "\x0f\x22\xc0" + // CR0 = PE | MP | NE | WP | PG
-		"\x2e\x66\xff\x2e\x0c\x01" // jump far to entry
-	realModeDataOffset = 0x100
-)
-
-// realModeData is what realModeCode reads.
-type realModeData struct {
-	root        uint32
-	_, gdtLimit uint16
-	gdt, entry  uint32
-	selector    uint16
-}
-
-// prepareOthers returns where the other processors are to start.
-func prepareOthers() abi.Physical {
-	copy(bytesAt(abi.Extent{Base: realModePage, Size: realModeDataOffset}), realModeCode)
-	*at[realModeData](realModePage + realModeDataOffset) = realModeData{
-		root: firstRoot, gdtLimit: 15, gdt: firstGDT, entry: uint32(startOtherAddress()), selector: 8,
-	}
-	return realModePage
-}

@@ -9,11 +9,9 @@ import (
 )
 
 const (
-	loadAddress = bootimage.LoadAddressARM64
+	usualLoadAddress = bootimage.LoadAddressARM64
 
-	// What start builds below the image, before it can run any Go.
-	firstRoot        = loadAddress - 2*abi.PageSize //nolint:unused // assembly uses it
-	memoryAttributes = paging.MemoryAttributes      //nolint:unused // assembly uses it
+	memoryAttributes = paging.MemoryAttributes //nolint:unused // assembly uses it
 
 	// virtUART is where to complain if the device tree names no serial port.
 	virtUART = 0x0900_0000
@@ -21,14 +19,14 @@ const (
 
 // openBoard describes the machine, opens the console and returns fresh entropy.
 // Every AArch64 processor has no-execute bits.
-func openBoard(firmware abi.Physical) (seed abi.Seed) {
+func openBoard(firmware abi.Physical, _ uint32) (seed abi.Seed) {
 	var tree []byte
 	if firmware != 0 {
 		size := devicetree.Size(bytesAt(abi.Extent{Base: firmware, Size: devicetree.HeaderSize}))
 		tree = bytesAt(abi.Extent{Base: firmware, Size: size})
 	}
 	found.AddProcessor(readMPIDR() & board.AffinityMask)
-	wiring, entropy := devicetree.Read(tree, &found)
+	wiring, entropy := devicetree.Read(tree, &found, &pciHost)
 	found.Wiring = board.Wiring(wiring)
 	if out.Wiring = found.Wiring; out.UART == 0 {
 		out.UART = virtUART
@@ -46,6 +44,20 @@ func openBoard(firmware abi.Physical) (seed abi.Seed) {
 	}
 	return seed
 }
+
+// reach returns where boot can use a device's memory, which lies within one GiB. Only one device can lie beyond identityEnd.
+func reach(device abi.Extent) abi.Address {
+	const gib = 1 << 30
+	if device.End() <= identityEnd {
+		return abi.Address(device.Base)
+	}
+	upper := at[paging.Table](loadAddress + firstUpper)
+	upper[identityEnd/gib] = upper[0] | paging.Entry(device.Base&^(gib-1)) // The first GiB is devices too.
+	publishTables()
+	return identityEnd + abi.Address(device.Base%gib)
+}
+
+func publishTables()
 
 // idleRoot returns an empty table: the kernel's half has a root of its own.
 func idleRoot(pageTables) abi.Physical { return allocate(abi.PageSize).Base }

@@ -7,6 +7,8 @@ const (
 	rtcIndex board.Port = 0x70
 	rtcData  board.Port = 0x71
 
+	rtcIRQ = 8
+
 	rtcSeconds = 0x00
 	rtcMinutes = 0x02
 	rtcHours   = 0x04

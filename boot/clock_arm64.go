@@ -5,8 +5,8 @@ const rtcDR = 0x00
 
 // timeOfDay returns the Unix time in seconds, or 0 if there is no clock.
 func timeOfDay() uint64 {
-	if found.RTC == 0 {
+	if found.Clock.Size == 0 {
 		return 0
 	}
-	return uint64(out.Registers(found.RTC).Read(rtcDR))
+	return uint64(out.Registers(found.Clock.Base).Read(rtcDR))
 }

@@ -58,7 +58,20 @@ func loadKernel(info *handover.Info, layout *random.Stream) (root pageTables, en
 	for _, device := range found.KernelDevices() {
 		root.mapPages(info.DirectMap+abi.Address(device.Base), device, abi.ReadWrite, paging.Uncached)
 	}
+	if screenMemory.Size != 0 {
+		start := abi.Address(screenMemory.Base).PageDown()
+		pages := abi.Extent{Base: abi.Physical(start), Size: uint64(abi.Address(screenMemory.End()) - start)}
+		root.mapPages((info.DirectMap + screenOffset()).PageDown(), pages, abi.ReadWrite, paging.Uncached)
+	}
 	return root, kernel.entry()
+}
+
+// screenMemory is the frame buffer, if there is one. It can lie far beyond RAM.
+var screenMemory abi.Extent
+
+// screenOffset returns its place in the direct map, where no RAM can be.
+func screenOffset() abi.Address {
+	return directMapSize*3/4 + abi.Address(screenMemory.Base%abi.PageSize)
 }
 
 // addStack maps a stack above an address, with a gap between.

@@ -26,22 +26,29 @@ var (
 	out    console.Console
 	found  survey.Findings
 	header *bootimage.Header
+
+	loadAddress abi.Physical
 )
 
 // standIn takes the place of the runtime's goroutine; see package freestanding.
 var standIn [8]uintptr //nolint:unused // assembly uses it
 
 // main is never called: the linker wants one, and the firmware enters at start.
-func main() { boot(0) }
+func main() { boot(0, 0, 0) }
 
-// boot is called by start, with the address of the firmware's description.
-func boot(firmware abi.Physical) {
+// boot is called by start, with the addresses of the image and of the firmware's
+// description, and with what tells one kind of firmware from another.
+func boot(image, firmware abi.Physical, signature uint32) {
+	loadAddress = image
 	header = at[bootimage.Header](loadAddress + bootimage.HeaderOffset)
+	relocateSelf()
 	out.Options = header.Options
-	secret := openBoard(firmware)
+	secret := openBoard(firmware, signature)
 	if header.Magic != bootimage.Magic {
 		refuse("the image is damaged, or not where it was built to be")
 	}
+	scanPCI()
+	reportFlaws()
 	// What lies below the image is the firmware's, and too little to matter.
 	found.KeepRAM(abi.Extent{Base: loadAddress, Size: handover.MaxSpan})
 	if found.RAMCount == 0 || found.RAM[0].Base != loadAddress {
@@ -68,6 +75,10 @@ func boot(firmware abi.Physical) {
 	if info.Traits = readTraits(); info.Traits.TicksPerSecond == 0 {
 		refuse("the rate of the processor's counter is unknown")
 	}
+	info.Screen = out.Screen
+	if out.Screen.Base != 0 {
+		info.Screen.Base, info.Screen.Font = info.DirectMap+screenOffset(), info.DirectMap+out.Screen.Font
+	}
 	launch.root, launch.entry, launch.info = root, entry, info.DirectMap+abi.Address(infoAddress)
 	for i := range found.ProcessorCount {
 		launch.ids[i], launch.stacks[i] = found.Processors[i], info.Stacks[i].Main.Top
@@ -76,6 +87,14 @@ func boot(firmware abi.Physical) {
 		info.ProcessorEntry = prepareOthers()
 	}
 	enterKernel()
+}
+
+// relocateSelf adjusts boot's own pointers to where the firmware has put it.
+func relocateSelf() {
+	list := loadAddress + header.Relocations.Base
+	for offset := range abi.Physical(header.Relocations.Size / 4) {
+		*at[abi.Physical](loadAddress + abi.Physical(*at[uint32](list + 4*offset))) += loadAddress - usualLoadAddress
+	}
 }
 
 // launchTable is how each processor gets to the kernel. Assembly knows its layout.

@@ -3,7 +3,19 @@ package main
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/bare/paging"
+	"github.com/manx-os/manx/internal/common/bootimage"
 	"github.com/manx-os/manx/internal/common/raw"
+)
+
+// What start builds in the image's scratch pages, before it can run any Go. These are offsets.
+//
+//	<- stack | root | the table below it | x86-64 only: four PDs | a PD for reach | GDT, TLS |
+const (
+	firstRoot  = bootimage.ScratchOffset + 8*abi.PageSize
+	firstUpper = firstRoot + abi.PageSize
+
+	// identityEnd is how far those tables map each address to itself.
+	identityEnd = 4 << 30
 )
 
 // unused is the first byte of RAM after the image that boot has not taken.

@@ -18,24 +18,39 @@
 #define BLOCK 0x83 // the same, 2 MiB large
 #define CODE64 0x00209a00 // the upper half of a descriptor of 64-bit ring-0 code
 
-// start is entered in 32-bit protected mode, with the firmware's information at
-// BX. Until farReturn it uses only instructions that 32-bit and 64-bit mode
-// encode alike: no 64-bit operands, no symbols' addresses, and no INC or DEC.
+// start is entered in 32-bit protected mode, with the firmware's information at BX, and
+// under Multiboot2 a signature in AX. Until farReturn it uses only instructions that 32-bit and
+// 64-bit mode encode alike: no 64-bit operands, no symbols' addresses, and no INC or DEC.
+// It keeps the image's address in BP, and the signature in SI.
 TEXT ·start(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	CLD
-	MOVL	$const_firstRoot, SP
+	MOVL	AX, SI
+	CMPL	SI, $const_multibootMagic
+	JEQ	anywhere
+	MOVL	$const_usualLoadAddress, BP
+	JMP	located
+anywhere:
+	LEAL	8(BX), SP // The information's second word is unused, and will do as a stack.
+	BYTE	$0xe8; LONG $0 // a call of the next instruction
+	MOVL	(SP), BP
+	ANDL	$-const_loadAlign, BP
+located:
+	LEAL	const_firstRoot(BP), SP
 	MOVL	SP, DI
 	XORL	AX, AX
 	MOVL	$((const_firstPDs-const_firstRoot)/4), CX
 	REP; STOSL
 
 	// Map the first 4 GiB to themselves.
-	MOVL	$(const_firstPDPT+TABLE), (SP)
-	MOVL	$const_firstPDPT, SI
-	MOVL	$(const_firstPDs+TABLE), (SI)
-	MOVL	$(const_firstPDs+0x1000+TABLE), 8(SI)
-	MOVL	$(const_firstPDs+0x2000+TABLE), 16(SI)
-	MOVL	$(const_firstPDs+0x3000+TABLE), 24(SI)
+	LEAL	(const_firstUpper+TABLE)(BP), AX
+	MOVL	AX, (SP)
+	LEAL	const_firstUpper(BP), DX
+	MOVL	$4, CX
+directory:
+	ADDL	$0x1000, AX
+	MOVL	AX, (DX)
+	ADDL	$8, DX
+	LOOP	directory
 	MOVL	$BLOCK, AX
 block:
 	MOVL	AX, (DI)
@@ -44,7 +59,8 @@ block:
 	ADDL	$0x200000, AX
 	JCC	block
 
-	// DI is now firstGDT. Its unused first descriptor holds LGDT's operand.
+	// The GDT's unused first descriptor holds LGDT's operand.
+	LEAL	const_firstGDT(BP), DI
 	MOVW	$15, (DI)
 	MOVL	DI, 2(DI)
 	MOVL	$0, 8(DI)
@@ -66,15 +82,19 @@ block:
 	CALL	farReturn<>(SB)
 
 	// Compiled code expects a goroutine at FS:-8.
-	MOVL	$(const_firstRoot-16), SP
-	MOVL	$const_firstTLS, AX
+	MOVL	BP, BP // The upper halves are undefined.
+	LEAQ	(const_firstRoot-32)(BP), SP
+	LEAQ	const_firstTLS(BP), AX
 	LEAQ	·standIn(SB), DX
 	MOVQ	DX, -8(AX)
 	XORL	DX, DX
 	MOVL	$MSR_FS_BASE, CX
 	WRMSR
 	MOVL	BX, BX
-	MOVQ	BX, (SP)
+	MOVQ	BP, (SP)
+	MOVQ	BX, 8(SP)
+	MOVL	SI, 16(SP)
+	XORL	BP, BP
 	CALL	·boot(SB)
 	UD2
 
@@ -86,6 +106,13 @@ TEXT farReturn<>(SB), NOSPLIT|NOFRAME, $0
 TEXT ·rdrand(SB), NOSPLIT, $0-8
 	RDRANDQ	AX // leaves 0 where it fails
 	MOVQ	AX, ret+0(FP)
+	RET
+
+// func readPort32(port abi.Port) uint32
+TEXT ·readPort32(SB), NOSPLIT, $0-12
+	MOVW	port+0(FP), DX
+	INL
+	MOVL	AX, ret+8(FP)
 	RET
 
 // startOther is where another processor arrives in 64-bit mode, without a stack. It

@@ -92,9 +92,9 @@ el1:
 
 	// Compiled code makes unaligned accesses, which need the MMU. So map the first
 	// 4 GiB to themselves: devices, and then RAM.
-	MOVD	$const_firstRoot, R1
+	MOVD	$(const_usualLoadAddress+const_firstRoot), R1
 	CBNZ	R20, mapped
-	MOVD	$const_loadAddress, R2
+	ADD	$8192, R1, R2
 	MOVD	R1, R0
 clear:
 	STP	(ZR, ZR), (R0)
@@ -130,12 +130,20 @@ mapped:
 	CBZ	R20, first
 	B	enter<>(SB)
 first:
-	SUB	$32, R1
+	SUB	$48, R1
 	MOVD	R1, RSP
 	MOVD	$·standIn(SB), g
-	MOVD	R19, 8(RSP)
+	MOVD	$const_usualLoadAddress, R0
+	STP	(R0, R19), 8(RSP)
+	MOVW	ZR, 24(RSP)
 	CALL	·boot(SB)
 	UNDEF
+
+// func publishTables()
+TEXT ·publishTables(SB), NOSPLIT, $0-0
+	DSB	$11
+	ISB	$15
+	RET
 
 // func hasRNDR() bool
 TEXT ·hasRNDR(SB), NOSPLIT, $0-1

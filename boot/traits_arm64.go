@@ -6,7 +6,7 @@ import (
 )
 
 // idRegisters say what the processor can do, four bits to a feature: Arm ARM, D19.2.
-type idRegisters struct{ isar0, isar1, pfr0, mmfr1, dfr0 uint64 }
+type idRegisters struct{ isar0, isar1, pfr0, mmfr1, dfr0, midr uint64 }
 
 func idField(register uint64, shift uint) uint64 { return register >> shift & 0xf }
 
@@ -28,6 +28,30 @@ func readTraits() handover.Traits {
 		PAN:            idField(ids.mmfr1, mmfr1PAN) != 0,
 		AArch32:        idField(ids.pfr0, pfr0EL0) == el0AArch32,
 		FourDebugSlots: min(idField(ids.dfr0, dfr0Break), idField(ids.dfr0, dfr0Watch)) >= 3,
+	}
+}
+
+// reportFlaws goes by the ID registers, and by the kinds of core that never run ahead.
+func reportFlaws() {
+	const (
+		pfr0CSV2, pfr0CSV3, mmfr1ECBHB  = 56, 60, 60
+		kindMask                        = 0xff00_fff0 // MIDR_EL1's implementer and part
+		cortexA53, cortexA35, cortexA55 = 0x4100_d030, 0x4100_d040, 0x4100_d050
+		allBranchesApart                = 3
+	)
+	var ids idRegisters
+	readIDs(&ids)
+	if kind := ids.midr & kindMask; kind == cortexA53 || kind == cortexA35 || kind == cortexA55 {
+		return
+	}
+	if idField(ids.pfr0, pfr0CSV3) == 0 {
+		warnOfFlaw("Meltdown, which it does not rule out")
+	}
+	switch apart := idField(ids.pfr0, pfr0CSV2); {
+	case apart == 0:
+		warnOfFlaw("branch target injection")
+	case apart < allBranchesApart && idField(ids.mmfr1, mmfr1ECBHB) == 0:
+		warnOfFlaw("branch history injection")
 	}
 }
 

@@ -11,7 +11,8 @@ TEXT ·readIDs(SB), NOSPLIT, $0-8
 	MRS	ID_AA64MMFR1_EL1, R2
 	STP	(R1, R2), idRegisters_pfr0(R0)
 	MRS	ID_AA64DFR0_EL1, R1
-	MOVD	R1, idRegisters_dfr0(R0)
+	MRS	MIDR_EL1, R2
+	STP	(R1, R2), idRegisters_dfr0(R0)
 	RET
 
 // func readCNTFRQ() uint64

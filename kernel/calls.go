@@ -81,8 +81,8 @@ func (t *Thread) serve(number abi.CallNumber, c abi.Cap, w *abi.Words) (status a
 		return t.writeConsole(c, byteIn[abi.Channel](w[0]), w[1])
 	case abi.CallPowerOff:
 		return task.powerOff(c, uint8(w[0]))
-	case abi.CallAttachLine:
-		return task.attachLine(c, capIn(w[0]), abi.Line(min(w[1], 1<<32-1)))
+	case abi.CallAttachLine, abi.CallAttachEdge:
+		return task.attachLine(c, capIn(w[0]), abi.Line(min(w[1], 1<<32-1)), number == abi.CallAttachEdge)
 	case abi.CallAccessPort:
 		var value uint8
 		value, status = task.accessPort(c, abi.Port(min(w[0], 1<<16-1)), w[1] != 0, uint8(w[2]))

@@ -13,11 +13,10 @@ func tryFastPath(p *arch.Processor) arch.Exit {
 	here := processorOf(p)
 	t := here.current
 	selector, tag := t.context.Selector(), t.context.Tag()
-	slots := t.task.caps.First
-	if uint(selector.Cap()) >= uint(len(slots)) { // it would take a second look-up
+	if !t.task.caps.IsNear(selector.Cap()) { // it would take a second look-up
 		return arch.Decline()
 	}
-	slot := &slots[selector.Cap()]
+	slot := t.task.caps.Near(selector.Cap())
 	if slot.Kind() != abi.ObjectGate || // the capability is empty, or of another kind
 		tag.HasParcel() || // there are bytes to copy or items to pass, which can fail
 		t.context.Timeout() != abi.Forever { // a timer would have to be set

@@ -54,6 +54,8 @@ func (t *Thread) deliver(receiver *Thread, label abi.Label, rights abi.Rights) a
 				return status
 			}
 		}
+	} else {
+		t.context.Trust(&receiver.context)
 	}
 	t.awaitReply(receiver)
 	receiver.context.Words = *words

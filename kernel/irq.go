@@ -2,6 +2,7 @@ package main
 
 import (
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/bare/board"
 	"github.com/manx-os/manx/kernel/internal/arch"
 	"github.com/manx-os/manx/kernel/internal/list"
 )
@@ -16,7 +17,7 @@ type irq struct {
 }
 
 // lines holds the IRQ that each interrupt line triggers.
-var lines [arch.Lines]*Gate
+var lines [board.Lines]*Gate
 
 // raise delivers the IRQ g, or leaves it for the next receiver.
 func (g *Gate) raise() {
@@ -41,7 +42,7 @@ func (t *Thread) receiveIRQ(g *Gate) {
 }
 
 func onLine(line abi.Line) {
-	if line < arch.Lines && lines[line] != nil {
+	if line < board.Lines && lines[line] != nil {
 		lines[line].raise()
 	}
 }
@@ -66,7 +67,7 @@ func (task *Task) unmask(c abi.Cap) abi.Status {
 	return abi.OK
 }
 
-func (task *Task) attachLine(authority, c abi.Cap, line abi.Line) abi.Status {
+func (task *Task) attachLine(authority, c abi.Cap, line abi.Line, edge bool) abi.Status {
 	if _, status := task.lookup(authority, abi.ObjectPlatform, abi.Serve); status != abi.OK {
 		return status
 	}
@@ -74,26 +75,16 @@ func (task *Task) attachLine(authority, c abi.Cap, line abi.Line) abi.Status {
 	switch {
 	case status != abi.OK:
 		return status
-	case line >= arch.Lines || !isDeviceLine(line):
+	case line >= board.Lines || !boot.Board.Lines[line]: // which keeps tasks away from the kernel's timer
 		return abi.NotFound
 	case lines[line] != nil || as[Gate](o).attached:
 		return abi.Busy
 	}
 	g := as[Gate](o)
 	g.attached, g.line, lines[line] = true, line, g
-	processors[0].Route(line)
+	processors[0].Route(line, edge)
 	arch.Unmask(line)
 	return abi.OK
-}
-
-// isDeviceLine keeps tasks away from the kernel's own timer.
-func isDeviceLine(line abi.Line) bool {
-	for _, device := range boot.Board.Devices[:boot.Board.DeviceCount] {
-		if device.Line == line {
-			return true
-		}
-	}
-	return line != 0 && line == boot.Board.Clock().Line
 }
 
 func (g *Gate) detachLine() {

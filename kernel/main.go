@@ -45,7 +45,7 @@ func run(info *handover.Info, number abi.Processor, p *processor) {
 	boot, cpu, processors = info, p, processorTable[:1]
 	allProcessors = 1<<uint(boot.Board.ProcessorCount) - 1
 	out.Board = board.Board{Wiring: boot.Board.Wiring, Offset: boot.DirectMap}
-	out.Options = boot.Options
+	out.Options, out.Screen = boot.Options, boot.Screen
 	secrets = random.New(boot.Secret)
 	boot.Secret = abi.Seed{}
 	arch.Init(&out.Board, boot, arch.Handlers{
@@ -90,8 +90,8 @@ func initMemory() {
 		reserveShare = 32
 	)
 	found := &boot.Board
-	span := found.Span()
-	frameTable := abi.Extent{Base: boot.Loaded.End(), Size: vm.FrameTableSize(span)}
+	span, devices := found.Span(), found.Registers[:found.RegisterCount]
+	frameTable := abi.Extent{Base: boot.Loaded.End(), Size: vm.FrameTableSize(span, devices)}
 	if frameTable.End() >= found.RAM[0].End() {
 		failForMemory()
 	}
@@ -112,6 +112,7 @@ func initMemory() {
 
 	memory.Init(vm.Config{
 		Span:         span,
+		Devices:      devices,
 		Direct:       unsafe.Pointer(direct[byte](span.Base)),
 		FrameTable:   frameTable.Base,
 		Reserve:      reserve,
@@ -122,12 +123,6 @@ func initMemory() {
 	})
 	for _, ram := range found.RAM[:found.RAMCount] {
 		memory.Own(ram)
-	}
-	for _, device := range found.Devices[:found.DeviceCount] {
-		memory.OwnDevice(device.Base)
-	}
-	if clock := found.Clock(); clock.Size != 0 {
-		memory.OwnDevice(clock.Base)
 	}
 	// The kernel can grow, but never so far that tasks have no memory left.
 	rootFactory.quota.Limit = totalPages / 2 * abi.PageSize

@@ -43,7 +43,7 @@ func (task *Task) accessPort(c abi.Cap, port abi.Port, write bool, value uint8) 
 	if _, status := task.lookup(c, abi.ObjectPlatform, abi.Serve); status != abi.OK {
 		return 0, status
 	}
-	if clock := boot.Board.Clock(); !clock.HasPort(port) {
+	if !boot.Board.HasPort(port) {
 		return 0, abi.NotFound
 	}
 	return board.AccessPort(port, write, value), abi.OK

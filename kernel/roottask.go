@@ -65,9 +65,11 @@ func createRootTask(name string, loaded *handover.RootTask, priority abi.Priorit
 
 func describeSystem(info *abi.BootInfo) {
 	found, header := &boot.Board, imageHeader()
-	info.Options, info.Clock = boot.Options, found.Clock()
+	info.Options, info.Clock = boot.Options, found.Clock
 	info.Free, info.FreeCount = found.RAM, uint64(found.RAMCount)
 	info.Devices, info.DeviceCount = found.Devices, uint64(found.DeviceCount)
+	info.PCI, info.PCICount = found.PCI, uint64(found.PCICount)
+	info.Registers, info.RegisterCount = found.Registers, uint64(found.RegisterCount)
 	info.ModuleCount = header.ModuleCount
 	for i := range header.Modules[:header.ModuleCount] {
 		info.Modules[i] = header.Modules[i]

@@ -55,6 +55,9 @@ func (task *Task) tearDown(steps *vm.Steps) bool {
 	if task.caps.Directory() != nil && (!task.failCallers(steps) || !task.dropCapabilities(steps)) {
 		return false
 	}
+	for _, p := range processors {
+		p.Retire(task.space.Hardware)
+	}
 	return memory.DestroySpace(&task.space, steps)
 }
 

@@ -23,4 +23,10 @@ type Bus interface {
 	//
 	//manx:request 3
 	Interrupt(r *Request, index uint32) (irq Ref, status abi.Status)
+
+	// EdgeInterrupt is Interrupt for a driver that always lowers the line before it looks at
+	// its queues. The IRQ is never masked; see abi.AttachEdge. The first of the two requests decides.
+	//
+	//manx:request 4
+	EdgeInterrupt(r *Request, index uint32) (irq Ref, status abi.Status)
 }

@@ -70,6 +70,25 @@ func (c BusClient) Interrupt(index uint32) (irq Ref, status abi.Status) {
 	return irq, abi.OK
 }
 
+// EdgeInterrupt is Interrupt for a driver that always lowers the line before it looks at
+// its queues. The IRQ is never masked; see abi.AttachEdge. The first of the two requests decides.
+func (c BusClient) EdgeInterrupt(index uint32) (irq Ref, status abi.Status) {
+	m := abi.Message{Tag: abi.RequestTag(BusProtocol, 4)}
+	var parcel abi.Parcel
+	m.Parcel = &parcel
+	out := Encode(&m)
+	out.Word(uint64(index))
+	if status := Ref(c).Call(&out); status != abi.OK {
+		return Ref{}, status
+	}
+	in := Decode(&m)
+	irq = Ref{Cap: in.Cap()}
+	if status := in.Finish(); status != abi.OK {
+		return Ref{}, status
+	}
+	return irq, abi.OK
+}
+
 // DispatchBus hands the request in r to server, and leaves the answer in r.
 func DispatchBus(r *Request, server Bus) {
 	if r.Tag.Protocol() != BusProtocol {
@@ -83,6 +102,8 @@ func DispatchBus(r *Request, server Bus) {
 		serveBusRegisters(r, server)
 	case 3:
 		serveBusInterrupt(r, server)
+	case 4:
+		serveBusEdgeInterrupt(r, server)
 	default:
 		r.SetStatus(abi.NotImplemented)
 	}
@@ -132,6 +153,24 @@ func serveBusInterrupt(r *Request, server Bus) {
 		return
 	}
 	irq, status := server.Interrupt(r, index)
+	if status != abi.OK {
+		r.SetStatus(status)
+		return
+	}
+	out := r.Succeed()
+	out.Ref(irq)
+	out.Finish()
+}
+
+func serveBusEdgeInterrupt(r *Request, server Bus) {
+	var index uint32
+	in := Decode(&r.Message)
+	index = uint32(in.Unsigned(32))
+	if status := in.Status(); status != abi.OK {
+		r.SetStatus(status)
+		return
+	}
+	irq, status := server.EdgeInterrupt(r, index)
 	if status != abi.OK {
 		r.SetStatus(status)
 		return

@@ -13,7 +13,7 @@ type Device interface {
 	Registers(r *Request) (registers DataspaceClient, offset uint64, status abi.Status)
 
 	// Interrupt returns the IRQ of the device's line, for the driver to bind. The line is
-	// masked each time that it fires, until abi.Unmask.
+	// masked each time that it fires, until abi.Unmask. Messages are not masked.
 	//
 	//manx:request 2
 	Interrupt(r *Request) (irq Ref, status abi.Status)
@@ -27,4 +27,9 @@ type Device interface {
 	//
 	//manx:request 4
 	WritePort(r *Request, port abi.Port, value uint8) abi.Status
+
+	// BAR is Registers for one of a PCI function's six ranges of memory. Registers is the first that it has.
+	//
+	//manx:request 5
+	BAR(r *Request, number uint8) (registers DataspaceClient, offset uint64, status abi.Status)
 }

@@ -36,7 +36,7 @@ func (c DeviceClient) Registers() (registers DataspaceClient, offset uint64, sta
 }
 
 // Interrupt returns the IRQ of the device's line, for the driver to bind. The line is
-// masked each time that it fires, until abi.Unmask.
+// masked each time that it fires, until abi.Unmask. Messages are not masked.
 func (c DeviceClient) Interrupt() (irq Ref, status abi.Status) {
 	m := abi.Message{Tag: abi.RequestTag(DeviceProtocol, 2)}
 	var parcel abi.Parcel
@@ -85,6 +85,25 @@ func (c DeviceClient) WritePort(port abi.Port, value uint8) (status abi.Status) 
 	return abi.OK
 }
 
+// BAR is Registers for one of a PCI function's six ranges of memory. Registers is the first that it has.
+func (c DeviceClient) BAR(number uint8) (registers DataspaceClient, offset uint64, status abi.Status) {
+	m := abi.Message{Tag: abi.RequestTag(DeviceProtocol, 5)}
+	var parcel abi.Parcel
+	m.Parcel = &parcel
+	out := Encode(&m)
+	out.Word(uint64(number))
+	if status := Ref(c).Call(&out); status != abi.OK {
+		return DataspaceClient{}, 0, status
+	}
+	in := Decode(&m)
+	registers = DataspaceClient{Cap: in.Cap()}
+	offset = in.Word()
+	if status := in.Finish(); status != abi.OK {
+		return DataspaceClient{}, 0, status
+	}
+	return registers, offset, abi.OK
+}
+
 // DispatchDevice hands the request in r to server, and leaves the answer in r.
 func DispatchDevice(r *Request, server Device) {
 	if r.Tag.Protocol() != DeviceProtocol {
@@ -100,6 +119,8 @@ func DispatchDevice(r *Request, server Device) {
 		serveDeviceReadPort(r, server)
 	case 4:
 		serveDeviceWritePort(r, server)
+	case 5:
+		serveDeviceBAR(r, server)
 	default:
 		r.SetStatus(abi.NotImplemented)
 	}
@@ -168,4 +189,23 @@ func serveDeviceWritePort(r *Request, server Device) {
 	}
 	status := server.WritePort(r, port, value)
 	r.SetStatus(status)
+}
+
+func serveDeviceBAR(r *Request, server Device) {
+	var number uint8
+	in := Decode(&r.Message)
+	number = uint8(in.Unsigned(8))
+	if status := in.Status(); status != abi.OK {
+		r.SetStatus(status)
+		return
+	}
+	registers, offset, status := server.BAR(r, number)
+	if status != abi.OK {
+		r.SetStatus(status)
+		return
+	}
+	out := r.Succeed()
+	out.Ref(Ref(registers))
+	out.Word(offset)
+	out.Finish()
 }

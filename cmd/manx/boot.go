@@ -4,10 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/qemu"
 	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/internal/host/target"
 )
@@ -48,6 +50,7 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 	}
 	addArchFlag(cmd, &system.Arch, target.All, archOfFiles)
 	addPathFlag(cmd, &root, "root", "DIR", rootOfScript)
+	addBoardFlags(cmd, &system.Machine)
 	addNetworkFlags(cmd, &system.Network)
 	addMachineFlags(cmd, &system.Machine, &dryRun)
 	return cmd
@@ -56,11 +59,14 @@ have ended. An error in the script gives 125, and the time-out 124.`,
 func newImageCommand() *cobra.Command {
 	system := runner.System{Messages: os.Stderr}
 	var output, root string
+	var format runner.Format
 	cmd := &cobra.Command{
 		Use:   "image -o FILE [flags] SCRIPT.lua [FILE...]",
-		Short: "Write a system of your own as one file for QEMU",
-		Long: `Write the system that 'manx boot' would run as one file for QEMU's -kernel, and
-print the command that boots it.`,
+		Short: "Write a system of your own as one file that boots",
+		Long: `Write the system that 'manx boot' would run as one file, and print the command
+with which QEMU boots it. The format kernel is for QEMU's -kernel, GRUB's
+multiboot2 and U-Boot's booti. The format iso boots a PC by BIOS or UEFI, from a
+disc or a USB stick.`,
 		Example: "  manx image -o hello.img hello.lua hello",
 		Args:    needsArgument("script"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -75,18 +81,32 @@ print the command that boots it.`,
 				return err
 			}
 			system = system.WithScript(script)
-			if err := system.WriteImage(cmd.Context(), output); err != nil {
+			command, err := system.WriteImage(cmd.Context(), output, format)
+			if err != nil {
 				return err
 			}
-			_, err = fmt.Println(printable.Command(system.QEMU().StandaloneCommand(output)))
+			_, err = fmt.Println(printable.Command(command))
 			return err
 		},
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "the `FILE` to write")
 	addArchFlag(cmd, &system.Arch, target.All, archOfFiles)
 	addPathFlag(cmd, &root, "root", "DIR", rootOfScript)
+	addChoice(cmd, "format", "the kind of file", runner.FormatNames, &format)
+	addBoardFlags(cmd, &system.Machine)
 	addImageFlags(cmd, &system.Machine)
 	return cmd
+}
+
+// addBoardFlags adds the flags that only a system of the user's own has a use for.
+func addBoardFlags(cmd *cobra.Command, m *runner.Machine) {
+	addFlag(cmd, "board", strings.Join(qemu.BoardNames, "|"), "the machine (default: microvm on amd64, virt on arm64)", func(name string) error {
+		index, err := indexOfChoice(qemu.BoardNames, name)
+		m.Board = qemu.Board(index + 1)
+		return err
+	})
+	completeWith(cmd, "board", qemu.BoardNames...)
+	cmd.Flags().StringArrayVar(&m.Devices, "device", nil, "add the QEMU device `SPEC`, for a driver of your own; repeatable")
 }
 
 // checkOutput keeps an image from replacing a file that it is made from.

@@ -75,6 +75,7 @@ func addImageFlags(cmd *cobra.Command, m *runner.Machine) {
 	addChoice(cmd, "accel", "with kvm, fail where auto would emulate", qemu.AcceleratorNames, &m.Accelerator)
 	addSwitch(cmd, "nx", "with off, whatever is readable is executable", &m.NXOff)
 	addSwitch(cmd, "aslr", "with off, every address is fixed", &m.ASLROff)
+	addSwitch(cmd, "barriers", "with off, nothing stops speculation between tasks", &m.BarriersOff)
 	addFlag(cmd, "seed", "N", "repeat the random layout that this number gives", func(text string) error {
 		seed, err := parseSeed(text)
 		m.Seed = &seed
@@ -105,14 +106,18 @@ func addMachineFlags(cmd *cobra.Command, m *runner.Machine, dryRun *bool) {
 // addChoice adds a flag that takes one of some names, and stores its index. The first is the default.
 func addChoice[T ~uint8](cmd *cobra.Command, name, usage string, names []string, chosen *T) {
 	addFlag(cmd, name, strings.Join(names, "|"), fmt.Sprintf("%s (default: %s)", usage, names[0]), func(text string) error {
-		index := slices.Index(names, text)
-		if index < 0 {
-			return fmt.Errorf("want one of %s", strings.Join(names, ", "))
-		}
+		index, err := indexOfChoice(names, text)
 		*chosen = T(index)
-		return nil
+		return err
 	})
 	completeWith(cmd, name, names...)
+}
+
+func indexOfChoice(names []string, text string) (int, error) {
+	if index := slices.Index(names, text); index >= 0 {
+		return index, nil
+	}
+	return 0, fmt.Errorf("want one of %s", strings.Join(names, ", "))
 }
 
 func addSwitch(cmd *cobra.Command, name, usage string, off *bool) {

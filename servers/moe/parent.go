@@ -25,7 +25,7 @@ var (
 	nedParent     parent
 	nedArgs       = [...]string{"rom/ned"}
 	nedEnv        = [...]string{launch.OneProcessor}
-	nedCaps       [5]launch.NamedCap
+	nedCaps       [6]launch.NamedCap
 	ned           launch.Program
 )
 
@@ -65,7 +65,8 @@ func startNed(parentGate abi.Cap) {
 	nedCaps[1] = launch.NamedCap{Name: "vbus", Ref: proto.Ref(roots.Bus).WithRights(abi.ReadWrite)}
 	nedCaps[2] = launch.NamedCap{Name: "platform", Ref: proto.Ref{Cap: boot.Platform}.WithRights(abi.AllRights)}
 	nedCaps[3] = launch.NamedCap{Name: "sealer", Ref: proto.Ref{Cap: boot.Sealer}}
-	nedCaps[4] = launch.NamedCap{Name: "rtc", Ref: proto.Ref(roots.Clock).WithRights(abi.ReadWrite)}
+	nedCaps[4] = launch.NamedCap{Name: "pci", Ref: proto.Ref(roots.PCI).WithRights(abi.ReadWrite)}
+	nedCaps[5] = launch.NamedCap{Name: "rtc", Ref: proto.Ref(roots.Clock).WithRights(abi.ReadWrite)}
 	given := nedCaps[:]
 	if roots.Clock.Cap == abi.NoCap {
 		given = given[:len(given)-1]

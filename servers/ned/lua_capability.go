@@ -24,6 +24,7 @@ const (
 	kindChannel
 	kindIRQ
 	kindKernelFactory
+	kindPCI
 )
 
 var kindNames = [...]string{
@@ -34,7 +35,7 @@ var kindNames = [...]string{
 var kindWords = [...]string{
 	kindOther: "a capability", kindAllocator: "an allocator", kindDataspace: "a dataspace",
 	kindNamespace: "a namespace", kindLog: "a log", kindScheduler: "a scheduler", kindChannel: "a channel",
-	kindIRQ: "an IRQ", kindKernelFactory: "the kernel's factory",
+	kindIRQ: "an IRQ", kindKernelFactory: "the kernel's factory", kindPCI: "the PCI bus",
 }
 
 // held is a capability that Ned holds for the script.
@@ -87,7 +88,7 @@ func (in *interpreter) toEntry(state *lua.Thread, what string, value lua.Value) 
 		return &capability{&held{kind: kindDataspace, cap: file.Cap, permanent: true}, abi.Read}
 	}
 	c := toCapability(state, what, value)
-	if c.kind == kindOther && c.permanent { // rtc, vbus or platform
+	if c.kind == kindPCI || c.kind == kindOther && c.permanent { // a device, vbus or platform
 		in.tasks.devicesGiven = true
 	}
 	return c
@@ -98,6 +99,7 @@ func (in *interpreter) newCapabilityClass() *lua.Table {
 		"m": in.mode, "mode": in.mode, "svr": in.svr,
 		"create": in.create, "free": free, "usage": usage,
 		"query": in.query, "q": in.query, "register": in.register, "r": in.register,
+		"devices": pciDevices, "open": in.openPCI,
 	})
 }
 

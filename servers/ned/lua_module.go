@@ -99,6 +99,9 @@ func (in *interpreter) environment(state *lua.Thread) members {
 		"rom":          own(kindNamespace, in.files.namespace.Cap, abi.Read),
 		"scheduler":    newObject(in.classes.capability, schedule{defaultPriority, maxPriority}),
 	}
+	if bus, err := l4.Cap("pci"); err == nil {
+		env["pci"] = own(kindPCI, bus, abi.ReadWrite)
+	}
 	for _, name := range l4.Names() {
 		if c, err := l4.Cap(name); err == nil && env[name] == nil {
 			env[name] = own(kindOther, c, abi.ReadWrite)

@@ -42,13 +42,10 @@ func (p *physicalMemory) Map(base abi.Physical, count uint32) (abi.Flexpage, abi
 			return ram, abi.OK
 		}
 	}
-	for i := range p.boot.DeviceCount {
-		if covers(p.boot.Devices[i].Extent, wanted) {
+	for _, registers := range p.boot.Registers[:p.boot.RegisterCount] {
+		if covers(registers, wanted) {
 			return abi.IO(abi.Address(base), count, abi.ReadWrite), abi.OK
 		}
-	}
-	if covers(p.boot.Clock.Extent, wanted) {
-		return abi.IO(abi.Address(base), count, abi.ReadWrite), abi.OK
 	}
 	return abi.Flexpage{}, abi.NotFound
 }

@@ -39,6 +39,7 @@ const (
 	magicValue    = 0x74726976 // "virt"
 	modernVersion = 2
 
+	interruptUsedBuffer   = 1 << 0
 	interruptConfigChange = 1 << 1
 )
 
@@ -128,10 +129,11 @@ func (t transport) addQueue(number queueNumber, table, available, used abi.Physi
 func (t transport) notify(number queueNumber) { t.write(regQueueNotify, uint32(number)) }
 
 // acknowledge lowers the interrupt line. The queues are to be looked at after
-// it, so that whatever that look misses raises the line again.
+// it, so that whatever that look misses raises the line again. It acknowledges every
+// cause: one that came after the read would keep the line high, and no edge would follow.
 func (t transport) acknowledge() {
 	causes := t.read(regInterruptStatus)
-	t.write(regInterruptACK, causes)
+	t.write(regInterruptACK, interruptUsedBuffer|interruptConfigChange)
 	if causes&interruptConfigChange != 0 {
 		t.require(t.read(regStatus)&statusNeedsReset == 0, "the device has failed")
 	}

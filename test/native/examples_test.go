@@ -61,6 +61,9 @@ var examples = map[string]struct{ programs, output []string }{
 	}},
 }
 
+// examplesOfMachines are those that test/machines boots.
+var examplesOfMachines = []string{"pci", "table1"}
+
 // pipelineFiles returns the files of the example pipeline that are not Go.
 func pipelineFiles(t *testing.T, a harness.Arch, folder string) []string {
 	t.Helper()
@@ -101,7 +104,7 @@ var traceback = regexp.MustCompile(`(?m)(^careless\| panic.*\n)(careless\|.*\n)*
 
 func TestExamples(t *testing.T) {
 	scripts, err := filepath.Glob(filepath.Join(harness.Root(t), "examples", "*", "system.lua"))
-	if err != nil || len(scripts) != len(examples) {
+	if err != nil || len(scripts) != len(examples)+len(examplesOfMachines) {
 		t.Fatalf("found %d examples, and know %d: %v", len(scripts), len(examples), err)
 	}
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
@@ -109,6 +112,9 @@ func TestExamples(t *testing.T) {
 		goTool(t, a, "build", "-trimpath", "-ldflags=-w", "-o", built, "./examples/...")
 		for _, script := range scripts {
 			name := filepath.Base(filepath.Dir(script))
+			if slices.Contains(examplesOfMachines, name) {
+				continue
+			}
 			if name == "pipeline" && !a.IsHost() && !long {
 				continue // Only the long tests fetch another architecture's programs.
 			}

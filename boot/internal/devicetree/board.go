@@ -2,15 +2,15 @@ package devicetree
 
 import (
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/boot/internal/pci"
 	"github.com/manx-os/manx/boot/internal/survey"
 )
 
 // Wiring is AArch64's board.Wiring, under a name that every architecture can test.
 type Wiring struct {
-	UART, RTC                  abi.Physical
+	UART                       abi.Physical
 	Distributor, Redistributor abi.Physical
 	TimerLine                  abi.Line
-	RTCLine                    abi.Line
 	SecureMonitor              bool
 }
 
@@ -25,10 +25,10 @@ const (
 	maxCells              = 2
 )
 
-// Read adds a tree's RAM, processors and virtio transports to d, and returns the kernel's own
-// devices and the firmware's random bytes, which lie within the tree. It looks for
+// Read adds a tree's RAM, processors and devices to d, and its PCI bridge to host. It returns the
+// kernel's own devices and the firmware's random bytes, which lie within the tree. It looks for
 // devices among the root's children only, which is where QEMU's virt board has them all.
-func Read(tree []byte, d *survey.Findings) (wiring Wiring, seed []byte) {
+func Read(tree []byte, d *survey.Findings, host *pci.Host) (wiring Wiring, seed []byte) {
 	r := newReader(tree)
 	var n node
 	if Size(tree) == 0 || !r.next(&n) {
@@ -53,6 +53,10 @@ func Read(tree []byte, d *survey.Findings) (wiring Wiring, seed []byte) {
 			}
 		case n.compatible.lists("virtio,mmio"):
 			d.AddDevice(root.extent(n.reg, 0), interrupt(n.interrupts, 0))
+		case n.compatible.lists("arm,pl031"):
+			d.SetClock(abi.Peripheral{Device: abi.Device{Extent: root.extent(n.reg, 0), Line: interrupt(n.interrupts, 0)}})
+		case n.compatible.lists("pci-host-ecam-generic"):
+			readPCI(&n, root, host)
 		default:
 			wiring.add(&n, root)
 		}
@@ -64,8 +68,6 @@ func (w *Wiring) add(n *node, root bus) {
 	switch first := root.extent(n.reg, 0).Base; {
 	case n.compatible.lists("arm,pl011") && w.UART == 0:
 		w.UART = first
-	case n.compatible.lists("arm,pl031"):
-		w.RTC, w.RTCLine = first, interrupt(n.interrupts, 0)
 	case n.compatible.lists("arm,gic-v3"):
 		w.Distributor, w.Redistributor = first, root.extent(n.reg, 1).Base
 	case n.compatible.lists("arm,armv8-timer"):

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/boot/internal/pci"
 	"github.com/manx-os/manx/boot/internal/survey"
 )
 
@@ -51,6 +52,10 @@ func sample() []byte {
 		element("cpus", element("cpu@0", w.text("device_type", "cpu"), reg(0)),
 			element("cpu@1", w.text("device_type", "cpu"), reg(1), w.text("status", "fail")),
 			element("cpu@100", w.text("device_type", "cpu"), reg(1, 0x100))),
+		element("pcie@10000000", w.text("compatible", "pci-host-ecam-generic"), reg(0x40, 0x1000_0000, 0, 0x1000_0000),
+			w.property("ranges", cells(1<<24, 0, 0, 0, 0x3eff_0000, 0, 0x1_0000, 2<<24, 0, 0x1000_0000, 0, 0x1000_0000, 0, 0x2eff_0000)),
+			w.property("interrupt-map-mask", cells(0x1800, 0, 0, 7)),
+			w.property("interrupt-map", cells(0, 0, 0, 1, 1, 0, 0, 0, 3, 4, 0x800, 0, 0, 2, 1, 0, 0, 0, 5, 4))),
 		element("chosen", w.property("rng-seed", []byte("seed"))),
 	)
 	stringsAt := uint32(HeaderSize + len(root))
@@ -60,8 +65,13 @@ func sample() []byte {
 
 func TestRead(t *testing.T) {
 	var d survey.Findings
+	var host pci.Host
 	tree := sample()
-	wiring, seed := Read(tree, &d)
+	wiring, seed := Read(tree, &d, &host)
+	if host.Config.Base != 0x40_1000_0000 || host.Window != (abi.Extent{Base: 0x1000_0000, Size: 0x2eff_0000}) ||
+		host.Pins[4] != [4]abi.Line{35} || host.Pins[5] != [4]abi.Line{1: 37} {
+		t.Errorf("the PCI bridge is %+v", host)
+	}
 	want := Wiring{UART: 0x900_0000, Distributor: 0x800_0000, Redistributor: 0x80a_0000, TimerLine: 27, SecureMonitor: true}
 	if wiring != want || string(seed) != "seed" || Size(tree) != uint64(len(tree)) {
 		t.Errorf("got %+v, seed %q and size %d", wiring, seed, Size(tree))
@@ -84,7 +94,7 @@ func FuzzRead(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, tree []byte) {
 		var d survey.Findings
-		wiring, seed := Read(tree, &d)
+		wiring, seed := Read(tree, &d, new(pci.Host))
 		if len(seed) > len(tree) || Size(tree) == 0 && (wiring != Wiring{} || d.RAMCount != 0) {
 			t.Fatalf("found %+v and %d bytes of seed in what is no tree", wiring, len(seed))
 		}

@@ -74,6 +74,7 @@ type node struct {
 
 	compatible, deviceType, status, reg, interrupts value
 	addressCells, sizeCells, method, seed           value
+	ranges, interruptMap, interruptMask             value
 }
 
 // reader goes through the nodes of a tree in order.
@@ -136,6 +137,12 @@ func (r *reader) readProperty(n *node) {
 		n.addressCells = contents
 	case "#size-cells":
 		n.sizeCells = contents
+	case "ranges":
+		n.ranges = contents
+	case "interrupt-map":
+		n.interruptMap = contents
+	case "interrupt-map-mask":
+		n.interruptMask = contents
 	case "method":
 		n.method = contents
 	case "rng-seed":

@@ -3,7 +3,6 @@
 package mptable
 
 import (
-	"github.com/manx-os/manx/boot/internal/pvh"
 	"github.com/manx-os/manx/boot/internal/survey"
 )
 
@@ -27,7 +26,7 @@ const (
 )
 
 // Read adds the processors that are enabled to d. Without a table it adds none.
-func Read(m pvh.Memory, d *survey.Findings) {
+func Read(m survey.Memory, d *survey.Findings) {
 	table := find(m, 639<<10, 640<<10) // the end of base memory
 	if table == 0 {
 		table = find(m, 0xf_0000, 0x10_0000) // the BIOS
@@ -48,7 +47,7 @@ func Read(m pvh.Memory, d *survey.Findings) {
 }
 
 // find returns the table that a pointer between two addresses leads to, or 0.
-func find(m pvh.Memory, start, end uint64) uint64 {
+func find(m survey.Memory, start, end uint64) uint64 {
 	for pointer := start; pointer < end; pointer += pointerSize {
 		if m.Number(pointer, 4) != pointerMagic {
 			continue

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/manx-os/manx/boot/internal/pvh"
 	"github.com/manx-os/manx/boot/internal/survey"
 )
 
@@ -31,7 +30,7 @@ func TestRead(t *testing.T) {
 		copy(ram[0x1000+headerSize:], append(entries, processor(9, 1)...)) // one past the end
 		var d survey.Findings
 		d.AddProcessor(2) // the one that boots
-		Read(pvh.Memory{Bytes: ram}, &d)
+		Read(survey.Memory{Bytes: ram}, &d)
 		if got := d.Processors[:d.ProcessorCount]; !slices.Equal(got, c.want) {
 			t.Errorf("%s: %v, want %v", name, got, c.want)
 		}

@@ -14,6 +14,7 @@ const (
 	magicOffset       = 0
 	versionOffset     = 4
 	commandLineOffset = 24
+	rootOffset        = 32
 	mapOffset         = 40
 	mapCountOffset    = 48
 
@@ -26,31 +27,9 @@ const (
 	maxCommandLine = 4096
 )
 
-// Memory is a view of physical memory. What lies outside it reads as zero.
-type Memory struct {
-	Base  abi.Physical
-	Bytes []byte
-}
-
-func (m Memory) from(address uint64) []byte {
-	if offset := address - uint64(m.Base); offset < uint64(len(m.Bytes)) {
-		return m.Bytes[offset:]
-	}
-	return nil
-}
-
-// Number returns the little-endian number of size bytes at an address.
-func (m Memory) Number(address uint64, size int) (n uint64) {
-	bytes := m.from(address)
-	for i, b := range bytes[:min(size, len(bytes))] {
-		n |= uint64(b) << (8 * uint(i))
-	}
-	return n
-}
-
 // Read fills in d from the start information at an address. It reports whether
 // that was well formed and named any RAM.
-func Read(m Memory, address abi.Physical, d *survey.Findings) bool {
+func Read(m survey.Memory, address abi.Physical, d *survey.Findings) bool {
 	info := uint64(address)
 	if m.Number(info+magicOffset, 4) != magic || m.Number(info+versionOffset, 4) < 1 {
 		return false
@@ -62,11 +41,15 @@ func Read(m Memory, address abi.Physical, d *survey.Findings) bool {
 		}
 		entry += entrySize
 	}
-	line := m.from(m.Number(info+commandLineOffset, 8))
-	for line = line[:min(len(line), maxCommandLine)]; len(line) > 0 && line[0] != 0; line = line[1:] {
+	for line := m.From(m.Number(info+commandLineOffset, 8), maxCommandLine); len(line) > 0 && line[0] != 0; line = line[1:] {
 		readDevice(line, d)
 	}
 	return d.RAMCount > 0
+}
+
+// ACPIRoot returns the address of ACPI's root pointer, or 0.
+func ACPIRoot(m survey.Memory, address abi.Physical) uint64 {
+	return m.Number(uint64(address)+rootOffset, 8)
 }
 
 // readDevice records the device that text begins with, if it has the form

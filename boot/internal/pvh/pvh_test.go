@@ -33,7 +33,7 @@ func sample(commandLine string) []byte {
 func TestRead(t *testing.T) {
 	var d survey.Findings
 	line := "quiet virtio_mmio.device=512@0xfeb00e00:12 virtio_mmio.device=512@feb:3 virtio_mmio.device=512@0xfeb00c00:11"
-	if !Read(Memory{base, sample(line)}, base, &d) {
+	if !Read(survey.Memory{Base: base, Bytes: sample(line)}, base, &d) {
 		t.Fatal("refused")
 	}
 	wantRAM := []abi.Extent{{Base: 0, Size: 0x9_f000}, {Base: 0x10_0000, Size: 0x100_0000}}
@@ -47,7 +47,7 @@ func TestRead(t *testing.T) {
 	if got := d.Devices[:d.DeviceCount]; !slices.Equal(got, wantDevices) {
 		t.Errorf("devices are %x", got)
 	}
-	if Read(Memory{base, sample(line)}, base+4, &d) {
+	if Read(survey.Memory{Base: base, Bytes: sample(line)}, base+4, &d) {
 		t.Error("accepted information without the magic number")
 	}
 }
@@ -56,7 +56,7 @@ func FuzzRead(f *testing.F) {
 	f.Add(sample("virtio_mmio.device=512@0xfeb00e00:12"))
 	f.Fuzz(func(t *testing.T, memory []byte) {
 		var d survey.Findings
-		Read(Memory{base, memory}, base, &d)
+		Read(survey.Memory{Base: base, Bytes: memory}, base, &d)
 		var end abi.Physical
 		for _, ram := range d.RAM[:d.RAMCount] {
 			if ram.Base < end || ram.End() <= ram.Base || (uint64(ram.Base)|ram.Size)%abi.PageSize != 0 {

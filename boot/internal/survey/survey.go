@@ -7,44 +7,118 @@ import (
 )
 
 // Findings are a description in the making. Its methods keep it in order.
-type Findings struct{ board.Description }
+type Findings struct {
+	board.Description
+	registerBytes uint64
+}
 
 // AddProcessor records a processor, if it is new and the table has room.
 func (d *Findings) AddProcessor(id uint64) {
-	if d.ProcessorCount < len(d.Processors) && (d.ProcessorCount == 0 || id != d.Processors[0]) {
+	for _, known := range d.Processors[:d.ProcessorCount] {
+		if known == id {
+			return
+		}
+	}
+	if d.ProcessorCount < len(d.Processors) {
 		d.Processors[d.ProcessorCount] = id
 		d.ProcessorCount++
 	}
 }
 
-// AddRAM records the whole pages of an extent. What overlaps known RAM, or does
-// not fit the table, is left unused.
+// AddRAM records the whole pages of an extent, and joins it to those that it touches. What
+// overlaps known RAM is left unused, and so is the smallest extent when the table is full.
 func (d *Findings) AddRAM(base abi.Physical, size uint64) {
 	const limit = 1 << 48
-	if base >= limit || size >= limit || d.RAMCount == len(d.RAM) {
-		return
-	}
 	start, end := abi.Address(base).PageUp(), (abi.Address(base) + abi.Address(size)).PageDown()
-	if start >= end {
-		return
-	}
 	ram := abi.Extent{Base: abi.Physical(start), Size: uint64(end - start)}
-	at := 0
-	for at < d.RAMCount && d.RAM[at].End() <= ram.Base {
-		at++
-	}
-	if at < d.RAMCount && d.RAM[at].Base < ram.End() {
+	if base >= limit || size >= limit || start >= end || d.OverlapsRAM(ram) {
 		return
 	}
-	copy(d.RAM[at+1:], d.RAM[at:d.RAMCount])
+	for i := d.RAMCount - 1; i >= 0; i-- {
+		if known := d.RAM[i]; known.End() == ram.Base || known.Base == ram.End() {
+			ram = abi.Extent{Base: min(known.Base, ram.Base), Size: known.Size + ram.Size}
+			d.removeRAM(i)
+		}
+	}
+	if d.RAMCount == len(d.RAM) {
+		smallest := 0
+		for i, known := range d.RAM {
+			if known.Size < d.RAM[smallest].Size {
+				smallest = i
+			}
+		}
+		if ram.Size <= d.RAM[smallest].Size {
+			return
+		}
+		d.removeRAM(smallest)
+	}
+	at := d.RAMCount
+	for ; at > 0 && d.RAM[at-1].Base > ram.Base; at-- {
+		d.RAM[at] = d.RAM[at-1]
+	}
 	d.RAM[at] = ram
 	d.RAMCount++
 }
 
-// AddDevice records a virtio-mmio transport, if the table has room.
+func (d *Findings) removeRAM(i int) {
+	copy(d.RAM[i:], d.RAM[i+1:d.RAMCount])
+	d.RAMCount--
+}
+
+// OverlapsRAM reports whether any of an extent is known RAM.
+func (d *Findings) OverlapsRAM(e abi.Extent) bool { return overlapsAny(e, d.RAM[:d.RAMCount]) }
+
+func overlapsAny(e abi.Extent, others []abi.Extent) bool {
+	for _, other := range others {
+		if e.Base < other.End() && other.Base < e.End() {
+			return true
+		}
+	}
+	return false
+}
+
+// AddDevice records a virtio-mmio transport, if the table has room. Several may share a page.
 func (d *Findings) AddDevice(registers abi.Extent, line abi.Line) {
 	if d.DeviceCount < len(d.Devices) {
 		d.Devices[d.DeviceCount] = abi.Device{Extent: registers, Line: line}
 		d.DeviceCount++
+		d.AddRegisters(registers)
+		d.AddLine(line)
 	}
+}
+
+// SetClock records the real-time clock.
+func (d *Findings) SetClock(clock abi.Peripheral) {
+	d.Clock = clock
+	d.AddRegisters(clock.Extent)
+	d.AddLine(clock.Line)
+}
+
+// maxRegisterBytes bounds the registers of all devices, for each page of which the kernel keeps a record.
+const maxRegisterBytes = 256 << 20
+
+// AddRegisters lets a program be given the pages that an extent touches. It reports false
+// if there is no room for them, or if one of them is RAM or another device's.
+func (d *Findings) AddRegisters(e abi.Extent) bool {
+	start := abi.Address(e.Base).PageDown()
+	pages := abi.Extent{Base: abi.Physical(start), Size: uint64(abi.Address(e.End()).PageUp() - start)}
+	known := d.Registers[:d.RegisterCount]
+	if e.Size == 0 || e.Size > maxRegisterBytes || e.Base >= abi.Physical(abi.UserEnd-maxRegisterBytes) ||
+		d.registerBytes+pages.Size > maxRegisterBytes || len(known) == len(d.Registers) ||
+		d.OverlapsRAM(pages) || overlapsAny(pages, known) {
+		return false
+	}
+	d.Registers[d.RegisterCount] = pages
+	d.RegisterCount++
+	d.registerBytes += pages.Size
+	return true
+}
+
+// AddLine lets a program be given a line, and returns it. It returns 0 for one that the kernel cannot serve.
+func (d *Findings) AddLine(line abi.Line) abi.Line {
+	if line == 0 || line >= board.Lines {
+		return 0
+	}
+	d.Lines[line] = true
+	return line
 }

@@ -1,6 +1,6 @@
 // Package board is the seam between Manx and a machine: what boot finds out about
 // it, and the two devices that boot and the kernel both drive, the serial port and
-// the power switch. The boards are QEMU's microvm and virt.
+// the power switch. The boards are PCs, and machines like QEMU's virt.
 package board
 
 import (
@@ -13,8 +13,15 @@ type Description struct {
 	RAM      [abi.MaxExtents]abi.Extent // whole pages, ascending, apart
 	RAMCount int
 
-	Devices     [abi.MaxDevices]abi.Device
-	DeviceCount int
+	Devices               [abi.MaxDevices]abi.Device
+	PCI                   [abi.MaxPCIFunctions]abi.PCIFunction
+	Clock                 abi.Peripheral
+	DeviceCount, PCICount int
+
+	// Registers are the whole pages of those devices, and Lines the interrupts that they raise.
+	Registers     [abi.MaxRegisterRanges]abi.Extent
+	RegisterCount int
+	Lines         [Lines]bool
 
 	// Processors are their APIC IDs or MPIDR affinities. The first is the one that boots.
 	Processors     [abi.MaxProcessors]uint64
@@ -33,6 +40,16 @@ func (d *Description) KeepRAM(within abi.Extent) {
 			d.RAMCount++
 		}
 	}
+}
+
+// HasPort reports whether a port is that of a device that a program may drive.
+func (d *Description) HasPort(port abi.Port) bool {
+	for i := range d.PCI[:d.PCICount] {
+		if d.PCI[i].HasPort(port) {
+			return true
+		}
+	}
+	return d.Clock.HasPort(port)
 }
 
 // Span returns the extent from the first byte of RAM to the last.

@@ -4,14 +4,18 @@ import "github.com/manx-os/manx/abi"
 
 // Wiring says where the kernel's own devices are, as the device tree has it.
 type Wiring struct {
-	UART, RTC                  abi.Physical // a PL011, and a PL031 or 0
+	UART                       abi.Physical // a PL011
 	Distributor, Redistributor abi.Physical // of a GICv3
 	TimerLine                  abi.Line     // the virtual timer's
-	RTCLine                    abi.Line
-	SecureMonitor              bool // PSCI is reached by SMC, not HVC
+	SecureMonitor              bool         // PSCI is reached by SMC, not HVC
 }
 
+// AccessPort is never reached: no device has ports here.
+func AccessPort(abi.Port, bool, uint8) uint8 { return 0 }
+
 const (
+	// Lines is the number of interrupt lines that Manx uses.
+	Lines = 256
 	// AffinityMask is the part of MPIDR_EL1 that names a processor.
 	AffinityMask = 0xff_00ff_ffff
 	// RedistributorSize is that of a GICv3's registers for one processor. A GICv4 has twice as many.

@@ -1,5 +1,5 @@
 // Package console is how boot and the kernel print and stop: on the board's serial
-// port, as plain text or as the frames of package consoleframe.
+// port, as plain text or as the frames of package consoleframe, and on its screen.
 package console
 
 import (
@@ -11,6 +11,7 @@ import (
 // Console is the serial port, with the line that is being put together.
 type Console struct {
 	board.Board
+	Screen  Screen
 	Options abi.Options
 
 	line   [abi.MaxConsoleWrite]byte
@@ -24,7 +25,9 @@ func (c *Console) Write(channel abi.Channel, text []byte) {
 	case c.Options.Has(abi.FramedConsole):
 		c.record(consoleframe.Kind(channel), text)
 	case channel != abi.ChannelWaits:
-		c.WriteSerial(text)
+		if c.WriteSerial(text); c.Screen.Base != 0 {
+			c.Screen.write(text)
+		}
 	}
 }
 
@@ -53,6 +56,9 @@ func (c *Console) Exit(status uint8) {
 // Fail prints the line as an error, and stops the machine.
 func (c *Console) Fail() {
 	c.Print(abi.ChannelError)
+	const timeToRead = 1 << 36 // ticks: about half a minute
+	for start := abi.Ticks(); c.Screen.Base != 0 && abi.Ticks()-start < timeToRead; {
+	}
 	c.Exit(abi.ExitFailure)
 }
 

@@ -4,6 +4,7 @@ package handover
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/bare/board"
+	"github.com/manx-os/manx/internal/bare/console"
 )
 
 // MaxSpan is the most physical address space that RAM may stretch over. The kernel
@@ -14,6 +15,7 @@ const MaxSpan = 32 << 30
 // processor's number, and runs on its own stack and page tables with interrupts off.
 type Info struct {
 	Board   board.Description
+	Screen  console.Screen // with its addresses in the kernel
 	Options abi.Options
 	Traits  Traits
 

@@ -5,26 +5,28 @@
 //
 //	0             64 bytes for the firmware: on AArch64, Linux's Image header
 //	HeaderOffset  a Header
+//	ScratchOffset the boot program's stack, and its first page tables
 //	BootOffset    the boot program as it runs: relocated, with its bss
 //	...           the parts and then the modules, each starting on a page and padded with zeroes
 //
-// On x86-64 that is the single segment of an ELF file, whose PVH note names the
-// boot program's entry. On AArch64 it is the file itself: the Image header has a
-// text offset of 0, and its first instruction branches to that entry.
+// On x86-64 that is the single segment of an ELF file, for PVH and Multiboot2. On AArch64
+// it is the file itself, whose first instruction branches to the boot program's entry.
 package bootimage
 
 import "github.com/manx-os/manx/abi"
 
-// Where the firmware puts an image.
+// Where the firmware puts an image. Under Multiboot2 it may be any other multiple of LoadAlign.
 const (
+	LoadAlign        = 0x20_0000
 	LoadAddressAMD64 = 0x20_0000
 	LoadAddressARM64 = 0x4020_0000
 )
 
 // Offsets within an image.
 const (
-	HeaderOffset = 64
-	BootOffset   = 4 * abi.PageSize
+	HeaderOffset  = 64
+	ScratchOffset = 4 * abi.PageSize
+	BootOffset    = ScratchOffset + 16*abi.PageSize
 )
 
 // Magic opens a Header: "ManxBoot".
@@ -44,6 +46,8 @@ type Header struct {
 	// Symbols names the kernel's functions: a uint64 count, that many Symbols in
 	// ascending order, and then their names.
 	Symbols abi.Extent
+	// Relocations are uint32 offsets of the boot program's pointers. Font is what package console describes.
+	Relocations, Font abi.Extent
 
 	ModuleCount uint64
 	Modules     [abi.MaxModules]abi.Module

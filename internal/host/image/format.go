@@ -18,7 +18,7 @@ type format struct {
 }
 
 var formats = map[*target.Arch]format{
-	target.AMD64: {bootimage.LoadAddressAMD64, abi.PageSize, pvhHeader},
+	target.AMD64: {bootimage.LoadAddressAMD64, abi.PageSize, pcHeader},
 	target.ARM64: {bootimage.LoadAddressARM64, 0, linuxImageHeader},
 }
 
@@ -31,8 +31,28 @@ type pvhNote struct {
 
 const xenNotePhys32Entry = 18
 
-// pvhHeader returns the headers of an ELF file whose one segment is the image.
-func pvhHeader(loadAddress, entry, size uint64) []byte {
+// multibootHeader returns the header of the Multiboot2 Specification 2.0, section 3.1. It asks for
+// a frame buffer, and for any place in the RAM above the holes that firmware leaves lower down.
+func multibootHeader() []uint32 {
+	const (
+		magic                      = 0xe85250d6
+		tagScreen, tagRelocatable  = 5, 10
+		optional                   = 1 << 16
+		lowest, highest, preferLow = 16 << 20, 1<<32 - 1, 1
+	)
+	header := []uint32{
+		magic, 0, 0, 0,
+		tagScreen | optional, 20, 1024, 768, 32, 0,
+		tagRelocatable | optional, 24, lowest, highest, bootimage.LoadAlign, preferLow,
+		0, 8,
+	}
+	header[2] = uint32(binary.Size(header))
+	header[3] = -(magic + header[2])
+	return header
+}
+
+// pcHeader returns the headers of an ELF file whose one segment is the image.
+func pcHeader(loadAddress, entry, size uint64) []byte {
 	note := pvhNote{NameSize: 4, ValueSize: 8, Type: xenNotePhys32Entry, Name: [4]byte{'X', 'e', 'n'}, Entry: entry}
 	headerSize, segmentSize, noteSize := binary.Size(elf.Header64{}), binary.Size(elf.Prog64{}), binary.Size(note)
 	segments := []elf.Prog64{{
@@ -47,7 +67,7 @@ func pvhHeader(loadAddress, entry, size uint64) []byte {
 		Type:  uint16(elf.ET_EXEC), Machine: uint16(elf.EM_X86_64), Version: uint32(elf.EV_CURRENT), Entry: entry,
 		Ehsize: uint16(headerSize), Phoff: uint64(headerSize), Phentsize: uint16(segmentSize), Phnum: uint16(len(segments)),
 	}
-	return encode(header, segments, note)
+	return encode(header, segments, note, multibootHeader())
 }
 
 // linuxImage is the header in Linux's Documentation/arch/arm64/booting.rst.
@@ -66,7 +86,7 @@ const (
 
 func linuxImageHeader(loadAddress, entry, size uint64) []byte {
 	return encode(linuxImage{
-		Code: [2]uint32{a64Branch | uint32(entry-loadAddress)/4},
-		Size: size, Flags: linuxImage4KPages, Magic: [4]byte{'A', 'R', 'M', 0x64},
+		Code:       [2]uint32{a64Branch | uint32(entry-loadAddress)/4},
+		TextOffset: loadAddress % (1 << 30), Size: size, Flags: linuxImage4KPages, Magic: [4]byte{'A', 'R', 'M', 0x64},
 	})
 }

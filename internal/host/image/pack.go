@@ -45,6 +45,7 @@ func (img *Image) Pack(out *os.File) error {
 	if err != nil {
 		return fmt.Errorf("the boot program: %w", err)
 	}
+	moved, _, _ := relocate(boot, img.Arch, format.loadAddress+bootimage.LoadAlign+bootimage.BootOffset) // It has just worked.
 	symbols, err := symbolTable(kernel)
 	if err != nil {
 		return fmt.Errorf("the kernel's symbols: %w", err)
@@ -55,6 +56,7 @@ func (img *Image) Pack(out *os.File) error {
 	header := bootimage.Header{
 		Magic: bootimage.Magic, Options: img.Options, Seed: img.Seed,
 		Kernel: p.add(kernel), Sigma0: p.add(sigma0), Moe: p.add(moe), Symbols: p.add(symbols),
+		Relocations: p.add(pointerOffsets(running, moved)), Font: p.add(screenFont()),
 		ModuleCount: uint64(len(img.Modules)),
 	}
 	for i, module := range img.Modules {
@@ -134,6 +136,18 @@ func relocate(program []byte, arch *target.Arch, address uint64) (memory []byte,
 	f.CopyTo(memory, program)
 	bias := address - f.Start
 	return memory, f.Entry + bias, f.Relocate(memory, program, bias).Err()
+}
+
+// pointerOffsets lists the boot program's pointers: the words that differ between two places.
+func pointerOffsets(here, there []byte) []byte {
+	const wordSize = 8
+	var offsets []uint32
+	for at := 0; at < len(here); at += wordSize {
+		if !bytes.Equal(here[at:at+wordSize], there[at:at+wordSize]) {
+			offsets = append(offsets, uint32(bootimage.BootOffset+at))
+		}
+	}
+	return encode(offsets)
 }
 
 // symbolTable returns the functions of a pruned program as bootimage lists them.

@@ -25,8 +25,10 @@ const (
 // Options say how QEMU is to make the machine.
 type Options struct {
 	Arch        *target.Arch
-	Memory      uint64 // in bytes; zero means DefaultMemory
-	Processors  int    // zero means one
+	Board       Board
+	Devices     []string // arguments of -device
+	Memory      uint64   // in bytes; zero means DefaultMemory
+	Processors  int      // zero means one
 	Accelerator Accelerator
 	// ICount makes the guest's clock count instructions, one a nanosecond.
 	ICount bool
@@ -68,6 +70,11 @@ func (o *Options) StandaloneCommand(image string) []string {
 	return append(o.Hardware(o.Accelerator == KVM), "-serial", "stdio", "-kernel", image)
 }
 
+// DiscCommand is StandaloneCommand for an ISO file.
+func (o *Options) DiscCommand(image string) []string {
+	return append(o.Hardware(o.Accelerator == KVM), "-serial", "stdio", "-cdrom", image)
+}
+
 // Hardware returns the start of every command: the machine without its connections.
 func (o *Options) Hardware(kvm bool) []string {
 	// QEMU translates code anew at each random address. A bound, in MiB, keeps
@@ -77,12 +84,15 @@ func (o *Options) Hardware(kvm bool) []string {
 		accelerator, cpu = "kvm", "host"
 	}
 	args := []string{
-		o.Arch.QEMU, "-M", o.Arch.Board, "-accel", accelerator, "-cpu", cpu,
+		o.Arch.QEMU, "-M", o.boardArgument(), "-accel", accelerator, "-cpu", cpu,
 		"-m", fmt.Sprintf("%dM", o.MemorySize()>>20),
 		"-nodefaults", "-no-user-config", "-display", "none", "-nic", "none", "-no-reboot",
 		"-global", "virtio-mmio.force-legacy=false",
 	}
 	args = append(args, o.processorArgs()...)
+	for _, device := range o.Devices {
+		args = append(args, "-device", device)
+	}
 	if o.ICount {
 		args = append(args, "-icount", "shift=0,sleep=off")
 	}

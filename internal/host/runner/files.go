@@ -48,7 +48,7 @@ func (s *System) Load(scriptPath string, paths []string) (script image.File, err
 	// A program for another architecture may be meant as data; Ned names the
 	// fault if the script starts it.
 	s.Arch = cmp.Or(s.Arch, cmp.Or(archs...), target.Host())
-	return script, nil
+	return script, s.QEMU().CheckBoard()
 }
 
 func (s *System) readFile(path string) (image.File, error) {

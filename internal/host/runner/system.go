@@ -30,6 +30,9 @@ type Machine struct {
 	Timeout     time.Duration // from QEMU's start; zero means none
 	Processors  int           // zero means one
 	Accelerator qemu.Accelerator
+	Board       qemu.Board
+	Devices     []string // see qemu.Options
+	BarriersOff bool
 	NXOff       bool
 	ASLROff     bool
 	Seed        *uint64 // repeats a random layout
@@ -103,7 +106,7 @@ func Start(ctx context.Context, s System) (*qemu.VM, error) {
 func (s *System) QEMU() *qemu.Options {
 	return &qemu.Options{
 		Arch: s.Arch, Memory: s.Memory, Processors: s.Processors, Accelerator: s.Accelerator, NeedsAArch32: s.needsAArch32,
-		ICount: s.ICount, GDBPort: s.GDBPort, Link: s.Link, Extra: s.QEMUArgs,
+		Board: s.Board, Devices: s.Devices, ICount: s.ICount, GDBPort: s.GDBPort, Link: s.Link, Extra: s.QEMUArgs,
 	}
 }
 
@@ -142,6 +145,7 @@ func (s *System) options() abi.Options {
 		abi.RandomisationOff: s.ASLROff,
 		abi.Seeded:           s.Seed != nil,
 		abi.AllowMixed:       s.AllowMixed,
+		abi.BarriersOff:      s.BarriersOff,
 		abi.Verbose:          s.Verbose,
 	} {
 		if set {

@@ -21,7 +21,7 @@ type Arch struct {
 
 	QEMU        string // the emulator's command
 	QEMUPackage string // the Debian package that holds it
-	Board       string // the argument of -M
+	Board       string // the argument of -M for the default board
 	CPU         string // the argument of -cpu under emulation
 
 	// These are set only where they are not the architecture itself, and its Name.

@@ -68,7 +68,7 @@ func run(ctx context.Context) (int, error) {
 	case *buildOnly:
 		return 0, build(ctx, &s, *save)
 	case *output != "":
-		if err := s.WriteImage(ctx, *output); err != nil {
+		if _, err := s.WriteImage(ctx, *output, runner.KernelFormat); err != nil {
 			return 0, err
 		}
 		fmt.Println(printable.Command(s.QEMU().StandaloneCommand(*output)))

@@ -140,8 +140,8 @@ func (p *peer) writeInitramfs(ctx context.Context, path string, k *debian.Kernel
 	var wanted []string
 	setUp := "mount -t devtmpfs dev /dev; mount -t tmpfs -o nr_inodes=0 tmp /tmp\n"
 	command := printable.Command(j.command)
-	var archive cpio
-	archive.addFolders("dev", "tmp", "usr", "etc", guestWork[1:])
+	var archive debian.Initramfs
+	archive.AddFolders("dev", "tmp", "usr", "etc", guestWork[1:])
 	files := map[string]string{"busybox": p.busybox}
 	if j.sharesFiles {
 		const mount = "mount -t 9p -o ro,trans=virtio,version=9p2000.L,msize=512000,cache=loose "
@@ -149,7 +149,7 @@ func (p *peer) writeInitramfs(ctx context.Context, path string, k *debian.Kernel
 		setUp += mount + "usr /usr; " + mount + "work " + guestWork + "\n"
 		files["etc/ld.so.cache"] = "/etc/ld.so.cache"
 		for _, name := range []string{"bin", "lib", "lib64"} {
-			archive.add(name, unix.S_IFLNK|0o777, []byte("usr/"+name))
+			archive.Add(name, unix.S_IFLNK|0o777, []byte("usr/"+name))
 		}
 	} else {
 		files[j.command[0][1:]] = filepath.Join(p.work, filepath.Base(j.command[0]))
@@ -167,62 +167,25 @@ func (p *peer) writeInitramfs(ctx context.Context, path string, k *debian.Kernel
 		command += " <>$(echo /dev/vport*p1) >&0"
 	}
 
-	var modules []debian.Module
-	var err error
-	for _, name := range wanted {
-		if modules, err = k.Load(ctx, modules, name); err != nil {
-			return err
-		}
+	loading, err := archive.AddModules(ctx, k, wanted...)
+	if err != nil {
+		return err
 	}
-	script := "#!/busybox sh\nexport PATH=/usr/bin HOME=/tmp\n"
-	for _, m := range modules {
-		archive.add(m.Name+".ko", unix.S_IFREG|0o644, m.Data)
-		script += "/busybox insmod /" + m.Name + ".ko\n"
-	}
+	script := "#!/busybox sh\nexport PATH=/usr/bin HOME=/tmp\n" + loading
 	if len(wanted) > 0 || j.needsTmp || j.networked {
 		script += strings.ReplaceAll(setUp, "mount -t", "/busybox mount -t")
 	}
 	script += fmt.Sprintf("cd %s\n%s\necho status $?\n/busybox %s\n", guestWork, command, linuxBoards[p.arch].halt)
-	archive.add("init", unix.S_IFREG|0o755, []byte(script))
+	archive.Add("init", unix.S_IFREG|0o755, []byte(script))
 	for name, source := range files {
 		data, err := os.ReadFile(source)
 		if err != nil {
 			return err
 		}
-		archive.add(name, unix.S_IFREG|0o755, data)
+		archive.Add(name, unix.S_IFREG|0o755, data)
 	}
-	return os.WriteFile(path, archive.finish(), 0o644)
+	return os.WriteFile(path, archive.Finish(), 0o644)
 }
 
 // guestWork is where both guests see the folder of the benchmark's files.
 const guestWork = "/work"
-
-// A cpio is an archive in the "newc" format of Linux's initramfs.
-type cpio struct {
-	data    []byte
-	entries int
-}
-
-func (c *cpio) addFolders(names ...string) {
-	for _, name := range names {
-		c.add(name, unix.S_IFDIR|0o755, nil)
-	}
-}
-
-func (c *cpio) add(name string, mode int, contents []byte) {
-	c.entries++
-	c.data = append(c.data, "070701"...)
-	// inode, mode, user, group, links, time, size, four device numbers, name size, checksum
-	for _, field := range []int{c.entries, mode, 0, 0, 1, 0, len(contents), 0, 0, 0, 0, len(name) + 1, 0} {
-		c.data = fmt.Appendf(c.data, "%08x", field)
-	}
-	for _, part := range [][]byte{[]byte(name + "\x00"), contents} {
-		c.data = append(c.data, part...)
-		c.data = append(c.data, make([]byte, -len(c.data)&3)...)
-	}
-}
-
-func (c *cpio) finish() []byte {
-	c.add("TRAILER!!!", 0, nil)
-	return c.data
-}

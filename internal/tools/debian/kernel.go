@@ -91,17 +91,17 @@ func decompress(ctx context.Context, data []byte) ([]byte, error) {
 	return data, nil
 }
 
-// A Module is a loadable part of Linux.
-type Module struct {
-	Name string
-	Data []byte
+// A module is a loadable part of Linux.
+type module struct {
+	name string
+	data []byte
 }
 
-// Load appends a module to a list, after those that it depends on. One that has
+// load appends a module to a list, after those that it depends on. One that has
 // no file is built in.
-func (k *Kernel) Load(ctx context.Context, list []Module, name string) ([]Module, error) {
+func (k *Kernel) load(ctx context.Context, list []module, name string) ([]module, error) {
 	name = strings.ReplaceAll(name, "-", "_")
-	if k.modules[name] == "" || slices.ContainsFunc(list, func(m Module) bool { return m.Name == name }) {
+	if k.modules[name] == "" || slices.ContainsFunc(list, func(m module) bool { return m.name == name }) {
 		return list, nil
 	}
 	data, err := os.ReadFile(k.modules[name])
@@ -116,11 +116,11 @@ func (k *Kernel) Load(ctx context.Context, list []Module, name string) ([]Module
 		return nil, fmt.Errorf("%s: %w", k.modules[name], err)
 	}
 	for _, dependency := range dependencies {
-		if list, err = k.Load(ctx, list, dependency); err != nil {
+		if list, err = k.load(ctx, list, dependency); err != nil {
 			return nil, err
 		}
 	}
-	return append(list, Module{name, data}), nil
+	return append(list, module{name, data}), nil
 }
 
 func dependenciesOf(module []byte) ([]string, error) {

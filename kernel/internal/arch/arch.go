@@ -53,12 +53,14 @@ type sharedState struct {
 	handlers  Handlers
 	contended func(*Processor, Entry) Exit
 	idleRoot  uint64
-	crash     *Context // the kernel's own registers, at a panic
+	sharedHardware
+	crash *Context // the kernel's own registers, at a panic
 }
 
 var (
 	devices *board.Board
 	traits  handover.Traits
+	edges   [board.Lines]bool // the lines that fire as they rise, and are not masked then
 )
 
 // Init sets up what the processors share, and leaves the caller holding the lock.

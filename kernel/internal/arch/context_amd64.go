@@ -24,7 +24,8 @@ type Context struct {
 	faultAddress   abi.Address
 	ticks          uint64
 	kernelCalls    uint64 // how many numbers from firstCall on are kernel calls
-	_              [4]uint64
+	trusted        uint64 // see Trust
+	_              [3]uint64
 	extended       abi.VectorState
 	debug          debug
 }

@@ -62,7 +62,11 @@
 	ADDQ	AX, CPU(Processor_since); \
 	ADDQ	AX, Context_ticks(SP); \
 	ALL_COMPONENTS; \
-	XSAVE64	Context_extended(SP)
+	CMPB	SHARED(sharedState_sharedHardware+sharedHardware_saveChanges), $0; \
+	JNE	3(PC); \
+	XSAVE64	Context_extended(SP); \
+	JMP	2(PC); \
+	XSAVEOPT64	Context_extended(SP)
 
 // PREPARE_GO sets up what compiled code expects. One address serves as both FS and the
 // goroutine, because the word before it points to it.
@@ -180,7 +184,7 @@ ROUTINE(stubs)
 	PLAIN(20); WITH_CODE(21); PLAIN(22); PLAIN(23)
 	PLAIN4(24)
 	PLAIN(28); WITH_CODE(29); WITH_CODE(30); PLAIN(31)
-	PLAIN16(32); PLAIN16(48)
+	PLAIN16(32); PLAIN16(48); PLAIN16(64); PLAIN16(80)
 	PCALIGN $16; IRETQ
 
 // debug takes a debug exception on the emergency stack. MOV SS delays one past the next
@@ -223,6 +227,7 @@ ROUTINE(trap)
 	JEQ	kernel
 
 	SWAPGS
+	LFENCE // Neither side of that branch may run ahead with the other's GS.
 	RDFSBASEQ	AX
 	MOVQ	AX, Context_fsBase(SP)
 	SAVE_THE_REST
@@ -234,6 +239,7 @@ ROUTINE(trap)
 	JMP	resume<>(SB)
 
 kernel: // where interrupts are on only while it idles
+	LFENCE
 	CMPQ	CX, $const_vectorAlarm
 	JCS	crash
 	READ_TICKS
@@ -255,6 +261,12 @@ crash: // GS may be the user's
 ROUTINE(resume)
 	TESTQ	AX, AX
 	JEQ	idle
+	CMPB	SHARED(sharedState_sharedHardware+sharedHardware_careful), $0
+	JEQ	prepared
+	MOVQ	HARDWARE(hardware_self), CX
+	MOVQ	SHARED(sharedState_sharedHardware+sharedHardware_prepare), DX
+	CALL	(DX)
+prepared:
 	MOVQ	AX, SP
 	CMPQ	Context_vector(SP), $const_vectorKernelCall
 	JNE	other
@@ -324,4 +336,6 @@ TEXT ·stubsAddress(SB), NOSPLIT, $0-8
 TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-16
 	MOVQ	next+0(FP), AX
 	MOVQ	words+8(FP), BX
+	SUBQ	$32, SP
+	PREPARE_GO
 	JMP	resume<>(SB)

@@ -219,22 +219,22 @@ load:
 	CMP	R1, R2
 	BEQ	restore
 	MOVD	R1, Processor_root(R19)
-	LSR	$const_asidShift, R1, R5
+	LSR	$const_tagShift, R1, R5
 	ADD	R5<<3, R19, R3
-	MOVD	(Processor_hardware+hardware_asidOwner)(R3), R4
+	MOVD	Processor_tagOwners(R3), R4
 	CMP	R1, R4
 	BEQ	switch
 
 	// The ASID changes hands. No root may be in use under it until the flush is done:
 	// the processor walks ahead, and would follow stale entries into freed tables.
-	MOVD	R1, (Processor_hardware+hardware_asidOwner)(R3)
-	CMP	R2>>const_asidShift, R5
+	MOVD	R1, Processor_tagOwners(R3)
+	CMP	R2>>const_tagShift, R5
 	BNE	flush
 	MOVD	sharedState_idleRoot(R20), R2
 	MSR	R2, TTBR0_EL1
 	ISB	$15
 flush:
-	LSL	$const_asidShift, R5
+	LSL	$const_tagShift, R5
 	TLBI	ASIDE1, R5
 	DSB	$7 // NSH
 	ISB	$15
@@ -264,6 +264,8 @@ restore:
 	LDP	X(26), (R26, R27)
 	LDP	X(28), (g, R29)
 	ERET
+	DSB	$7 // These two are never reached, and stop speculation past the return.
+	ISB	$15
 
 // func rest()
 TEXT ·rest(SB), NOSPLIT|NOFRAME|TOPFRAME, $0-0

@@ -5,16 +5,13 @@ import (
 	"github.com/manx-os/manx/internal/bare/board"
 )
 
-// Lines is the number of interrupt lines.
-const Lines = 24
-
 // The vectors of interrupts. Each sixteen are a class of priority. Those from vectorNap
 // on have a handler that only returns.
 const (
 	vectorAlarm    = 32
-	vectorLine0    = vectorAlarm + 1
-	vectorKick     = vectorLine0 + Lines
-	vectorNap      = 64
+	vectorLine0    = board.VectorLine0
+	vectorKick     = vectorLine0 + board.Lines
+	vectorNap      = 96
 	vectorSpurious = board.APICSpurious
 )
 
@@ -77,7 +74,7 @@ func sendIPI(id, command uint32) {
 }
 
 // Acknowledge says what has interrupted the processor. A device's line stays
-// masked until Unmask.
+// masked until Unmask, unless it fires by edges.
 func Acknowledge(p *Processor) (source Source, line abi.Line) {
 	vector := p.vector
 	p.vector = vectorSpurious // for an entry that no interrupt has caused
@@ -85,9 +82,10 @@ func Acknowledge(p *Processor) (source Source, line abi.Line) {
 	switch line = abi.Line(vector - vectorLine0); {
 	case vector == vectorAlarm:
 		source, p.alarm = Alarm, Never
-	case line < Lines:
-		source = Device
-		Mask(line)
+	case line < board.Lines:
+		if source = Device; !edges[line] {
+			Mask(line)
+		}
 	case vector != vectorKick:
 		return Other, 0
 	}
@@ -96,20 +94,29 @@ func Acknowledge(p *Processor) (source Source, line abi.Line) {
 }
 
 // Route sends a line to p.
-func (p *Processor) Route(line abi.Line) { writeIOAPIC(ioRedirection+2*uint32(line)+1, p.apicID<<24) }
+func (p *Processor) Route(line abi.Line, edge bool) {
+	edges[line] = edge
+	writeIOAPIC(line, 1, p.apicID<<24)
+}
 
 // Mask shuts a line out.
 func Mask(line abi.Line) { redirect(line, board.APICMasked) }
 
-// Unmask lets a line in. A virtio device holds it high until it has been served.
+// Unmask lets a line in.
 func Unmask(line abi.Line) { redirect(line, 0) }
 
 func redirect(line abi.Line, flags uint32) {
-	writeIOAPIC(ioRedirection+2*uint32(line), flags|levelTriggered|(vectorLine0+uint32(line)))
+	if !edges[line] {
+		flags |= levelTriggered
+	}
+	writeIOAPIC(line, 0, flags|(vectorLine0+uint32(line)))
 }
 
-func writeIOAPIC(register, value uint32) {
-	io := devices.Registers(board.IOAPIC)
-	io.Write(ioRegisterSelect, register)
-	io.Write(ioWindow, value)
+// writeIOAPIC writes half of a line's entry. A line for messages has none.
+func writeIOAPIC(line abi.Line, half, value uint32) {
+	if line < board.PinLines {
+		io := devices.Registers(devices.IOAPIC)
+		io.Write(ioRegisterSelect, ioRedirection+2*uint32(line)+half)
+		io.Write(ioWindow, value)
+	}
 }

@@ -5,9 +5,6 @@ import (
 	"github.com/manx-os/manx/internal/bare/board"
 )
 
-// Lines is the number of interrupt lines that Manx uses.
-const Lines = 256
-
 // The GICv3: Arm IHI 0069, 12.8 and 12.10. A redistributor's second frame has the
 // distributor's layout, for the processor's own lines. A processor is named by four
 // bytes of affinity, which each register holds in another way:
@@ -37,6 +34,7 @@ const (
 
 	typerVirtual = 1 << 1 // a GICv4, whose redistributors are twice as large
 
+	icfgEdge       = 2
 	kickLine       = 0
 	firstShared    = 32
 	firstSpecial   = 1020
@@ -88,7 +86,7 @@ func awaitDistributor() {
 }
 
 // Acknowledge says what has interrupted the processor. A device's line stays
-// masked until Unmask.
+// masked until Unmask, unless it fires by edges.
 func Acknowledge(p *Processor) (source Source, line abi.Line) {
 	p.polling.Store(0)
 	switch line = readIAR(); {
@@ -98,24 +96,29 @@ func Acknowledge(p *Processor) (source Source, line abi.Line) {
 		source, p.alarm = Alarm, Never
 		setTimer(0, 0) // or it would hold its line high
 	case line >= firstShared:
-		source = Device
-		Mask(line)
+		if source = Device; line < board.Lines && !edges[line] {
+			Mask(line)
+		}
 	}
 	writeEOIR(line)
 	return source, line
 }
 
 // Route sends a device's line to p.
-func (p *Processor) Route(line abi.Line) {
+func (p *Processor) Route(line abi.Line, edge bool) {
+	edges[line] = edge
 	configure(distributor(), line, middlePriority)
 	distributor().Write(gicdIROUTER+8*uintptr(line), uint32(p.affinity))
 	distributor().Write(gicdIROUTER+8*uintptr(line)+4, uint32(p.affinity>>32))
 }
 
-// configure makes a line an ordinary interrupt, and level-triggered where there is a
-// choice: a virtio device holds its line high until it has been served.
+// configure makes a line an ordinary interrupt, and chooses how it is triggered.
 func configure(controller board.Registers, line abi.Line, priority uint32) {
-	for _, field := range [...]struct{ array, width, value uint32 }{{gicIGROUPR, 1, 1}, {gicIPRIO, 8, priority}, {gicICFGR, 2, 0}} {
+	var trigger uint32
+	if edges[line] {
+		trigger = icfgEdge
+	}
+	for _, field := range [...]struct{ array, width, value uint32 }{{gicIGROUPR, 1, 1}, {gicIPRIO, 8, priority}, {gicICFGR, 2, trigger}} {
 		bit := uint32(line) * field.width
 		offset := uintptr(field.array + bit/32*4)
 		controller.Write(offset, controller.Read(offset)&^((1<<field.width-1)<<(bit%32))|field.value<<(bit%32))

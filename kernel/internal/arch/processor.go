@@ -28,6 +28,8 @@ type Processor struct {
 	pending           Entry // for which it is waiting
 	abandoned         bool
 	debugged          *Context // whose debug registers are loaded
+
+	tagOwners [tagCount]uint64 // the address space whose translations each tag may have here
 }
 
 // Init takes this processor over from the boot program, and turns on every protection

@@ -4,6 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/bare/board"
 	"github.com/manx-os/manx/internal/bare/paging"
 	"github.com/manx-os/manx/internal/common/raw"
 )
@@ -17,6 +18,7 @@ type hardware struct {
 	fastCall       abi.Address     // the code of that handler
 	userSP         abi.Address     // for the first instructions after SYSCALL
 	vector         uint64          // of the interrupt being handled
+	lastSpace      uint64          // the last that ran in user mode
 	apicID         uint32
 	tss            taskState
 	gdt            [taskSelector/8 + 2]uint64
@@ -68,7 +70,7 @@ const (
 	gateUsesIST1      = 1 << 32
 
 	// vectorCount leaves vector 0x80 outside the table: INT 0x80 only faults.
-	vectorCount = 80
+	vectorCount = 112
 	stubSize    = 16
 )
 
@@ -81,25 +83,32 @@ const (
 	cr4OSXMMEXCPT = 1 << 10
 	cr4UMIP       = 1 << 11 // SIDT and SGDT would tell where the kernel is
 	cr4FSGSBASE   = 1 << 16
+	cr4PCIDE      = 1 << 17
 	cr4OSXSAVE    = 1 << 18
 	cr4SMEP       = 1 << 20
 	cr4SMAP       = 1 << 21
 
-	msrSysenterCS = 0x174
-	msrEFER       = 0xc000_0080
-	msrSTAR       = 0xc000_0081
-	msrLSTAR      = 0xc000_0082
-	msrFMASK      = 0xc000_0084
-	msrGSBase     = 0xc000_0101
-	eferSCE       = 1 << 0
-	allFlags      = 1<<22 - 1 - 1<<1
+	msrSpecControl = 0x48
+	msrSysenterCS  = 0x174
+	msrEFER        = 0xc000_0080
+	msrSTAR        = 0xc000_0081
+	msrLSTAR       = 0xc000_0082
+	msrFMASK       = 0xc000_0084
+	msrGSBase      = 0xc000_0101
+	eferSCE        = 1 << 0
+	allFlags       = 1<<22 - 1 - 1<<1
 )
 
 func initShared() {
 	shared.standIn[0] = raw.AddressOf(&shared.standIn[1])
 	components = componentX87 | componentSSE | ifPresent(traits.AVX, componentAVX)
 	control4 = cr4PAE | cr4MCE | cr4PGE | cr4OSFXSR | cr4OSXMMEXCPT | cr4FSGSBASE | cr4OSXSAVE |
-		ifPresent(traits.UMIP, cr4UMIP) | ifPresent(traits.SMEP, cr4SMEP) | ifPresent(traits.SMAP, cr4SMAP)
+		ifPresent(traits.UMIP, cr4UMIP) | ifPresent(traits.SMEP, cr4SMEP) | ifPresent(traits.SMAP, cr4SMAP) |
+		ifPresent(traits.PCID, cr4PCIDE)
+	shared.careful, shared.saveChanges = traits.PCID || traits.BranchBarrier || traits.BufferBarrier, traits.XSAVEOPT
+	if shared.prepare = prepare; shared.careful {
+		plainFastCall, shared.handlers[FastCall] = shared.handlers[FastCall], carefulFastCall
+	}
 	for vector := range idt {
 		stub := uint64(stubsAddress()) + uint64(min(vector, vectorNap))*stubSize
 		gate := descriptorGate | stub&0xffff | kernelCode<<16 | stub>>16<<48
@@ -119,12 +128,15 @@ func (p *Processor) initHardware(emergencyStack abi.Address) {
 	p.loadDescriptors(emergencyStack)
 	writeCR4(control4)
 	writeXCR0(components)
-	writeMSR(msrGSBase, uint64(raw.AddressOf(p)))
-	writeMSR(msrEFER, readMSR(msrEFER)|eferSCE)
-	writeMSR(msrSTAR, sysretBase<<48|kernelCode<<32)
-	writeMSR(msrLSTAR, uint64(syscallAddress()))
-	writeMSR(msrFMASK, allFlags)
-	writeMSR(msrSysenterCS, 0) // makes SYSENTER fault
+	board.WriteMSR(msrGSBase, uint64(raw.AddressOf(p)))
+	board.WriteMSR(msrEFER, board.ReadMSR(msrEFER)|eferSCE|traits.ExtendedFeatures)
+	board.WriteMSR(msrSTAR, sysretBase<<48|kernelCode<<32)
+	board.WriteMSR(msrLSTAR, uint64(syscallAddress()))
+	board.WriteMSR(msrFMASK, allFlags)
+	board.WriteMSR(msrSysenterCS, 0) // makes SYSENTER fault
+	if traits.SpeculationControl != 0 {
+		board.WriteMSR(msrSpecControl, traits.SpeculationControl)
+	}
 }
 
 // UnmapBoot takes the boot program out of the idle root, once every processor has left it.
@@ -155,16 +167,7 @@ func (p *Processor) loadDescriptors(emergencyStack abi.Address) {
 	loadTables(raw.AddressOf(&p.gdt), unsafe.Sizeof(p.gdt)-1, raw.AddressOf(&idt), unsafe.Sizeof(idt)-1)
 }
 
-// NewSpace returns the word by which the hardware knows an address space.
-func NewSpace(root abi.Physical) uint64 { return uint64(root) }
-
-// Forget has p drop the translations of an address space before it next enters it, and
-// reports whether it is in it now. Every switch empties the TLB, so there is nothing to do.
-func (p *Processor) Forget(space uint64) (inUse bool) { return p.root == space }
-
 func loadTables(gdt abi.Address, gdtLimit uintptr, idt abi.Address, idtLimit uintptr)
-func readMSR(register uint32) uint64
-func writeMSR(register uint32, value uint64)
 func halt()
 func writeCR4(value uint64)
 func writeXCR0(value uint64)

@@ -30,24 +30,6 @@ TEXT ·loadTables(SB), NOSPLIT, $16-32
 TEXT farReturn<>(SB), NOSPLIT|NOFRAME, $0
 	RETFQ
 
-// func readMSR(register uint32) uint64
-TEXT ·readMSR(SB), NOSPLIT, $0-16
-	MOVL	register+0(FP), CX
-	RDMSR
-	SHLQ	$32, DX
-	ORQ	DX, AX
-	MOVQ	AX, ret+8(FP)
-	RET
-
-// func writeMSR(register uint32, value uint64)
-TEXT ·writeMSR(SB), NOSPLIT, $0-16
-	MOVL	register+0(FP), CX
-	MOVQ	value+8(FP), AX
-	MOVQ	AX, DX
-	SHRQ	$32, DX
-	WRMSR
-	RET
-
 // func loadRoot(root uint64)
 TEXT ·loadRoot(SB), NOSPLIT, $0-8
 	MOVQ	root+0(FP), AX
@@ -101,4 +83,22 @@ TEXT ·halt(SB), NOSPLIT, $0-0
 	STI
 	HLT
 	CLI
+	RET
+
+// func fillReturnStack()
+// Each of 32 calls leaves the predictor a return address at which there is only a trap.
+TEXT ·fillReturnStack(SB), NOSPLIT|NOFRAME, $0-0
+	MOVL	$32, CX
+again:
+	BYTE	$0xe8; LONG $1 // a call past the next byte
+	BYTE	$0xcc
+	LEAQ	8(SP), SP
+	LOOP	again
+	LFENCE
+	RET
+
+// func clearBuffers()
+TEXT ·clearBuffers(SB), NOSPLIT, $8-0
+	MOVW	$const_kernelData, (SP)
+	VERW	(SP)
 	RET

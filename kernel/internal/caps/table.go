@@ -1,6 +1,10 @@
 package caps
 
-import "github.com/manx-os/manx/abi"
+import (
+	"unsafe"
+
+	"github.com/manx-os/manx/abi"
+)
 
 const slotsPerPage = 128
 
@@ -13,18 +17,26 @@ type Directory [abi.MaxCaps / slotsPerPage]*Page
 // Table is a task's capability space. Its owner supplies zeroed memory when it
 // is full. The zero Table is empty, and full.
 type Table struct {
-	// First is the slots with the lowest numbers, for those who cannot spare a lookup.
-	First []Slot
+	first []Slot  // those of pages[0]
 	pages []*Page // a prefix of the directory
 	free  abi.Cap // heads the numbers not taken
 }
 
-// Slot returns the slot numbered c, which may be empty, or nil.
+// Slot returns the slot numbered c, which may be empty, or nil. Here and in Near, the index is
+// masked as well as checked, so that speculation past the check stays within the table.
 func (t *Table) Slot(c abi.Cap) *Slot {
 	if page := uint(c) / slotsPerPage; page < uint(len(t.pages)) {
-		return &t.pages[page][c%slotsPerPage]
+		return &(*Directory)(unsafe.Pointer(unsafe.SliceData(t.pages)))[page%uint(len(Directory{}))][c%slotsPerPage]
 	}
 	return nil
+}
+
+// IsNear reports whether c is low enough for Near.
+func (t *Table) IsNear(c abi.Cap) bool { return uint(c) < uint(len(t.first)) }
+
+// Near is Slot for those who cannot spare a look-up.
+func (t *Table) Near(c abi.Cap) *Slot {
+	return (*Slot)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(t.first)), uintptr(c%slotsPerPage)*unsafe.Sizeof(Slot{})))
 }
 
 // Full reports whether Take needs Grow first.
@@ -67,7 +79,7 @@ func (t *Table) Grow(page *Page) {
 	count := len(t.pages)
 	t.pages = t.pages[:count+1]
 	t.pages[count] = page
-	t.First = t.pages[0][:]
+	t.first = t.pages[0][:]
 	for i := slotsPerPage - 1; i >= 0; i-- {
 		if c := abi.Cap(count*slotsPerPage + i); c != abi.NoCap {
 			page[i].nextFree, t.free = t.free, c
@@ -83,6 +95,6 @@ func (t *Table) Shrink() *Page {
 		return nil
 	}
 	page := t.pages[count-1]
-	t.First, t.pages, t.free = nil, t.pages[:count-1], abi.NoCap
+	t.first, t.pages, t.free = nil, t.pages[:count-1], abi.NoCap
 	return page
 }

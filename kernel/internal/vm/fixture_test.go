@@ -36,6 +36,7 @@ func newFixture(noExecuteOff bool) *fixture {
 	span := abi.Extent{Base: ramBase, Size: ramPages * abi.PageSize}
 	m.Init(Config{
 		Span:         span,
+		Devices:      []abi.Extent{{Base: devicePage, Size: abi.PageSize}},
 		Direct:       unsafe.Pointer(&ram[0]),
 		Template:     ramBase,
 		FrameTable:   ramBase + abi.PageSize,
@@ -45,7 +46,6 @@ func newFixture(noExecuteOff bool) *fixture {
 		CleanCode:    func(unsafe.Pointer) {},
 	})
 	m.Own(free)
-	m.OwnDevice(devicePage)
 	return m
 }
 

@@ -82,7 +82,7 @@ func (e *mapper) mapPhysical(page abi.Physical, target mapping, pages uint32) (u
 		held = holdsWrite
 	}
 	for i := range pages {
-		if !e.ownsRAM(page) && !e.ownsDevice(page) {
+		if !e.ownsRAM(page) && e.deviceFrame(page) == nil {
 			return i, abi.NotMapped
 		}
 		frame := e.frameAt(page)

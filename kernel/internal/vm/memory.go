@@ -16,8 +16,6 @@ import (
 	"github.com/manx-os/manx/internal/bare/paging"
 )
 
-const maxDevicePages = abi.MaxDevices + 1 // and the clock
-
 // Config describes RAM to Init. In ascending order it holds:
 //
 //	| image | root tasks | frame table | sigma0's frames ->   <- kernel | Reserve |
@@ -27,6 +25,8 @@ type Config struct {
 	// Span runs from the first byte of RAM to the last, with any holes. It is at
 	// most handover.MaxSpan long.
 	Span abi.Extent
+	// Devices are the pages of registers that sigma0 owns. None is RAM, but some may lie within Span.
+	Devices []abi.Extent
 	// Direct is where the kernel sees Span.Base.
 	Direct unsafe.Pointer
 	// FrameTable is RAM for FrameTableSize bytes.
@@ -58,8 +58,6 @@ type Memory struct {
 
 	owned      [abi.MaxExtents + 2]abi.Extent // sigma0's RAM
 	ownedCount int
-	devices    [maxDevicePages]abi.Physical
-	deviceUsed int
 	unclaimed  uint64
 
 	free        freeLists
@@ -113,17 +111,27 @@ type frame struct {
 }
 
 // FrameTableSize returns the memory that Init needs for a span, in whole pages.
-func FrameTableSize(span abi.Extent) uint64 {
-	return uint64(abi.Address(frameCount(span) * uint64(unsafe.Sizeof(frame{}))).PageUp())
+func FrameTableSize(span abi.Extent, devices []abi.Extent) uint64 {
+	return uint64(abi.Address(frameCount(span, devices) * uint64(unsafe.Sizeof(frame{}))).PageUp())
 }
 
-func frameCount(span abi.Extent) uint64 { return span.Size/abi.PageSize + maxDevicePages }
+func frameCount(span abi.Extent, devices []abi.Extent) uint64 {
+	for _, registers := range devices {
+		span.Size += registers.Size
+	}
+	return span.Size / abi.PageSize
+}
 
-// Init prepares m. Sigma0 owns nothing yet.
+// Init prepares m. Sigma0 owns no RAM yet.
 func (m *Memory) Init(config Config) {
 	m.Config = config
-	m.frames = unsafe.Slice((*frame)(m.Pointer(config.FrameTable)), frameCount(config.Span))
+	m.frames = unsafe.Slice((*frame)(m.Pointer(config.FrameTable)), frameCount(config.Span, config.Devices))
 	clear(m.frames)
+	for _, registers := range m.Devices {
+		for page := registers.Base; page < registers.End(); page += abi.PageSize {
+			m.frameAt(page).use = device
+		}
+	}
 	m.free.lowest = m.idOf(config.Reserve.End())
 	template := (*paging.Table)(m.Pointer(config.Template))
 	for slot := paging.RootLevel.Slot(paging.KernelStart); slot < paging.Slots; slot++ {
@@ -157,16 +165,6 @@ func (m *Memory) OwnFilled(ram abi.Extent) {
 // DisownLast takes back the last run given. Mappings of it stay.
 func (m *Memory) DisownLast() { m.ownedCount-- }
 
-// OwnDevice gives sigma0 the page that holds a device's registers.
-func (m *Memory) OwnDevice(registers abi.Physical) {
-	page := registers &^ (abi.PageSize - 1)
-	if !m.ownsDevice(page) {
-		m.devices[m.deviceUsed] = page
-		m.deviceUsed++
-		m.frameAt(page).use = device
-	}
-}
-
 // Unclaimed returns how many frames neither sigma0 nor the kernel has put to use.
 func (m *Memory) Unclaimed() uint64 { return m.unclaimed }
 
@@ -178,15 +176,6 @@ func (m *Memory) claim(f *frame, u use) {
 func (m *Memory) ownsRAM(page abi.Physical) bool {
 	for _, ram := range m.owned[:m.ownedCount] {
 		if uint64(page-ram.Base) < ram.Size {
-			return true
-		}
-	}
-	return false
-}
-
-func (m *Memory) ownsDevice(page abi.Physical) bool {
-	for _, owned := range m.devices[:m.deviceUsed] {
-		if owned == page {
 			return true
 		}
 	}
@@ -213,10 +202,14 @@ func (m *Memory) frameAt(page abi.Physical) *frame {
 	return m.deviceFrame(page)
 }
 
+// deviceFrame returns the frame of a page of Devices, or nil.
 func (m *Memory) deviceFrame(page abi.Physical) *frame {
-	i := 0
-	for m.devices[i] != page {
-		i++
+	first := m.Span.Size / abi.PageSize
+	for _, registers := range m.Devices {
+		if offset := uint64(page - registers.Base); offset < registers.Size {
+			return &m.frames[first+offset/abi.PageSize]
+		}
+		first += registers.Size / abi.PageSize
 	}
-	return &m.frames[len(m.frames)-maxDevicePages+i]
+	return nil
 }

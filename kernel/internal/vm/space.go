@@ -67,6 +67,7 @@ const noneUsed = paging.Slots/2 - 1
 
 // findLeaf returns the leaf table for a user address, or 0.
 func (m *Memory) findLeaf(s *Space, address abi.Address) frameID {
+	address &= 1<<47 - 1 // so that not even speculation walks the kernel's half
 	id := s.root
 	for shift := paging.RootLevel.Shift(); shift > abi.PageShift; shift -= paging.SlotBits {
 		entry := m.table(id)[address>>(shift&63)%paging.Slots]

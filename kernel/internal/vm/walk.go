@@ -95,8 +95,8 @@ func (m *Memory) Unmap(s *Space, r Range, lost abi.Rights, scope abi.Scope, step
 
 // unmapPhysical is Unmap for sigma0, which cannot lose its own holdings.
 func (e *edit) unmapPhysical(r Range, lost abi.Rights) abi.Address {
-	for _, page := range e.devices[:e.deviceUsed] {
-		if r.Start <= abi.Address(page) && abi.Address(page) < r.End {
+	for _, registers := range e.Devices {
+		for page := max(registers.Base, abi.Physical(r.Start)); page < min(registers.End(), abi.Physical(r.End)); page += abi.PageSize {
 			e.restrictDerived(none, e.frameAt(page), lost)
 		}
 	}

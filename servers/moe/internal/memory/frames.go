@@ -16,6 +16,8 @@ import (
 const (
 	// FrameWindowSize is the part of abi.BootInfo.Window that is for frames.
 	FrameWindowSize = abi.WindowSize / 2
+	// DeviceWindowSize is the part after that, for registers: they can lie far beyond RAM.
+	DeviceWindowSize = 1 << 30
 
 	// chunkPages is how many frames Moe takes from sigma0 at a time. It takes the
 	// lowest first and no more than it needs, since the kernel grows from the top
@@ -34,9 +36,10 @@ const (
 
 // Frames is the allocator of physical frames.
 type Frames struct {
-	kernel microkernel.Calls
-	self   abi.Cap
-	window abi.Address
+	kernel           microkernel.Calls
+	self             abi.Cap
+	window           abi.Address
+	deviceWindowUsed uint64
 
 	untaken     [abi.MaxExtents]abi.Extent // what sigma0 has not been asked for yet
 	base        abi.Physical               // of the frame with index 0

@@ -28,6 +28,8 @@ type Store struct {
 
 	// taken says that sigma0 has mapped a ROM or Device store: Moe asks at first use.
 	taken bool
+	// registers is where Moe holds a Device store.
+	registers abi.Address
 	// sealed says that some page of the table has been made code or mixed.
 	sealed     bool
 	lastSealed abi.Extent // of a ROM store
@@ -90,7 +92,7 @@ func (s *Store) fixedFrame(page uint64) abi.Physical {
 // flexpage describes frames of this store, as Moe holds them.
 func (s *Store) flexpage(run abi.Extent, rights abi.Rights) abi.Flexpage {
 	if s.kind == Device {
-		return abi.IO(s.frames().address(run.Base), pagesIn(run), rights)
+		return abi.IO(s.registers+abi.Address(run.Base-s.fixed.Base), pagesIn(run), rights)
 	}
 	return abi.Memory(s.frames().address(run.Base), pagesIn(run), rights)
 }
@@ -100,12 +102,21 @@ func (s *Store) takeFixed() abi.Status {
 	if s.taken || s.fixed.Size == 0 {
 		return abi.OK
 	}
-	if s.fixed.End() > FrameWindowSize {
+	if f := s.frames(); s.kind == Device && s.fixed.Size <= DeviceWindowSize-f.deviceWindowUsed {
+		s.registers = f.window + FrameWindowSize + abi.Address(f.deviceWindowUsed)
+		f.deviceWindowUsed += s.fixed.Size
+	} else if s.kind == Device || s.fixed.End() > FrameWindowSize {
 		return abi.OutOfRange
 	}
 	status := s.frames().kernel.Take(s.fixed.Base, s.flexpage(s.fixed, abi.ReadWriteExecute))
 	s.taken = status == abi.OK
 	return status
+}
+
+// Registers returns where Moe itself can use a Device store.
+func (s *Store) Registers() (abi.Address, abi.Status) {
+	status := s.takeFixed()
+	return s.registers, status
 }
 
 // IsResident reports whether resolving a page for reading takes no new frame.

@@ -23,8 +23,8 @@ type Calls interface {
 	// CreateGate is CreateWatchedGate for abi.Revocation.
 	CreateGate(factory, inbox abi.Cap, label abi.Label) (abi.Cap, abi.Status)
 	CreateFactory(parent abi.Cap, quota uint64, ceiling abi.Priority) (abi.Cap, abi.Status)
-	// CreateInterrupt is CreateIRQ and AttachLine.
-	CreateInterrupt(factory abi.Cap, line abi.Line) (abi.Cap, abi.Status)
+	// CreateInterrupt is CreateIRQ and AttachLine, or AttachEdge.
+	CreateInterrupt(factory abi.Cap, line abi.Line, edge bool) (abi.Cap, abi.Status)
 	FactoryUsage(factory abi.Cap) (abi.Usage, abi.Status)
 	Charge(factory abi.Cap, size int64) abi.Status
 	Identify(c, inbox abi.Cap) (abi.Identity, abi.Status)
@@ -78,12 +78,17 @@ func (*Real) CreateFactory(parent abi.Cap, quota uint64, ceiling abi.Priority) (
 }
 
 // CreateInterrupt implements Calls.
-func (r *Real) CreateInterrupt(factory abi.Cap, line abi.Line) (abi.Cap, abi.Status) {
+func (r *Real) CreateInterrupt(factory abi.Cap, line abi.Line, edge bool) (abi.Cap, abi.Status) {
 	irq, status := abi.CreateIRQ(factory, abi.NoCap, 0)
 	if status != abi.OK {
 		return abi.NoCap, status
 	}
-	if status = abi.AttachLine(r.Boot.Platform, irq, line); status != abi.OK {
+	if edge {
+		status = abi.AttachEdge(r.Boot.Platform, irq, line)
+	} else {
+		status = abi.AttachLine(r.Boot.Platform, irq, line)
+	}
+	if status != abi.OK {
 		r.Destroy(irq)
 		return abi.NoCap, status
 	}

@@ -15,8 +15,9 @@ type Roots struct {
 	ROM       proto.NamespaceClient
 	Log       proto.LogClient
 	Bus       proto.BusClient
+	PCI       proto.PCIClient
 	Clock     proto.DeviceClient // NoCap if the board has none
-	// Regions manages the part of Moe's own window that is not for frames.
+	// Regions manages the part of Moe's own window that is not for frames or registers.
 	Regions proto.RegionMapClient
 }
 
@@ -39,6 +40,10 @@ func (s *Server) Init(m microkernel.Calls, boot *abi.BootInfo, inbox abi.Cap, to
 	if status == abi.OK {
 		s.bus.enlist(&s.root, &s.bus)
 		roots.Bus.Cap, status = s.bus.newGate()
+	}
+	if status == abi.OK {
+		s.pci.enlist(&s.root, &s.pci)
+		roots.PCI.Cap, status = s.pci.newGate()
 	}
 	if status == abi.OK && boot.Clock.Line != 0 {
 		s.clock.hardware = &boot.Clock
@@ -91,7 +96,7 @@ func (s *Server) initLog() (abi.Cap, abi.Status) {
 
 func (s *Server) initOwnRegions() (abi.Cap, abi.Status) {
 	window := uint64(s.boot.Window)
-	m, status := s.root.newRegionMap(s.boot.Task, span{window + memory.FrameWindowSize, window + abi.WindowSize})
+	m, status := s.root.newRegionMap(s.boot.Task, span{window + memory.FrameWindowSize + memory.DeviceWindowSize, window + abi.WindowSize})
 	if status != abi.OK {
 		return abi.NoCap, status
 	}

@@ -36,13 +36,21 @@ func (b *bus) Registers(r *proto.Request, index uint32) (proto.DataspaceClient, 
 	if status != abi.OK {
 		return proto.DataspaceClient{}, 0, status
 	}
-	return b.parts[index].registersOf(device, b.owner)
+	return registersOf(device.Extent, &b.parts[index].registers, b.owner)
 }
 
 func (b *bus) Interrupt(r *proto.Request, index uint32) (proto.Ref, abi.Status) {
+	return b.interrupt(r, index, false)
+}
+
+func (b *bus) EdgeInterrupt(r *proto.Request, index uint32) (proto.Ref, abi.Status) {
+	return b.interrupt(r, index, true)
+}
+
+func (b *bus) interrupt(r *proto.Request, index uint32, edge bool) (proto.Ref, abi.Status) {
 	device, status := b.device(r, index)
 	if status != abi.OK {
 		return proto.Ref{}, status
 	}
-	return b.parts[index].interruptOf(device, b.owner)
+	return b.parts[index].interruptOf(device.Line, edge, b.owner)
 }

@@ -10,18 +10,19 @@ import (
 // when it is first asked for.
 type deviceParts struct{ registers, interrupt abi.Cap }
 
-func (p *deviceParts) registersOf(device *abi.Device, root *allocator) (proto.DataspaceClient, uint64, abi.Status) {
+// registersOf returns the dataspace of some registers, which is kept at made.
+func registersOf(registers abi.Extent, made *abi.Cap, root *allocator) (proto.DataspaceClient, uint64, abi.Status) {
 	status := abi.OK
-	if p.registers == abi.NoCap {
-		p.registers, status = root.newFixedDataspace(memory.Device, device.Extent)
+	if *made == abi.NoCap {
+		*made, status = root.newFixedDataspace(memory.Device, registers)
 	}
-	return proto.DataspaceClient{Cap: p.registers}.WithRights(abi.ReadWrite), uint64(device.Base) % abi.PageSize, status
+	return proto.DataspaceClient{Cap: *made}.WithRights(abi.ReadWrite), uint64(registers.Base) % abi.PageSize, status
 }
 
-func (p *deviceParts) interruptOf(device *abi.Device, root *allocator) (proto.Ref, abi.Status) {
+func (p *deviceParts) interruptOf(line abi.Line, edge bool, root *allocator) (proto.Ref, abi.Status) {
 	status := abi.OK
 	if p.interrupt == abi.NoCap {
-		p.interrupt, status = root.shared.kernel.CreateInterrupt(root.factory, device.Line)
+		p.interrupt, status = root.shared.kernel.CreateInterrupt(root.factory, line, edge)
 	}
 	return proto.Ref{Cap: p.interrupt}.WithRights(abi.ReadWrite | abi.Serve), status
 }
@@ -31,6 +32,11 @@ type peripheral struct {
 	object
 	hardware *abi.Peripheral
 	parts    deviceParts
+
+	// The rest is for a PCI function.
+	bars        []abi.Extent
+	barCaps     [len(abi.PCIFunction{}.BARs)]abi.Cap
+	messageLine abi.Line // in place of the hardware's line, unless 0
 }
 
 func (p *peripheral) dispatch(r *proto.Request) { proto.DispatchDevice(r, p) }
@@ -52,14 +58,24 @@ func (p *peripheral) Registers(r *proto.Request) (proto.DataspaceClient, uint64,
 	if status := checkPart(r, p.hardware.Size != 0); status != abi.OK {
 		return proto.DataspaceClient{}, 0, status
 	}
-	return p.parts.registersOf(&p.hardware.Device, p.owner)
+	return registersOf(p.hardware.Extent, &p.parts.registers, p.owner)
+}
+
+func (p *peripheral) BAR(r *proto.Request, number uint8) (proto.DataspaceClient, uint64, abi.Status) {
+	if status := checkPart(r, int(number) < len(p.bars) && p.bars[number].Size != 0); status != abi.OK {
+		return proto.DataspaceClient{}, 0, status
+	}
+	return registersOf(p.bars[number], &p.barCaps[number], p.owner)
 }
 
 func (p *peripheral) Interrupt(r *proto.Request) (proto.Ref, abi.Status) {
-	if status := checkPart(r, p.hardware.Line != 0); status != abi.OK {
+	if status := checkPart(r, p.hardware.Line != 0 || p.messageLine != 0); status != abi.OK {
 		return proto.Ref{}, status
 	}
-	return p.parts.interruptOf(&p.hardware.Device, p.owner)
+	if p.messageLine != 0 {
+		return p.parts.interruptOf(p.messageLine, true, p.owner)
+	}
+	return p.parts.interruptOf(p.hardware.Line, false, p.owner)
 }
 
 func (p *peripheral) ReadPort(r *proto.Request, port abi.Port) (uint8, abi.Status) {

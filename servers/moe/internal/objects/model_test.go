@@ -196,7 +196,7 @@ func (m *model) CreateFactory(abi.Cap, uint64, abi.Priority) (abi.Cap, abi.Statu
 	return m.create(abi.Identity{Kind: abi.ObjectFactory}), abi.OK
 }
 
-func (m *model) CreateInterrupt(abi.Cap, abi.Line) (abi.Cap, abi.Status) {
+func (m *model) CreateInterrupt(abi.Cap, abi.Line, bool) (abi.Cap, abi.Status) {
 	return m.create(abi.Identity{Kind: abi.ObjectIRQ}), abi.OK
 }
 

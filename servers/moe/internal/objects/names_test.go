@@ -6,6 +6,7 @@ import (
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/proto"
+	"github.com/manx-os/manx/servers/moe/internal/memory"
 )
 
 func TestNamespace(t *testing.T) {
@@ -65,7 +66,7 @@ func TestBus(t *testing.T) {
 	made, offset, status := b.o().Registers(b.r(), 0)
 	registers := receive[dataspace](s, made, status)
 	pages, status := registers.o().Map(registers.r(), 0, 1, abi.ReadWrite)
-	if s.want(abi.OK, status); pages != abi.IO(s.window()+deviceBase, 1, abi.ReadWrite) || offset != 0x200 {
+	if s.want(abi.OK, status); pages != abi.IO(s.window()+memory.FrameWindowSize, 1, abi.ReadWrite) || offset != 0x200 {
 		t.Errorf("the registers are %+v at offset %#x", pages, offset)
 	}
 	s.want(abi.Denied, statusOf(registers.o().Map(registers.r(), 0, 1, abi.ReadExecute)))

@@ -1,5 +1,5 @@
 // Package objects implements Moe's protocols: allocators, dataspaces, region maps,
-// namespaces, logs and the bus.
+// namespaces, logs and devices.
 //
 // Each object is a gate with a label that is never used again. Moe finds the object by
 // that label, so a capability to a freed object finds nothing. Moe keeps no capability to
@@ -34,6 +34,7 @@ type Server struct {
 	root    allocator
 	bus     bus
 	clock   peripheral
+	pci     pciBus
 	console console
 	batch   mapBatch
 }

@@ -2,18 +2,27 @@ package board
 
 import "github.com/manx-os/manx/abi"
 
-// Wiring says where the kernel's own devices are. On a PC they do not move.
-type Wiring struct{}
+// Wiring says where the kernel's own devices are.
+type Wiring struct {
+	IOAPIC abi.Physical
+	// Writing PowerValue to PowerPort, unless that is 0, turns the machine off.
+	PowerPort  Port
+	PowerValue uint16
+}
 
-// The interrupt controllers' addresses after reset.
+// LocalAPIC is where each processor finds its own.
+const LocalAPIC abi.Physical = 0xfee0_0000
+
+// The lines are the I/O APIC's pins, and then one for the messages of each PCI function.
 const (
-	IOAPIC    abi.Physical = 0xfec0_0000
-	LocalAPIC abi.Physical = 0xfee0_0000
+	PinLines    = 24
+	Lines       = PinLines + abi.MaxPCIFunctions
+	VectorLine0 = 33
 )
 
 // KernelDevices returns the registers that the kernel needs mapped.
-func (*Description) KernelDevices() [2]abi.Extent {
-	return [...]abi.Extent{{Base: IOAPIC, Size: abi.PageSize}, {Base: LocalAPIC, Size: abi.PageSize}}
+func (d *Description) KernelDevices() [2]abi.Extent {
+	return [...]abi.Extent{{Base: d.IOAPIC, Size: abi.PageSize}, {Base: LocalAPIC, Size: abi.PageSize}}
 }
 
 // The local APIC's timer (Intel SDM vol. 3, 11.5.4), which boot measures and the kernel uses.
@@ -23,7 +32,7 @@ const (
 	APICCurrentCount = 0x390
 	APICMasked       = 1 << 16 // in the I/O APIC too
 	// APICSpurious is a vector whose low four bits are set, as older processors force them.
-	APICSpurious = 0x4f
+	APICSpurious = 0x6f
 )
 
 // OpenLocalAPIC enables this processor's APIC, with its timer undivided and masked.
@@ -45,7 +54,23 @@ func (p Port) Read() uint8 { return inb(p) }
 // Write writes a byte to the port.
 func (p Port) Write(value uint8) { outb(p, value) }
 
+// AccessPort writes a byte to a port, or else reads one.
+func AccessPort(port abi.Port, write bool, value uint8) uint8 {
+	if write {
+		Port(port).Write(value)
+		return 0
+	}
+	return Port(port).Read()
+}
+
+// ReadMSR reads a model-specific register.
+func ReadMSR(register uint32) uint64
+
+// WriteMSR writes one.
+func WriteMSR(register uint32, value uint64)
+
 func inb(port Port) uint8
+func outw(port Port, value uint16)
 func outb(port Port, value uint8)
 func tripleFault()
 
@@ -82,8 +107,11 @@ func (*Board) WriteSerial(p []byte) {
 
 // PowerOff stops the machine once the serial port has drained. Without ACPI there
 // is only the reset, at which QEMU's -no-reboot ends it.
-func (*Board) PowerOff() {
+func (b *Board) PowerOff() {
 	for uartLSR.Read()&lsrAllSent == 0 {
+	}
+	for b.PowerPort != 0 {
+		outw(b.PowerPort, b.PowerValue)
 	}
 	tripleFault()
 }

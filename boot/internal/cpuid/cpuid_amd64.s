@@ -1,9 +1,9 @@
 #include "textflag.h"
 
-// func cpuid(function uint32, results *[4]uint32)
+// func cpuid(function, subfunction uint32, results *[4]uint32)
 TEXT ·cpuid(SB), NOSPLIT, $0-16
 	MOVL	function+0(FP), AX
-	XORL	CX, CX
+	MOVL	subfunction+4(FP), CX
 	CPUID
 	MOVQ	results+8(FP), DI
 	MOVL	AX, (DI)

@@ -1,0 +1,47 @@
+//go:build long
+
+package machines_test
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/manx-os/manx/test/internal/harness"
+)
+
+// underKVM names --accel kvm everywhere, which fails where it would have to emulate.
+const underKVM = `
+run() { manx run --accel kvm "$@"; }
+run ./table1 2>/dev/null
+run --nx=off ./table1
+
+busybox mkdir shared
+busybox dd if=/dev/urandom of=shared/in bs=1M count=4 2>/dev/null
+run --rwdir shared busybox cp shared/in shared/out
+busybox cmp shared/in shared/out && echo copied
+
+echo served >shared/page
+busybox httpd -p 127.0.0.1:8000 -h shared
+run --net host:8000 busybox wget -qO- http://192.0.2.1:8000/page
+manx run --accel kvm --publish 8001:80 busybox httpd -f -p 80 -h shared &
+until busybox wget -qO- http://127.0.0.1:8001/page 2>/dev/null; do busybox sleep 1; done
+kill $!
+
+run --cpus 2 busybox sh -c 'busybox nproc; for n in 0 1; do busybox taskset -c $n busybox cmp shared/in shared/out && echo same & done; wait'
+manx boot --accel kvm "$@" pci.lua edudriver
+`
+
+func TestUnderKVM(t *testing.T) {
+	harness.Each(t, func(t *testing.T, a harness.Arch) {
+		folder := t.TempDir()
+		for name, path := range map[string]string{
+			"table1": table1(t, a), "edudriver": a.Go(t, example(t, "pci/edudriver")), "pci.lua": example(t, "pci/system.lua"),
+		} {
+			check(t, os.WriteFile(filepath.Join(folder, name), []byte(readFile(t, path)), 0o755))
+		}
+		want := table("", "killed") + table("", "vulnerable") + "copied\nserved\nserved\n2\nsame\nsame\n" + factorials
+		a.WithKVM(t, folder, "set -- "+strings.Join(withCard(a), " ")+underKVM).Expect(t, 0, want)
+	})
+}
