@@ -184,4 +184,9 @@ TEST(comparing_resources)
 		return; /* This Linux was built without it. */
 	CHECK(syscall(SYS_kcmp, me, me, KCMP_FILE, one, dup(one)) == 0 && syscall(SYS_kcmp, me, me, KCMP_FILE, one, eventfd(0, 0)) > 0);
 	CHECK(exited(CHILD(CHECK(syscall(SYS_kcmp, me, getpid(), KCMP_VM, 0, 0) > 0)), 0));
+	struct kcmp_epoll_slot slot = {epoll_create(1), eventfd(0, 0), 0};
+	CHECK(epoll_ctl(slot.efd, EPOLL_CTL_ADD, slot.tfd, &(struct epoll_event){EPOLLIN}) == 0);
+	CHECK(syscall(SYS_kcmp, me, me, KCMP_EPOLL_TFD, dup(slot.tfd), &slot) == 0 && syscall(SYS_kcmp, me, me, KCMP_EPOLL_TFD, one, &slot) > 0);
+	slot.toff = 1;
+	FAILS(syscall(SYS_kcmp, me, me, KCMP_EPOLL_TFD, one, &slot), ENOENT);
 }

@@ -128,6 +128,8 @@ TEST(a_segment_outlasts_its_removal)
 	CHECK(status.shm_perm.mode == (SHM_DEST | SHM_LOCKED | 0600) && status.shm_nattch == 1 && status.shm_segsz == 5000);
 	CHECK(shmctl(0, IPC_INFO, (void *)&limits) >= 0 && limits.shmmin == 1 && shmdt(at) == 0);
 	FAILS(shmctl(id, IPC_STAT, &status), EINVAL);
+	if (sizeof(long) == 8) /* A 32-bit program is told no more than INT_MAX. */
+		FAILS(shmget(IPC_PRIVATE, limits.shmmax + 1, 0600), EINVAL);
 }
 
 static mqd_t new_queue(int flags, struct mq_attr *attributes)

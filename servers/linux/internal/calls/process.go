@@ -6,8 +6,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/servers/linux/internal/events"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
+	"github.com/manx-os/manx/servers/linux/internal/sysv"
 )
 
 const processSubject = "Processes and threads"
@@ -36,8 +38,7 @@ var processCalls = []Call{
 	{Number: unix.SYS_GETSID, Name: "getsid", Args: "n", Handler: sysGetsid},
 	{Number: unix.SYS_SETSID, Name: "setsid", Handler: sysSetsid},
 	{Number: unix.SYS_PIDFD_OPEN, Name: "pidfd_open", Args: "n x", Handler: sysPidfdOpen, Limits: "No `PIDFD_THREAD`."},
-	{Number: unix.SYS_KCMP, Name: "kcmp", Args: "n n n l l", Handler: sysKcmp,
-		Limits: "No `KCMP_EPOLL_TFD`: EOPNOTSUPP. What differs has no order: 3."},
+	{Number: unix.SYS_KCMP, Name: "kcmp", Args: "n n n l l", Handler: sysKcmp, Limits: "What differs has no order: 3."},
 	{Number: unix.SYS_PIDFD_GETFD, Name: "pidfd_getfd", Args: "fd n x", Handler: sysPidfdGetfd},
 }
 
@@ -242,7 +243,8 @@ func sysKcmp(t *process.Thread, a *Args) (int, error) {
 	case kind > inEpoll:
 		return 0, unix.EINVAL
 	case kind == inEpoll:
-		return 0, unix.EOPNOTSUPP
+		same, err := isWatchedFile(t, one, oneFD, other, a[4])
+		return unordered * oneIf(!same), err
 	case kind == sameFile:
 		f, err := one.Files.GetAny(oneFD)
 		g, otherErr := other.Files.GetAny(otherFD)
@@ -251,7 +253,31 @@ func sysKcmp(t *process.Thread, a *Args) (int, error) {
 	same := [...]bool{
 		sameMemory: one.Memory == other.Memory, sameTable: one.Files == other.Files,
 		sameFolders: one.FS == other.FS, sameHandlers: one.Process.Actions() == other.Process.Actions(),
-		sameIO: one == other, sameUndoList: one.Process == other.Process,
+		sameIO:       true, // Two that have none count as the same, and no thread has an I/O context.
+		sameUndoList: one.Process == other.Process || !sysv.HasUndo(int(one.Process.ID)) && !sysv.HasUndo(int(other.Process.ID)),
 	}
 	return unordered * oneIf(!same[kind]), nil
+}
+
+// isWatchedFile reports whether a descriptor of one's is the file in the entry of
+// other's epoll that a struct kcmp_epoll_slot names.
+func isWatchedFile(t, one *process.Thread, fd int, other *process.Thread, slotAt Arg) (bool, error) {
+	slot, err := fetch[struct{ Epoll, Target, Index uint32 }](t, slotAt)
+	if err != nil {
+		return false, err
+	}
+	f, err := one.Files.GetAny(fd)
+	epollFile, otherErr := other.Files.GetAny(int(slot.Epoll))
+	if err := cmp.Or(err, otherErr); err != nil {
+		return false, err
+	}
+	epoll, ok := epollFile.Ops.(*events.Epoll)
+	if !ok {
+		return false, unix.EINVAL
+	}
+	watched := epoll.WatchedAs(int(slot.Target))
+	if uint64(slot.Index) >= uint64(len(watched)) {
+		return false, unix.ENOENT
+	}
+	return watched[slot.Index] == f, nil
 }

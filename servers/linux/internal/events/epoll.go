@@ -1,6 +1,7 @@
 package events
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"unsafe"
@@ -82,6 +83,17 @@ func (e *Epoll) Change(c vfs.Caller, op, fd int, f *vfs.File, event unix.EpollEv
 		existing.set(c, event)
 	}
 	return nil
+}
+
+// WatchedAs returns the files that were added under a descriptor, by their inodes.
+func (e *Epoll) WatchedAs(fd int) (files []*vfs.File) {
+	for key := range e.interests {
+		if key.fd == fd {
+			files = append(files, key.file)
+		}
+	}
+	slices.SortFunc(files, func(f, g *vfs.File) int { return cmp.Compare(f.Node.Inode, g.Node.Inode) })
+	return files
 }
 
 func (e *Epoll) add(c vfs.Caller, key interestKey, inner *Epoll, event unix.EpollEvent) error {

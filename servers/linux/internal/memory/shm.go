@@ -19,11 +19,8 @@ type Segment struct {
 // NewSegment returns size bytes of zeroes. Its key and identifier are what
 // /proc/PID/maps shows.
 func NewSegment(size uint64, key int32, id int) (*Segment, error) {
-	switch {
-	case size == 0 || size > uint64(abi.UserEnd):
+	if size == 0 || size > uint64(system.cache.fileLimit)*PageSize { // That is what SHMMAX reads as.
 		return nil, unix.EINVAL
-	case size/PageSize > uint64(system.cache.fileLimit):
-		return nil, unix.ENOMEM
 	}
 	o := newAnonymousObject(int64(Address(size).PageUp()))
 	o.limited = true // It outlives its users, so killing them would free nothing.

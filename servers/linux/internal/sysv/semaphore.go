@@ -244,6 +244,9 @@ func (s *semaphoreSet) dropAdjustments(pid int) {
 	vfs.OpenBudget.Refund(s.costOfAdjustments())
 }
 
+// HasUndo reports whether a process has used SEM_UNDO on a set that still exists.
+func HasUndo(pid int) bool { return adjusted[pid] != nil }
+
 // ProcessEnded undoes what a process did with SEM_UNDO.
 func ProcessEnded(pid int) {
 	for s := range adjusted[pid] {
