@@ -22,7 +22,10 @@ http {
 END
 /usr/sbin/nginx -e /tmp/nginx.log -c /tmp/nginx.conf
 redis-server --daemonize yes --logfile /tmp/redis.log --pidfile /tmp/redis.pid
-until redis-cli ping >/dev/null 2>&1; do sleep 0.1; done
+until redis-cli ping >/dev/null 2>&1; do
+	case $(cat /tmp/redis.log 2>&1) in *exit*) cat /tmp/redis.log >&2; exit 1 ;; esac
+	sleep 0.1
+done
 
 curl -sS http://localhost:8081/
 curl -sS 'http://[::1]:8080/large' | cmp - www/large

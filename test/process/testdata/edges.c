@@ -97,6 +97,15 @@ TEST(proc_and_sys)
 #endif
 }
 
+/* Redis asks this before it trusts fork. */
+TEST(a_forked_page_shows_as_shared)
+{
+	volatile char *page = mmap(0, 4096, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	CHECK(madvise((void *)page, 4096, MADV_FREE) == 0);
+	*page = 1;
+	CHECK(exited(CHILD(CHECK(atoi(strstr(contents("/proc/%d/smaps_rollup", getpid()), "Shared_Dirty:") + 13) > 0)), 0));
+}
+
 static char folder[] = "/dev/shm/edgesXXXXXX";
 
 static void enter_folder(void) { CHECK(mkdtemp(folder) && chdir(folder) == 0); }

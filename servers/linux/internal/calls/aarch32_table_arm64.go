@@ -28,7 +28,7 @@ shmget shmat shmdt semget semop semtimedop msgget msgsnd
 mq_open mq_unlink mq_timedsend mq_timedreceive mq_notify mq_getsetattr
 
 fork vfork clone clone3 execve execveat exit exit_group wait4 waitid unshare prctl ptrace set_tid_address rseq
-getpid getppid gettid getpgid setpgid getpgrp getsid setsid pidfd_open pidfd_getfd capget capset
+getpid getppid gettid getpgid setpgid getpgrp getsid setsid pidfd_open pidfd_getfd kcmp capget capset
 futex set_robust_list get_robust_list setrlimit getrusage times
 sched_yield getpriority setpriority ioprio_get ioprio_set sched_getscheduler sched_setscheduler sched_getparam
 sched_setparam sched_getattr sched_setattr sched_get_priority_min sched_get_priority_max sched_rr_get_interval

@@ -57,6 +57,7 @@ func (s *Space) discard(start, end Address, advice int) error {
 			return unix.EINVAL
 		}
 	}
+	s.thrifty = s.thrifty || advice == unix.MADV_FREE
 	s.discardPages(start, end)
 	return nil
 }

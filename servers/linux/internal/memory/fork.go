@@ -28,7 +28,7 @@ func (s *Space) Fork() (*Space, error) {
 	}
 	// Another thread could go on writing between one copy and the next. Shared pages
 	// all show one moment: it stops at its first store to one that has lost Write.
-	eager := hot <= eagerCopyLimit && s.refs == 1
+	eager := hot <= eagerCopyLimit && s.refs == 1 && !s.thrifty
 	for m := range s.mappings.all() {
 		if m.has(notInherited) {
 			continue

@@ -24,8 +24,9 @@ type MappingInfo struct {
 	// File is set where the mapping shows a file, not anonymous memory.
 	File                         bool
 	Locked, GrowsDown, NotDumped bool
-	// Resident pages are in memory and in use; Private are the anonymous ones among them.
-	Resident, Private int
+	// Resident pages are in memory and in use; Private are the anonymous ones among
+	// them, and Forked those of these that another process still shares.
+	Resident, Private, Forked int
 }
 
 // Mappings yields the space's mappings in ascending order.
@@ -41,6 +42,11 @@ func (s *Space) Mappings() iter.Seq[MappingInfo] {
 			for g, pages := range s.groupsIn(m.start, m.end) {
 				info.Private += (pages & g.private).count()
 				info.Resident += (pages & (g.private | g.ofFiles)).count()
+				for slot := range (pages & g.private &^ g.writable).slots() {
+					if g.frames[slot].info().refs > 1 {
+						info.Forked++
+					}
+				}
 			}
 			if !yield(info) {
 				return

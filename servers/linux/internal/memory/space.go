@@ -24,6 +24,9 @@ type Space struct {
 	serial uint64 // larger for younger spaces
 	// killed is set once the space's memory has been taken away.
 	killed bool
+	// thrifty is set by MADV_FREE, and has a fork share every page. On AArch64, Redis
+	// refuses to start unless it sees such a page shared with its child.
+	thrifty bool
 
 	mappings    tree[mapping]
 	groups      tree[pageGroup]

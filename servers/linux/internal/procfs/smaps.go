@@ -12,7 +12,7 @@ import (
 func detailedMaps(space *memory.Space) (b []byte) {
 	for m := range space.Mappings() {
 		b = appendSizes(m.AppendLine(b), size{"Size", int((m.End - m.Start) / memory.PageSize)}, size{"KernelPageSize", 1}, size{"MMUPageSize", 1})
-		b = appendResidence(b, m.Resident, m.Private, lockedPages(&m))
+		b = appendResidence(b, &m, lockedPages(&m))
 		b = append(b, "VmFlags: "...)
 		for _, flag := range [...]struct {
 			name string
@@ -35,9 +35,10 @@ func summedMaps(space *memory.Space) []byte {
 	all, locked := memory.MappingInfo{Name: "[rollup]"}, 0
 	for m := range space.Mappings() {
 		all.Start, all.End = cmp.Or(all.Start, m.Start), m.End
-		all.Resident, all.Private, locked = all.Resident+m.Resident, all.Private+m.Private, locked+lockedPages(&m)
+		all.Resident, all.Private, all.Forked = all.Resident+m.Resident, all.Private+m.Private, all.Forked+m.Forked
+		locked += lockedPages(&m)
 	}
-	return appendResidence(all.AppendLine(nil), all.Resident, all.Private, locked)
+	return appendResidence(all.AppendLine(nil), &all, locked)
 }
 
 func lockedPages(m *memory.MappingInfo) int {
@@ -48,11 +49,12 @@ func lockedPages(m *memory.MappingInfo) int {
 }
 
 // appendResidence tells where some pages are. The server does not count who else
-// maps a page, so Pss is Rss, and all pages of files count as shared and clean.
-func appendResidence(b []byte, resident, private, locked int) []byte {
+// maps a file's page, so Pss is Rss, and all pages of files count as shared and clean.
+func appendResidence(b []byte, m *memory.MappingInfo, locked int) []byte {
+	resident, private := m.Resident, m.Private
 	return appendSizes(b,
-		size{"Rss", resident}, size{"Pss", resident}, size{"Shared_Clean", resident - private}, size{"Shared_Dirty", 0},
-		size{"Private_Clean", 0}, size{"Private_Dirty", private}, size{"Referenced", resident}, size{"Anonymous", private},
+		size{"Rss", resident}, size{"Pss", resident}, size{"Shared_Clean", resident - private}, size{"Shared_Dirty", m.Forked},
+		size{"Private_Clean", 0}, size{"Private_Dirty", private - m.Forked}, size{"Referenced", resident}, size{"Anonymous", private},
 		size{"AnonHugePages", 0}, size{"Swap", 0}, size{"SwapPss", 0}, size{"Locked", locked})
 }
 
