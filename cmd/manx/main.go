@@ -7,10 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/oci"
 	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/internal/host/stdio"
 )
@@ -40,13 +42,15 @@ program or a system of your own on it.`,
 		SilenceUsage:  true,
 	}
 	root.SetVersionTemplate("manx {{.Version}}\n")
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
-	})
+	root.SetFlagErrorFunc(adviseHelp)
 	root.AddCommand(newRunCommand(), newBootCommand(), newImageCommand(), newCheckCommand(), newPaxtestCommand(),
 		newBenchCommand(), newDoctorCommand(), newVersionCommand(), newManualCommand())
 	checkBuiltInCommands(root)
 	return root
+}
+
+func adviseHelp(cmd *cobra.Command, err error) error {
+	return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 }
 
 // checkBuiltInCommands makes cobra's own commands refuse a wrong argument. They
@@ -71,6 +75,9 @@ func checkBuiltInCommands(root *cobra.Command) {
 }
 
 func main() {
+	if filepath.Base(os.Args[0]) == oci.Name {
+		os.Exit(runOCI())
+	}
 	err := newRootCommand().ExecuteContext(context.Background())
 	if err == nil {
 		return
@@ -78,10 +85,15 @@ func main() {
 	if status, ok := errors.AsType[exitStatus](err); ok {
 		os.Exit(int(status))
 	}
+	os.Exit(tellFailure(err))
+}
+
+// tellFailure prints an error, and returns its exit status.
+func tellFailure(err error) int {
 	messages := stdio.NewMessages(os.Stderr, func() {})
 	if runner.StatusOf(err) == runner.StatusTimeout { // A reader that has stalled must not undo the time-out.
 		messages.Hurry()
 	}
 	fmt.Fprintln(messages, "manx:", printable.Text(err.Error()))
-	os.Exit(runner.StatusOf(err))
+	return runner.StatusOf(err)
 }

@@ -163,5 +163,8 @@ func adviceOf(out outside) advice {
 	if _, ok := out.(*script); ok {
 		return scriptAdvice
 	}
+	if out.config().Contained {
+		return containerAdvice
+	}
 	return runAdvice
 }

@@ -59,7 +59,11 @@ func (h *host) giveFiles(first *process.Thread) (err error) {
 	if h.files, err = rootfs.Start(h.link, h.run, ownFiles()); err != nil {
 		return err
 	}
-	first.FS = &h.files.Context
+	if first.FS = &h.files.Context; h.run.Contained {
+		if err := h.files.Contain(first); err != nil {
+			return err
+		}
+	}
 	first.Files, err = h.files.Open(first)
 	return err
 }
@@ -78,14 +82,18 @@ func (h *host) poll() {
 // forward passes on a signal that manx has received.
 func (h *host) forward(s *hostlink.Signal) {
 	h.link.Send(new(hostlink.Signalled))
-	signal := signals.Signal(s.Number)
-	if !signal.Valid() {
-		return
+	if signals.Signal(s.Number).Valid() {
+		deliver(s, process.First(), h.files)
 	}
-	if g := process.FindGroup(process.ID(h.files.Foreground())); s.Keyboard && g != nil {
-		g.Signal(process.KernelSignal(signal))
+}
+
+// deliver sends a signal to p or, if it stands for a key, to the foreground of p's terminal.
+func deliver(s *hostlink.Signal, p *process.Process, files *rootfs.World) {
+	info := process.KernelSignal(signals.Signal(s.Number))
+	if g := process.FindGroup(process.ID(files.Foreground())); s.Keyboard && g != nil {
+		g.Signal(info)
 	} else {
-		process.First().Signal(process.KernelSignal(signal))
+		p.Signal(info)
 	}
 }
 

@@ -119,13 +119,21 @@ func start(out outside, inbox abi.Cap) error {
 		return err
 	}
 	c := out.config()
-	for _, limit := range c.Limits {
-		first.Process.InheritLimit(process.Resource(limit.Resource), unix.Rlimit{Cur: limit.Soft, Max: limit.Hard})
+	if h, ok := out.(*host); ok && c.Contained {
+		h.contain(first)
+		return nil
 	}
+	inheritLimits(first, c)
 	if err := first.Launch(c.Program, c.Args, c.Env); err != nil {
 		out.exit(explainLaunch(c.Program, err, adviceOf(out)))
 	}
 	return nil
+}
+
+func inheritLimits(t *process.Thread, c *hostlink.Config) {
+	for _, limit := range c.Limits {
+		t.Process.InheritLimit(process.Resource(limit.Resource), unix.Rlimit{Cur: limit.Soft, Max: limit.Hard})
+	}
 }
 
 func startMemory(out outside, info abi.SystemInfo) (*backing.Store, error) {
@@ -171,12 +179,7 @@ func startProcesses(out outside, setup process.Config) *process.Thread {
 	setup.ProcessEnded = func(id process.ID) { sysv.ProcessEnded(int(id)) }
 	setup.Notice = func(text string) { out.log(hostlink.TopicNotice, text) }
 	setup.Stopped = out.stopped
-	setup.Ended = func(status unix.WaitStatus) {
-		if status.Signaled() {
-			out.exit(hostlink.Exit{Signal: status.Signal()})
-		}
-		out.exit(hostlink.Exit{Status: uint8(status.ExitStatus())})
-	}
+	setup.Ended = func(status unix.WaitStatus) { out.exit(exitOf(status)) }
 	tty.GroupInSession = func(group, session int) bool {
 		g := process.FindGroup(process.ID(group))
 		return g != nil && g.Session.ID == process.ID(session)
@@ -185,7 +188,17 @@ func startProcesses(out outside, setup process.Config) *process.Thread {
 		g := process.FindGroup(process.ID(group))
 		return g == nil || g.Orphaned()
 	}
+	if c.Contained {
+		return startContained(setup, &c.Container)
+	}
 	return process.Start(setup, process.NewIdentity(c.UID, c.GID, c.Groups), signals.Set(c.IgnoredSignals))
+}
+
+func exitOf(status unix.WaitStatus) hostlink.Exit {
+	if status.Signaled() {
+		return hostlink.Exit{Signal: status.Signal()}
+	}
+	return hostlink.Exit{Status: uint8(status.ExitStatus())}
 }
 
 // explainLaunch says why the first program could not be run.

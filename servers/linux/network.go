@@ -14,7 +14,7 @@ import (
 
 // attachNetwork lets sockets ask the host's relay for what is outside the guest.
 func (h *host) attachNetwork() {
-	netif.Networked = h.run.Networked
+	netif.Networked, netif.Shared = h.run.Networked, h.run.Contained
 	pace.stream, pace.link = h.stream, h.link
 	socket.Attach(socket.Outside{Refused: reportRefusal, Reserve: netwire.HostReserve, Send: pace.send})
 	uplink.On(h.link, func(n *hostlink.Network) {

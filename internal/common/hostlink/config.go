@@ -1,6 +1,10 @@
 package hostlink
 
-import "github.com/manx-os/manx/internal/common/policy"
+import (
+	"strings"
+
+	"github.com/manx-os/manx/internal/common/policy"
+)
 
 // Config is all that the guest needs to know of a run. It travels as data, so
 // no argument, variable or path is ever read as Lua or as an option of QEMU.
@@ -27,6 +31,10 @@ type Config struct {
 	Limits []Limit
 	// Networked says that the run has --net or --publish.
 	Networked bool
+	// Contained says that the run is a container's. Only then do the next two count.
+	Contained  bool
+	Container  Container
+	Privileges Privileges
 
 	// Package session fills in the rest.
 
@@ -47,6 +55,16 @@ type Config struct {
 	Stdio Stdio
 }
 
+// SearchPath returns the program's PATH.
+func (r *Config) SearchPath() string {
+	for _, setting := range r.Env {
+		if value, ok := strings.CutPrefix(setting, "PATH="); ok {
+			return value
+		}
+	}
+	return ""
+}
+
 // ShareKind says what a Share puts at its path.
 type ShareKind uint8
 
@@ -57,13 +75,20 @@ const (
 	ShareWritable                  // writable
 	ShareEntries                   // read-only, entry by entry, in a folder that stays the guest's own
 	ShareLink                      // only a symbolic link to Attr.Target
+	ShareMemory                    // a new file system in the guest's memory, with the mode and the owner of Attr
+	ShareCopy                      // the same, which starts with a copy of the folder that it hides
 )
+
+// IsOfHost reports whether a share of this kind shows files of the host's.
+func (k ShareKind) IsOfHost() bool { return k < ShareLink }
 
 // Share is a file or folder of the host that the guest sees.
 type Share struct {
 	Path string // in the guest; absolute and clean
 	Kind ShareKind
 	Attr Attr
+	// NoExec keeps its files from being run, whatever is allowed.
+	NoExec bool
 }
 
 // StreamKind says what one of the host's standard streams is.
@@ -79,6 +104,7 @@ const (
 
 // Stdio describes the host's standard streams.
 type Stdio struct {
+	Set   StreamSet
 	Kinds [StandardStreams]StreamKind
 	// Joined says that stdout and stderr are one file. Both then travel on the
 	// Stdout stream, which keeps their order.
@@ -113,6 +139,9 @@ func (r *Config) Fields(c *Coder) {
 	}
 	Number(c, &r.Seed)
 	Number(c, &r.Memory)
+	c.Bool(&r.Contained)
+	r.Container.Fields(c)
+	r.Privileges.Fields(c)
 	List(c, &r.Limits, (*Limit).Fields)
 	Number(c, &r.IgnoredSignals)
 	Number(c, &r.Time)
@@ -130,10 +159,12 @@ func (s *Share) Fields(c *Coder) {
 	c.Text(&s.Path)
 	Number(c, &s.Kind)
 	s.Attr.Fields(c)
+	c.Bool(&s.NoExec)
 }
 
 // Fields implements Record.
 func (s *Stdio) Fields(c *Coder) {
+	Number(c, &s.Set)
 	for i := range s.Kinds {
 		Number(c, &s.Kinds[i])
 	}

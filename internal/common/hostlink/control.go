@@ -17,13 +17,21 @@ type Signal struct {
 	// Keyboard says that it stands for a key such as Ctrl-C, and so is meant
 	// for the terminal's foreground group. Any other is for the first process.
 	Keyboard bool
+	// In a container, Set names the process in place of the first, or All means each.
+	Set StreamSet
+	All bool
 }
 
 // Kind implements Message.
 func (*Signal) Kind() Kind { return kindSignal }
 
 // Fields implements Record.
-func (r *Signal) Fields(c *Coder) { Number(c, &r.Number); c.Bool(&r.Keyboard) }
+func (r *Signal) Fields(c *Coder) {
+	Number(c, &r.Number)
+	c.Bool(&r.Keyboard)
+	Number(c, &r.Set)
+	c.Bool(&r.All)
+}
 
 // Signalled is the guest's notice that a Signal has arrived: it lives.
 type Signalled struct{}

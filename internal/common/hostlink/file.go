@@ -39,6 +39,8 @@ type Attr struct {
 	// ACL or a file server, and that Granted does: R_OK, W_OK and X_OK.
 	Judged  bool
 	Granted uint8
+	// Written says that a container has written the file, in this run or another. See WrittenXattr.
+	Written bool
 }
 
 // Fields implements Record.
@@ -56,6 +58,7 @@ func (a *Attr) Fields(c *Coder) {
 	c.Bool(&a.NoXattrs)
 	c.Bool(&a.Judged)
 	Number(c, &a.Granted)
+	c.Bool(&a.Written)
 }
 
 // A Place is a name in a folder. The name is one step, other than "." and "..",

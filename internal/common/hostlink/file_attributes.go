@@ -129,8 +129,11 @@ const (
 	DefaultACL = "system.posix_acl_default"
 )
 
+// WrittenXattr is on each file that a container has written. No guest can see or remove it.
+const WrittenXattr = "user.manx.written"
+
 // SharesXattr reports whether an extended attribute crosses the link. The others,
 // such as security.capability, could give a file privileges on the host.
 func SharesXattr(name string) bool {
-	return strings.HasPrefix(name, "user.") || name == AccessACL || name == DefaultACL
+	return strings.HasPrefix(name, "user.") && name != WrittenXattr || name == AccessACL || name == DefaultACL
 }

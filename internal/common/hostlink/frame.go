@@ -52,8 +52,9 @@ const (
 
 // A service numbers its own kinds, of both directions, from its first one on.
 const (
-	FirstFileKind    Kind = 64
-	FirstNetworkKind Kind = 128
+	FirstFileKind      Kind = 64
+	FirstNetworkKind   Kind = 128
+	FirstContainerKind Kind = 192
 )
 
 // CallID is the number of a call, among those that have no reply yet. A notice has zero.

@@ -19,6 +19,7 @@ func records() []Record {
 		new(Open), new(Opened), new(OpenMany), new(OpenedMany),
 		new(Close), new(Release), new(Flush), new(Read), new(Write), new(Written), new(WriteChanges),
 		new(Truncate), new(Allocate), new(Seek), new(Position), new(Sync), new(Lock), new(TestLock), new(Network),
+		new(Prepared), new(Start), new(Enter), new(Launched), new(Left), new(ListProcesses), new(ProcessList),
 	}
 }
 

@@ -2,8 +2,25 @@ package hostlink
 
 import "syscall"
 
-// StreamID names one of the host's streams.
-type StreamID uint8
+// A StreamSet is the streams of one process that the host has launched, and names that process.
+type StreamSet uint32
+
+// FirstSet is that of the first program. Only a container has others.
+const FirstSet StreamSet = 0
+
+// StreamID names one of the host's streams: its set, and its place within that.
+type StreamID uint64
+
+const placeBits = 8
+
+// Stream returns the ID of the stream at a place.
+func (s StreamSet) Stream(place StreamID) StreamID { return StreamID(s)<<placeBits | place }
+
+// Set returns the set that c is in.
+func (c StreamID) Set() StreamSet { return StreamSet(c >> placeBits) }
+
+// Place returns the ID that c would have in FirstSet.
+func (c StreamID) Place() StreamID { return c & (1<<placeBits - 1) }
 
 // The standard streams have their descriptors' numbers. Those of them that are
 // the terminal use its stream, which goes both ways, in place of their own.
@@ -21,7 +38,7 @@ const (
 // Window returns how many bytes the guest may have sent on c that the host has
 // not yet delivered. A terminal's is small so that Ctrl-C takes effect at once.
 func (c StreamID) Window() int {
-	if c == Terminal {
+	if c.Place() == Terminal {
 		return 32 << 10
 	}
 	return MaxData
@@ -29,7 +46,7 @@ func (c StreamID) Window() int {
 
 // carry carries a stream's ID, and refuses one that no run has.
 func (c *StreamID) carry(coder *Coder) {
-	if Number(coder, c); *c >= StreamCount {
+	if Number(coder, c); c.Place() >= StreamCount {
 		*c = 0
 		coder.fail()
 	}
@@ -126,6 +143,7 @@ func (r *Delivered) Fields(c *Coder) {
 // SetTerminal is the call that sets the modes of the host's terminal, once all
 // output sent before it has been delivered.
 type SetTerminal struct {
+	Set   StreamSet
 	Modes Modes
 	// Discard drops what has been typed and not yet read.
 	Discard bool
@@ -135,13 +153,19 @@ type SetTerminal struct {
 func (*SetTerminal) Kind() Kind { return kindSetTerminal }
 
 // Fields implements Record.
-func (r *SetTerminal) Fields(c *Coder) { r.Modes.Fields(c); c.Bool(&r.Discard) }
+func (r *SetTerminal) Fields(c *Coder) { Number(c, &r.Set); r.Modes.Fields(c); c.Bool(&r.Discard) }
 
 // Resize is the host's notice of the terminal's size.
-type Resize struct{ WindowSize }
+type Resize struct {
+	Set StreamSet
+	WindowSize
+}
 
 // Kind implements Message.
 func (*Resize) Kind() Kind { return kindResize }
+
+// Fields implements Record.
+func (r *Resize) Fields(c *Coder) { Number(c, &r.Set); r.WindowSize.Fields(c) }
 
 // WindowSize is a terminal's struct winsize.
 type WindowSize struct{ Rows, Columns, Width, Height uint16 }

@@ -51,6 +51,12 @@ func (a IP) Bytes() []byte {
 	return a[:]
 }
 
+// A Prefix is an address, and how many of its bits name its network.
+type Prefix struct {
+	IP   IP
+	Bits uint8
+}
+
 // An Endpoint is an address and a port.
 type Endpoint struct {
 	IP   IP

@@ -48,7 +48,8 @@ const (
 	Verdict
 	// Resolved, from the host, has addresses in Data, 16 bytes each, or Errno.
 	Resolved
-	// Incoming, from the host, offers a flow from Remote to Port by Protocol.
+	// Incoming, from the host, offers a flow from Remote to Port by Protocol. Data is the
+	// host's address that it has come to, or a wildcard.
 	Incoming
 
 	// Connected says that the flow of an Open or an Incoming stands.
@@ -63,8 +64,17 @@ const (
 	// delivered.
 	Close
 
+	// Bind and Unbind, from a guest that shares the host's network namespace, stand for
+	// Listen and Unlisten. They have the host take and give up the address Remote for
+	// Protocol, and are counted. Name may be OnlyIPv6. A Verdict answers Bind.
+	Bind
+	Unbind
+
 	kindLimit
 )
+
+// OnlyIPv6 marks a Bind to Any6 that leaves the port free for IPv4.
+const OnlyIPv6 = "6"
 
 // An ID names a flow or a question. The guest's are odd, and the host's even.
 type ID uint64

@@ -38,6 +38,8 @@ func (r *Refusal) Unwrap() error { return r.Errno }
 type Gate struct {
 	rules []Rule
 	world World
+	// open lets every address through as it is.
+	open bool
 
 	mu sync.Mutex
 	// answers holds the addresses that the guest has been given. When it is full it
@@ -57,6 +59,10 @@ type answer struct {
 
 // NewGate returns a gate that allows what the rules do, and nothing else.
 func NewGate(rules []Rule, world World) *Gate { return &Gate{rules: rules, world: world} }
+
+// OpenGate returns the gate of a guest that shares the host's network namespace, whose
+// owner decides what is reached. It looks up no names: the guest asks a name server.
+func OpenGate() *Gate { return &Gate{open: true} }
 
 func (g *Gate) refuse(destination string) error {
 	if len(g.rules) == 0 {
@@ -135,6 +141,9 @@ func (g *Gate) recall(a netip.Addr) (known answer, ok bool) {
 // asked for. Its error is a *Refusal, or an errno where no rule could allow it.
 func (g *Gate) Judge(to netip.AddrPort) ([]netip.AddrPort, error) {
 	a, port := to.Addr().Unmap(), to.Port()
+	if g.open {
+		return []netip.AddrPort{netip.AddrPortFrom(a, port)}, nil
+	}
 	if isSelf(a) || port == 0 || a.Zone() != "" {
 		return nil, unix.ENETUNREACH
 	}

@@ -130,6 +130,14 @@ func (vm *VM) kill() { _ = vm.process.Kill() } // fails only if it has ended
 // PID returns QEMU's process ID.
 func (vm *VM) PID() int { return vm.process.Pid }
 
+// Pause stops QEMU, or lets it go on.
+func (vm *VM) Pause(on bool) error {
+	if on {
+		return vm.process.Signal(syscall.SIGSTOP)
+	}
+	return vm.process.Signal(syscall.SIGCONT)
+}
+
 // Done is closed when QEMU has ended.
 func (vm *VM) Done() <-chan struct{} { return vm.done }
 

@@ -67,7 +67,7 @@ const (
 	maxClients = 1024
 )
 
-// A door is a published port.
+// A door is a published port, or one that the guest has bound.
 type door struct {
 	Publication
 	relay *Relay
@@ -80,14 +80,20 @@ type door struct {
 	listened bool
 	offered  int
 	clients  map[netip.AddrPort]*flow
+
+	// users counts the guest's sockets that have bound it. It is shut after the last.
+	users int
+	shut  bool
 }
 
 // openDoor takes a port. It is never shared, so a second guest cannot take it too.
-func (r *Relay) openDoor(p Publication) (d *door, err error) {
+func (r *Relay) openDoor(p Publication, onlyIPv6 bool) (d *door, err error) {
 	d = &door{Publication: p, relay: r, awaited: make(chan struct{}), clients: map[netip.AddrPort]*flow{}}
 	var family string // Go would take 0.0.0.0 to mean IPv6 too.
 	if p.Host.Addr().Unmap().Is4() {
 		family = "4"
+	} else if onlyIPv6 {
+		family = "6"
 	}
 	if p.Protocol == netwire.UDP {
 		d.socket, err = net.ListenUDP("udp"+family, net.UDPAddrFromAddrPort(p.Host))
@@ -98,7 +104,7 @@ func (r *Relay) openDoor(p Publication) (d *door, err error) {
 		err = errno
 	}
 	if err != nil {
-		return nil, fmt.Errorf("--publish %v: cannot listen on %v: %w", p, p.Host, err)
+		return nil, fmt.Errorf("cannot listen on %v: %w", p.Host, err)
 	}
 	return d, nil
 }
@@ -144,21 +150,22 @@ func (d *door) awaitTurn() bool {
 	r := d.relay
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for !r.ending && (d.offered >= maxOffered || len(r.flows) >= r.maxFlows) {
+	for !r.ending && !d.shut && (d.offered >= maxOffered || len(r.flows) >= r.maxFlows) {
 		r.settled.Wait()
 	}
-	return !r.ending
+	return !r.ending && !d.shut
 }
 
-// offer starts a flow from a client.
-func (d *door) offer(client netip.AddrPort) *flow {
+// offer starts a flow from a client, which has reached an address.
+func (d *door) offer(client netip.AddrPort, reached netip.Addr) *flow {
 	r := d.relay
 	r.lastID += 2
 	f := r.newFlow(r.lastID, d.Protocol)
 	f.door, f.offered, f.client = d, true, client
 	d.offered++
+	local := reached.As16()
 	f.tell(netwire.Message{
-		Kind: netwire.Incoming, Protocol: d.Protocol, Port: d.GuestPort,
+		Kind: netwire.Incoming, Protocol: d.Protocol, Port: d.GuestPort, Data: local[:],
 		Remote: netwire.Endpoint{IP: client.Addr().As16(), Port: client.Port()},
 	})
 	return f
@@ -174,7 +181,7 @@ func (d *door) accept() error {
 	if d.relay.ending {
 		return conn.Close()
 	}
-	d.offer(conn.RemoteAddr().(*net.TCPAddr).AddrPort()).adopt(conn)
+	d.offer(conn.RemoteAddr().(*net.TCPAddr).AddrPort(), conn.LocalAddr().(*net.TCPAddr).AddrPort().Addr()).adopt(conn)
 	return nil
 }
 
@@ -190,7 +197,7 @@ func (d *door) receive(buffer []byte) error {
 		if len(d.clients) >= maxClients {
 			d.forgetIdlest()
 		}
-		f = d.offer(client)
+		f = d.offer(client, d.Host.Addr())
 		d.clients[client] = f
 	}
 	for !f.stoppedReading() && !f.hasRoom() {

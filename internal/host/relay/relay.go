@@ -28,6 +28,8 @@ import (
 type Settings struct {
 	Rules     []netrule.Rule
 	Published []Publication
+	// Shared, in their place, gives the guest all of this process's network namespace.
+	Shared bool
 }
 
 // Any reports whether the guest has any network beyond its loopback.
@@ -71,6 +73,7 @@ type Relay struct {
 	lastID             netwire.ID
 	toGuest, fromGuest netwire.Reserve
 	doors              []*door
+	bound              map[binding]*door // nil unless the namespace is shared
 
 	ending bool
 	// patience is how long a reader may stall once the guest has closed its flow.
@@ -88,17 +91,19 @@ func NewWith(s Settings, world netrule.World, dial Dialler) (*Relay, error) {
 		gate: netrule.NewGate(s.Rules, world), dial: dial, flows: map[netwire.ID]*flow{}, maxFlows: mostFlows,
 		fromGuest: netwire.HostReserve, patience: orphanPatience,
 	}
-	r.settled.L = &r.mu
+	if r.settled.L = &r.mu; s.Shared {
+		r.gate, r.bound = netrule.OpenGate(), map[binding]*door{}
+	}
 	r.life, r.end = context.WithCancel(context.Background())
 	var files unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) == nil { // Shared files need descriptors too.
 		r.maxFlows = int(min(mostFlows, files.Cur-files.Cur/4))
 	}
 	for _, p := range s.Published {
-		d, err := r.openDoor(p)
+		d, err := r.openDoor(p, false)
 		if err != nil {
 			_ = r.Close(0) // It has no flows.
-			return nil, err
+			return nil, fmt.Errorf("--publish %v: %w", p, err)
 		}
 		r.doors = append(r.doors, d)
 	}
@@ -155,6 +160,8 @@ func (r *Relay) hear(m *netwire.Message) error {
 	case netwire.Listen:
 		r.noteListener(m.Protocol, m.Port)
 	case netwire.Unlisten: // The guest refuses what then comes.
+	case netwire.Bind, netwire.Unbind:
+		return r.hearBinding(m)
 	default:
 		if f == nil && m.Kind == netwire.Close { // It has crossed a Verdict with an error.
 			return nil
@@ -279,6 +286,9 @@ func (r *Relay) Close(patience time.Duration) error {
 	r.ending, r.patience = true, patience
 	r.end()
 	for _, d := range r.doors {
+		r.tasks.Go(d.close)
+	}
+	for _, d := range r.bound {
 		r.tasks.Go(d.close)
 	}
 	for _, f := range r.flows {

@@ -53,7 +53,7 @@ func must[T any](value T, err error) T {
 
 func newRig(t *testing.T, rule string, published ...Publication) *rig {
 	g := &rig{T: t, listener: must(net.Listen("tcp", "127.0.0.1:0")), dialled: make(chan netip.AddrPort, 100), heard: make(chan netwire.Message, 1<<16)}
-	g.relay = must(NewWith(Settings{[]netrule.Rule{must(netrule.Parse(rule))}, published}, fakeWorld{},
+	g.relay = must(NewWith(Settings{Rules: []netrule.Rule{must(netrule.Parse(rule))}, Published: published}, fakeWorld{},
 		func(ctx context.Context, network string, to netip.AddrPort) (Conn, error) {
 			g.dialled <- to
 			conn, err := dial(ctx, network, g.listener.Addr().(*net.TCPAddr).AddrPort())

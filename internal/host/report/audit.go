@@ -12,7 +12,13 @@ import (
 // Audit returns the lines that end a run under --audit: what only the audit let
 // through, what it could not, and how far that can be trusted. A run that was
 // cutShort was ended by its time-out, or by a failure of Manx's.
-func (c *Collector) Audit(status int, cutShort bool) (lines []string) {
+func (c *Collector) Audit(status int, cutShort bool) []string {
+	findings, conclusion := c.audit(status, cutShort)
+	return append(findings, conclusion...)
+}
+
+func (c *Collector) audit(status int, cutShort bool) (findings, conclusion []string) {
+	var lines []string
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	var all policy.Allowance
@@ -21,7 +27,7 @@ func (c *Collector) Audit(status int, cutShort bool) (lines []string) {
 		switch {
 		case r.Audited:
 			all |= r.Allow
-			lines = append(lines, fmt.Sprintf("%s %s: %s; needs --allow %s", subject(r), r.Rule.Summary(), details(r), r.Allow))
+			lines = append(lines, describeAudited(r))
 			if advice := adviseSwitch(r); advice != nil && !slices.Contains(switches, advice[0]) {
 				switches = append(switches, advice...)
 			}
@@ -31,7 +37,8 @@ func (c *Collector) Audit(status int, cutShort bool) (lines []string) {
 			lines = append(lines, "even so, "+describe(r))
 		}
 	}
-	clean := len(lines) == 0
+	found := len(lines)
+	clean := found == 0
 	lines = append(lines, switches...)
 
 	doubt := c.doubtAboutAudit(status, cutShort)
@@ -56,21 +63,32 @@ func (c *Collector) Audit(status int, cutShort bool) (lines []string) {
 	for i := range lines {
 		lines[i] = "audit: " + lines[i]
 	}
-	return lines
+	return lines[:found], lines[found:]
+}
+
+func describeAudited(r *policy.Report) string {
+	return fmt.Sprintf("%s %s: %s; needs --allow %s", subject(r), r.Rule.Summary(), details(r), r.Allow)
+}
+
+// An asker is what the reports of one file and rule have in common.
+type asker struct {
+	kind
+	allow   policy.Allowance
+	audited bool
+}
+
+func askerOf(r *policy.Report) asker {
+	k := asker{kindOf(r), r.Allow, r.Audited}
+	k.from = policy.Site{Object: r.From.Object}
+	return k
 }
 
 // byAsker returns the reports with those of one file and rule counted together,
 // under the first place that asked. A JIT asks from dozens.
 func (c *Collector) byAsker() (merged []*policy.Report) {
-	type asker struct {
-		kind
-		allow   policy.Allowance
-		audited bool
-	}
 	first := map[asker]*policy.Report{}
 	for _, r := range c.ordered {
-		k := asker{kindOf(r), r.Allow, r.Audited}
-		k.from = policy.Site{Object: r.From.Object}
+		k := askerOf(r)
 		if first[k] != nil {
 			first[k].Count = addCounts(first[k].Count, r.Count)
 			continue

@@ -63,6 +63,7 @@ func (a *account) report(record []byte) {
 		a.say("the guest sent a %v", err)
 		return
 	}
+	a.tellNews(&r)
 	a.reports.Add(r)
 }
 
@@ -88,7 +89,12 @@ func (a *account) log(topic hostlink.Topic, line string) {
 // close explains a run that ended with status, or was cut short by failure, and
 // writes the report. It returns the error that ends the run.
 func (a *account) close(status int, failure error) error {
-	lines := slices.Concat(a.audit(status, failure != nil), a.explain(status))
+	var lines []string
+	if a.plan.container != nil {
+		lines = a.concludeContainer(status, failure != nil)
+	} else {
+		lines = slices.Concat(a.audit(status, failure != nil), a.explain(status))
+	}
 	if failure == nil {
 		for _, line := range lines {
 			a.say("%s", line)
@@ -119,16 +125,20 @@ func (a *account) audit(status int, cutShort bool) []string {
 	}
 }
 
+func (a *account) circumstances(status int) report.Circumstances {
+	return report.Circumstances{
+		Status: status, MoreMemory: a.plan.moreMemory(),
+		NeededToLoad: func(path string) policy.Allowance { return check.Allowance(a.plan.Root, path) },
+	}
+}
+
 // explain says what may have made the run, or a process of it, fail.
 func (a *account) explain(status int) []string {
 	p := a.plan
 	if status == StatusSignalBase+int(syscall.SIGPIPE) { // Its reader had heard enough.
 		return nil
 	}
-	causes := a.reports.Causes(report.Circumstances{
-		Status: status, MoreMemory: p.moreMemory(),
-		NeededToLoad: func(path string) policy.Allowance { return check.Allowance(p.Root, path) },
-	})
+	causes := a.reports.Causes(a.circumstances(status))
 	if status != 0 {
 		for _, failure := range a.reports.Failures() {
 			causes = append(causes, p.causesOf(failure)...)

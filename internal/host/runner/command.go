@@ -52,10 +52,11 @@ type Command struct {
 // A plan is a Command that has been checked, with all its names resolved.
 type plan struct {
 	*Command
-	view    *share.View
-	current string // the host's current folder, if it has one
-	program program
-	config  hostlink.Config
+	container *Container // or nil
+	view      *share.View
+	current   string // the host's current folder, if it has one
+	program   program
+	config    hostlink.Config
 	// implied are the shares that no flag names.
 	implied []share.Folder
 	// The inherited descriptors above 2 that the program gets, and those that it cannot.
@@ -168,14 +169,7 @@ func (p *plan) home() string {
 	return "/tmp"
 }
 
-func (p *plan) searchPath() string {
-	for _, setting := range p.config.Env {
-		if value, ok := strings.CutPrefix(setting, "PATH="); ok {
-			return value
-		}
-	}
-	return ""
-}
+func (p *plan) searchPath() string { return p.config.SearchPath() }
 
 // resolveGrants names each program of --allow as the guest will: by its
 // absolute path, free of symbolic links.
@@ -189,6 +183,8 @@ func (p *plan) resolveGrants() error {
 		switch {
 		case err == nil:
 			resolved = p.canonical(resolved)
+		case p.container != nil && errors.Is(err, errNotOnPath): // An operator's flags are for every image.
+			resolved = grant.Program
 		case grant.Program == p.Args[0]:
 			resolved = p.canonical(p.config.Program)
 		case strings.Contains(grant.Program, "/") && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)):

@@ -24,7 +24,7 @@ type Inheritance struct {
 // the program. It changes the whole process, so only main may call it, and once.
 func TakeInheritance() Inheritance {
 	keepSignalsIgnored()
-	return Inheritance{ignored: ignoredSignals(), limits: takeLimits(), descriptors: takeDescriptors()}
+	return Inheritance{ignored: ignoredSignals(), limits: takeLimits(), descriptors: TakeDescriptors()}
 }
 
 // takeLimits returns the resource limits. They are meant for the program, so it
@@ -47,9 +47,9 @@ func takeLimits() (limits []hostlink.Limit) {
 	return limits
 }
 
-// takeDescriptors returns the inherited descriptors above 2, and keeps them from
+// TakeDescriptors returns the inherited descriptors above 2, and keeps them from
 // QEMU and Go. All that manx opens itself is marked close-on-exec.
-func takeDescriptors() (inherited []int) {
+func TakeDescriptors() (inherited []int) {
 	entries, _ := os.ReadDir("/proc/self/fd")
 	for _, entry := range entries {
 		fd, err := strconv.Atoi(entry.Name())

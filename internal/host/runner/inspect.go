@@ -186,6 +186,9 @@ func (p *plan) requireInterpreter(shown, interpreter string) error {
 
 // remedy says how to let the guest see a file that the program needs.
 func (p *plan) remedy() string {
+	if p.container != nil {
+		return "the image has no such file or directory"
+	}
 	if arch := p.program.arch; p.Root == "" && arch != nil && !arch.IsHost() {
 		return fmt.Sprintf("name a sysroot that has it, such as --root /usr/%s", arch.Triplet)
 	}

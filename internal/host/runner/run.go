@@ -29,6 +29,10 @@ func Run(ctx context.Context, c Command) (int, error) {
 		return 0, err
 	}
 	defer p.view.Close()
+	return p.execute(ctx)
+}
+
+func (p *plan) execute(ctx context.Context) (int, error) {
 	system, script := p.system()
 	ctx, abandon := context.WithCancelCause(ctx)
 	defer abandon(nil)
@@ -87,6 +91,7 @@ func (p *plan) run(ctx context.Context, system *System, account *account, messag
 	served.Inherit(p.passed)
 	network.Attach(served.Link(), p.config.Memory)
 	p.config.Networked = p.Network.Any()
+	defer p.attend(served, vm)()
 	exit, err := served.Serve(ctx, &p.config)
 	switch {
 	case err == nil:
@@ -105,11 +110,14 @@ func (p *plan) run(ctx context.Context, system *System, account *account, messag
 	case lost == nil:
 		return status, err
 	case err == nil:
-		return 0, &statusError{lost, cmp.Or(status, StatusFailure)}
+		return 0, lostData(lost, status)
 	default:
 		return 0, fmt.Errorf("%w; %w", err, lost)
 	}
 }
+
+// lostData is the error for a program that has ended with status, and some of whose data was lost.
+func lostData(lost error, status int) error { return &statusError{lost, cmp.Or(status, StatusFailure)} }
 
 // outcome turns the guest's last word into Run's results.
 func outcome(exit hostlink.Exit) (int, error) {

@@ -32,6 +32,8 @@ var errExited = errors.New("the program has ended")
 const (
 	// maxNamed bounds the files that an error names.
 	maxNamed = 8
+	// signalMask holds the bits of a signal, as in a wait status.
+	signalMask = 0x7f
 	// diskPatience is how long the end of a run waits for requests that the guest has left unanswered.
 	diskPatience = 3 * time.Second
 )
@@ -97,7 +99,6 @@ func New(conn io.ReadWriter, view *share.View, handlers Handlers, stdin, stdout,
 	downlink.OnNotice(s.link, s.log)
 	downlink.OnNotice(s.link, s.noteLost)
 	downlink.OnNotice(s.link, func(exit *hostlink.Exit) error {
-		const signalMask = 0x7f // as in a wait status
 		s.exit, s.exit.Signal = *exit, exit.Signal&signalMask
 		return errExited
 	})

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
+	"github.com/manx-os/manx/internal/host/downlink"
 	"github.com/manx-os/manx/internal/host/stdio"
 )
 
@@ -22,6 +23,14 @@ var forwarded = [...]unix.Signal{
 	unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM,
 	unix.SIGTSTP, unix.SIGCONT, unix.SIGWINCH,
 	unix.SIGABRT, unix.SIGILL, unix.SIGTRAP, unix.SIGBUS, unix.SIGFPE, unix.SIGSEGV, unix.SIGSTKFLT, unix.SIGSYS,
+}
+
+// Catch has the signals that a Session passes on sent to a new channel, for a process
+// that stands for one of a container's.
+func Catch() chan os.Signal {
+	s := Session{signals: make(chan os.Signal, len(forwarded))}
+	s.catchSignals()
+	return s.signals
 }
 
 // catchSignals has the forwarded signals sent to s.signals, except those that
@@ -71,7 +80,7 @@ func (s *Session) supervise(ctx context.Context, ended <-chan outcome) outcome {
 				hung, unanswered = time.After(answerTime), number
 			}
 			suspending = suspending || number == unix.SIGTSTP
-			s.forward(number)
+			forward(s.link.Sender, s.streams, number, stdio.InForeground)
 		}
 	}
 }
@@ -108,15 +117,16 @@ func killedBy(number unix.Signal) outcome {
 	return outcome{exit: hostlink.Exit{Signal: number, StdinOffset: -1}}
 }
 
-func (s *Session) forward(number unix.Signal) {
+// forward passes a signal on to the process that has some streams.
+func forward(link *downlink.Sender, streams *stdio.Streams, number unix.Signal, inForeground func() bool) {
 	if number == unix.SIGCONT {
-		s.streams.ResumeTerminal()
+		streams.ResumeTerminal()
 	}
-	if number == unix.SIGWINCH && s.streams.SendTerminalSize() {
+	if number == unix.SIGWINCH && streams.SendTerminalSize() {
 		return // The guest's terminal sends it.
 	}
 	isKey := number == unix.SIGINT || number == unix.SIGQUIT || number == unix.SIGTSTP
-	s.link.Notify(&hostlink.Signal{Number: number, Keyboard: number == unix.SIGCONT || isKey && stdio.InForeground()})
+	link.Notify(&hostlink.Signal{Number: number, Keyboard: number == unix.SIGCONT || isKey && inForeground(), Set: streams.Describe().Set})
 }
 
 // suspend stops manx as the program has stopped, so that the user's shell

@@ -79,6 +79,7 @@ func (s *Server) describe(near *handle, fd int, name string) (hostlink.Attr, err
 	if (hasACL || !local) && s.host.uid != 0 && s.host.uid != attr.UID && !near.share.public && typeOf(&attr) != unix.S_IFLNK {
 		attr.Judged, attr.Granted = true, grantedAccess(path)
 	}
+	attr.Written = typeOf(&attr) == unix.S_IFREG && s.isMarked(near, fd, name)
 	if near.share.Kind != hostlink.ShareSystem {
 		owner := translate(user{attr.UID, attr.GID}, s.host, s.guest)
 		attr.UID, attr.GID = owner.uid, owner.gid

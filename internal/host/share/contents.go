@@ -46,6 +46,9 @@ func (j *job) read(r *hostlink.Read) (hostlink.Record, error) {
 			err = unix.ESTALE
 		}
 	}
+	if err == nil && r.Expect != (hostlink.Identity{}) && j.isMarked(h, h.fd, "") { // by another container, since the guest looked
+		err = unix.ESTALE
+	}
 	return nil, err
 }
 
@@ -59,7 +62,12 @@ func (j *job) alter(number hostlink.Handle, offset, length int64, change func(h 
 		return unix.EBADF
 	}
 	j.handles.servedOf(h.identity).forget(offset, length)
-	return j.watcher.own(h, func() error { return change(h) })
+	return j.watcher.own(h, func() error {
+		if err := j.mark(h); err != nil {
+			return err
+		}
+		return change(h)
+	})
 }
 
 // setAppending gives the descriptor O_APPEND, or takes it away. A file server is

@@ -39,6 +39,7 @@ type handle struct {
 	// The watcher's lock guards this.
 	watch *watch
 	// The file's lane guards these.
+	marked       bool  // the file has hostlink.WrittenXattr
 	appending    bool  // the descriptor has O_APPEND
 	untilRecheck int64 // bytes to write before the room on the disk is looked at again
 }
@@ -82,7 +83,7 @@ func (t *handleTable) init(view *View) {
 	t.byNumber, t.files, t.nameLanes = map[hostlink.Handle]*handle{}, map[hostlink.Identity]*openFile{}, map[uint64]*downlink.Lane{}
 	t.lastFixed = hostlink.ShareHandle(len(view.shares) - 1)
 	for i, s := range view.shares {
-		if number := hostlink.ShareHandle(i); s.Kind != hostlink.ShareLink {
+		if number := hostlink.ShareHandle(i); s.Kind.IsOfHost() {
 			t.byNumber[number] = &handle{
 				fd: s.fd, share: s, identity: s.Attr.Identity, changeable: s.Kind == hostlink.ShareWritable,
 				fileSystem: fileSystemOf(s.fd), number: number,

@@ -57,6 +57,7 @@ func (j *job) openFound(found *handle, access hostlink.Access, ahead int) (*host
 	if err == nil && reply.Readable && typeOf(&reply.Attr) == unix.S_IFREG {
 		reply.Head, _ = readAt(opened.fd, 0, int(min(int64(ahead), reply.Attr.Size))) // A Read tells what is wrong.
 		j.noteServed(opened, 0, reply.Head)
+		reply.Attr.Written = reply.Attr.Written || j.isMarked(opened, opened.fd, "") // Another container may have begun meanwhile.
 	}
 	return reply, err
 }

@@ -21,7 +21,7 @@ func (v *View) Open(guest string) (*os.File, string, error) {
 	fd := noDescriptor
 	if err == nil {
 		err = unix.ENOENT
-		if s, path := v.holder(canonical); s != nil {
+		if s, path := v.holder(canonical); s != nil && s.Kind.IsOfHost() {
 			fd, err = s.openForReading(path)
 		}
 	}
@@ -55,7 +55,9 @@ func (v *View) stat(guest string) (hostlink.Attr, error) {
 	switch s, path := v.holder(guest); {
 	case s == nil:
 		return hostlink.Attr{}, unix.ENOENT
-	case s.Kind == hostlink.ShareLink:
+	case !s.Kind.IsOfHost() && path != "":
+		return hostlink.Attr{}, unix.ENOENT
+	case !s.Kind.IsOfHost():
 		return s.Attr, nil
 	default:
 		return s.stat(path)

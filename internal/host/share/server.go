@@ -80,11 +80,14 @@ func NewServer(view *View, link *downlink.Link) *Server {
 
 // Describe completes the part of config that is about files. The files of the
 // user who runs manx then show as those of config's user, outside system shares.
+// In a container they show as root's.
 func (s *Server) Describe(config *hostlink.Config) {
-	s.guest = user{config.UID, config.GID}
-	config.Shares, config.MaxHandles, config.Umask = s.view.Shares(), s.handles.limit, Umask()
+	if s.guest = (user{}); !s.view.contained {
+		s.guest, config.Umask = user{config.UID, config.GID}, Umask()
+	}
+	config.Shares, config.MaxHandles = s.view.Shares(), s.handles.limit
 	for i, sh := range s.view.shares {
-		if sh.Kind == hostlink.ShareSystem || sh.Kind == hostlink.ShareLink {
+		if sh.Kind == hostlink.ShareSystem || !sh.Kind.IsOfHost() {
 			continue
 		}
 		if attr, err := s.describe(s.handles.peek(hostlink.ShareHandle(i)), sh.fd, ""); err == nil {
@@ -134,7 +137,7 @@ func (s *Server) Confine() error {
 	}
 	s.rules = rules
 	for _, sh := range s.view.shares {
-		if sh.Kind == hostlink.ShareLink {
+		if !sh.Kind.IsOfHost() {
 			continue
 		}
 		if err := rules.Allow(sh.fd, typeOf(&sh.Attr) == unix.S_IFDIR, sh.Kind == hostlink.ShareWritable); err != nil {

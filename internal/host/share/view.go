@@ -72,6 +72,8 @@ type Options struct {
 type View struct {
 	shares []*share
 	dir    string
+	// contained is set for a container's.
+	contained bool
 }
 
 // systemPaths are the patterns of what the default view holds. The files in

@@ -31,7 +31,10 @@ func CanInherit(fd int) bool {
 
 // Inherit serves further descriptors under their own numbers, before Describe. They
 // are in order, at most hostlink.MaxExtras, and each one that CanInherit.
-func (s *Streams) Inherit(descriptors []int) {
+func (s *Streams) Inherit(descriptors []int) { s.inheritAs(descriptors, descriptors) }
+
+// inheritAs is Inherit for descriptors that the guest knows by other numbers.
+func (s *Streams) inheritAs(descriptors, numbers []int) {
 	known := make([]hostlink.Extra, 0, len(s.fds)+len(descriptors))
 	for number, fd := range s.fds {
 		standard := describeExtra(fd)
@@ -45,6 +48,7 @@ func (s *Streams) Inherit(descriptors []int) {
 	}
 	for i, fd := range descriptors {
 		id, extra := hostlink.FirstExtra+hostlink.StreamID(i), describeExtra(fd)
+		extra.Descriptor = numbers[i]
 		for _, earlier := range known {
 			if extra.Writes && earlier.File == extra.File && earlier.Writes && earlier.Reads == extra.Reads {
 				extra.CopyOf = earlier.Descriptor
@@ -52,10 +56,10 @@ func (s *Streams) Inherit(descriptors []int) {
 			}
 		}
 		if extra.CopyOf < 0 && extra.Reads {
-			s.inputs[id] = newInput(id, fd, s.link)
+			s.serveInput(id, fd)
 		}
 		if extra.CopyOf < 0 && extra.Writes {
-			s.outputs[id] = newOutput(id, fd, s.link)
+			s.serveOutput(id, fd)
 		}
 		known, s.described.Extras = append(known, extra), append(s.described.Extras, extra)
 	}

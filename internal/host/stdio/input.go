@@ -13,9 +13,10 @@ import (
 // An input reads one stream's descriptor only when the guest asks, and no more
 // than it asks for, so that what a program leaves unread stays for the next.
 type input struct {
-	id   hostlink.StreamID
-	fd   int
-	link *downlink.Sender
+	id      hostlink.StreamID
+	fd      int
+	link    *downlink.Sender
+	running *sync.WaitGroup
 
 	mu      sync.Mutex
 	wanted  int  // bytes to read once there are any
@@ -25,8 +26,8 @@ type input struct {
 	bell int
 }
 
-func newInput(id hostlink.StreamID, fd int, link *downlink.Sender) *input {
-	return &input{id: id, fd: fd, link: link, bell: noDescriptor}
+func (s *Streams) serveInput(place hostlink.StreamID, fd int) {
+	s.inputs[place] = &input{id: s.described.Set.Stream(place), fd: fd, link: s.link, running: &s.running, bell: noDescriptor}
 }
 
 // want asks for one read of up to count bytes.
@@ -65,7 +66,7 @@ func (in *input) update(change func()) error {
 			return err
 		}
 		in.bell = bell
-		go in.run()
+		in.running.Go(in.run)
 	}
 	_, err := unix.Write(in.bell, []byte{1, 0, 0, 0, 0, 0, 0, 0})
 	return err

@@ -26,10 +26,9 @@ type output struct {
 	failure error // once set, bytes are dropped
 }
 
-func newOutput(id hostlink.StreamID, fd int, link *downlink.Sender) *output {
-	o := &output{id: id, fd: fd, link: link, wake: make(chan struct{}, 1)}
-	go o.run()
-	return o
+func (s *Streams) serveOutput(place hostlink.StreamID, fd int) {
+	s.outputs[place] = &output{id: s.described.Set.Stream(place), fd: fd, link: s.link, wake: make(chan struct{}, 1)}
+	s.running.Go(s.outputs[place].run)
 }
 
 // take queues a copy of data. It refuses more than the stream's window.

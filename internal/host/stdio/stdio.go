@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -45,17 +46,21 @@ type FileServer interface {
 // Streams are the host's ends of the guest's standard streams.
 type Streams struct {
 	link      *downlink.Sender
+	all       *sets
 	fds       [hostlink.StandardStreams]int
 	described hostlink.Stdio
 	terminal  *terminal // nil if no stream is one
 	inputs    [hostlink.StreamCount]*input
 	outputs   [hostlink.StreamCount]*output
+	running   sync.WaitGroup // their goroutines
+	files     []*os.File     // that are its own to close
 }
 
 // New prepares to serve three files, which must stay open until Close. A nil
 // one is like /dev/null.
 func New(link *downlink.Link, files FileServer, stdin, stdout, stderr *os.File) *Streams {
 	s := &Streams{link: link.Sender, fds: [...]int{descriptorOf(stdin), descriptorOf(stdout), descriptorOf(stderr)}}
+	s.all = &sets{bySet: map[hostlink.StreamSet]*Streams{hostlink.FirstSet: s}}
 	s.connect(files)
 	downlink.OnNotice(link, s.takeOutput)
 	downlink.OnNotice(link, s.wantInput)
@@ -68,14 +73,14 @@ func New(link *downlink.Link, files FileServer, stdin, stdout, stderr *os.File) 
 func (s *Streams) Describe() hostlink.Stdio { return s.described }
 
 func (s *Streams) takeOutput(n *hostlink.Output) error {
-	if out := s.outputs[n.Stream]; out != nil {
+	if out := s.all.find(n.Stream.Set()).outputs[n.Stream.Place()]; out != nil {
 		return out.take(n.Data)
 	}
 	return hostlink.ErrMalformed
 }
 
 func (s *Streams) wantInput(n *hostlink.WantInput) error {
-	if in := s.inputs[n.Stream]; in != nil {
+	if in := s.all.find(n.Stream.Set()).inputs[n.Stream.Place()]; in != nil {
 		return in.want(n.Count)
 	}
 	return hostlink.ErrMalformed
@@ -84,14 +89,14 @@ func (s *Streams) wantInput(n *hostlink.WantInput) error {
 func (s *Streams) probe(r *hostlink.Probe, call *downlink.Call) {
 	var reply hostlink.Probed
 	err := error(unix.EBADF)
-	if in := s.inputs[r.Stream]; in != nil {
+	if in := s.all.find(r.Stream.Set()).inputs[r.Stream.Place()]; in != nil {
 		reply.Ready, reply.Waiting, err = in.probe()
 	}
 	call.Reply(&reply, err)
 }
 
 func (s *Streams) setTerminal(r *hostlink.SetTerminal, call *downlink.Call) {
-	if s.terminal == nil {
+	if s = s.all.find(r.Set); s.terminal == nil {
 		call.Reply(nil, unix.ENOTTY)
 		return
 	}
@@ -151,14 +156,14 @@ func (s *Streams) connect(files FileServer) {
 		switch {
 		case s.terminal != nil && st.Mode&unix.S_IFMT == unix.S_IFCHR && st.Rdev == terminalDevice:
 			s.described.Kinds[i] = hostlink.StreamTerminal
-		case id == hostlink.Stdin && s.shareStdinFile(st, files):
+		case id == hostlink.Stdin && files != nil && s.shareStdinFile(st, files):
 			s.described.Kinds[i] = hostlink.StreamFile
 		case id == hostlink.Stdin:
-			s.inputs[id] = newInput(id, fd, s.link)
+			s.serveInput(id, fd)
 		case id == hostlink.Stderr && identityOf(st) == identityOf(&stats[hostlink.Stdout]):
 			s.described.Joined = true
 		default:
-			s.outputs[id] = newOutput(id, fd, s.link)
+			s.serveOutput(id, fd)
 		}
 	}
 	s.described.Outputs = [...]hostlink.Identity{identityOf(&stats[hostlink.Stdout]), identityOf(&stats[hostlink.Stderr])}
@@ -175,8 +180,8 @@ func (s *Streams) connectTerminal() {
 			writer = s.fds[i]
 		}
 	}
-	s.inputs[hostlink.Terminal] = newInput(hostlink.Terminal, s.terminal.fd, s.link)
-	s.outputs[hostlink.Terminal] = newOutput(hostlink.Terminal, writer, s.link)
+	s.serveInput(hostlink.Terminal, s.terminal.fd)
+	s.serveOutput(hostlink.Terminal, writer)
 	s.described.Modes, s.described.Size = s.terminal.modes(), s.terminal.size()
 }
 

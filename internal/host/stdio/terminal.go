@@ -111,7 +111,7 @@ func (s *Streams) ResumeTerminal() {
 // there is a terminal.
 func (s *Streams) SendTerminalSize() bool {
 	if s.terminal != nil {
-		s.link.Notify(&hostlink.Resize{WindowSize: s.terminal.size()})
+		s.link.Notify(&hostlink.Resize{Set: s.described.Set, WindowSize: s.terminal.size()})
 	}
 	return s.terminal != nil
 }

@@ -169,7 +169,7 @@ func sysKill(t *process.Thread, a *Args) (int, error) {
 		targets = t.Process.Group().Members()
 	case id == -1:
 		for _, p := range process.All() {
-			if p != t.Process {
+			if p != t.Process && !p.IsInit() {
 				targets = append(targets, p)
 			}
 		}

@@ -37,6 +37,9 @@ func (a answer) predates(n *node) bool {
 // learn takes what the host says of n, and drops contents that may have changed.
 func (n *node) learn(a answer, expiry sched.Time) {
 	attr := &a.Attr
+	if n.marked = attr.Written || n.marked && a.asked < n.described; n.marked && n.Data != nil {
+		n.Data.MarkWritten()
+	}
 	if a.asked < n.described {
 		return
 	}

@@ -133,7 +133,7 @@ func (n *node) install(number hostlink.Handle, t traits) *handle {
 	if n.Data == nil {
 		n.Data = memory.NewObject(source{n}, n.Size)
 	}
-	if _, written := n.fs.written[n.identity()]; written {
+	if _, written := n.fs.written[n.identity()]; written || n.marked {
 		n.Data.MarkWritten()
 	}
 	n.tendIfNeeded()

@@ -98,7 +98,7 @@ func New(link *uplink.Link, config *hostlink.Config) *FS {
 // Mount returns a mount of the share with an index in the Config.
 func (fs *FS) Mount(share int) *vfs.Mount {
 	described := &fs.config.Shares[share]
-	m := &vfs.Mount{ReadOnly: described.Kind != hostlink.ShareWritable, Type: typeName, Magic: unix.V9FS_MAGIC, Source: share}
+	m := &vfs.Mount{ReadOnly: described.Kind != hostlink.ShareWritable, NoExec: described.NoExec, Type: typeName, Magic: unix.V9FS_MAGIC, Source: share}
 	top := fs.adopt(share, nil, answer{&hostlink.Found{Attr: described.Attr}, fs.now(), false}, fs.expiry(share))
 	if top.IsDir() {
 		top.install(hostlink.ShareHandle(share), 0) // Its user never lets go.

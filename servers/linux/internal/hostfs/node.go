@@ -34,6 +34,7 @@ type node struct {
 	permanent bool // and stays there
 	everHeld  bool // it has had a handle
 	noXattrs  bool
+	marked    bool // the host says that a container has written it
 	// altered says that the guest has changed it since the host told its times.
 	altered bool
 	// doubtful says that the guest has written it since the contents were last dropped.

@@ -69,11 +69,11 @@ func (l *link) value(request uint32) ([]byte, bool) {
 	case unix.SIOCGIFHWADDR:
 		return append(order.AppendUint16(nil, l.hardware), l.mac[:]...), true
 	case unix.SIOCGIFADDR, unix.SIOCGIFDSTADDR:
-		return address4(l.prefixes[0].ip.Bytes()), true
+		return address4(firstOf(l.prefixes, true).IP.Bytes()), true
 	case unix.SIOCGIFBRDADDR:
 		return address4(nil), true
 	case unix.SIOCGIFNETMASK:
-		return address4(binary.BigEndian.AppendUint32(nil, ^(math.MaxUint32 >> l.prefixes[0].bits))), true
+		return address4(binary.BigEndian.AppendUint32(nil, ^(math.MaxUint32 >> firstOf(l.prefixes, true).Bits))), true
 	}
 	return nil, false
 }

@@ -4,6 +4,8 @@
 package netif
 
 import (
+	"slices"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/netwire"
@@ -13,7 +15,7 @@ import (
 // lo: resolvers and servers look for such an interface before they use the outside.
 var Networked bool
 
-// A link is an interface, with its one address of each family.
+// A link is an interface.
 type link struct {
 	index    int
 	name     string
@@ -22,13 +24,7 @@ type link struct {
 	mac      [6]byte
 	mtu      int
 	scope    uint8
-	prefixes [2]prefix // IPv4, then IPv6
-}
-
-// A prefix is an address, and how many of its bits name its network.
-type prefix struct {
-	ip   netwire.IP
-	bits uint8
+	prefixes []netwire.Prefix
 }
 
 const (
@@ -41,10 +37,10 @@ const (
 func links() []link {
 	all := []link{{
 		loopbackIndex, "lo", up | unix.IFF_LOOPBACK, unix.ARPHRD_LOOPBACK, [6]byte{}, 65536, unix.RT_SCOPE_HOST,
-		[2]prefix{{netwire.Loopback4, 8}, {netwire.Loopback6, 128}},
+		[]netwire.Prefix{{IP: netwire.Loopback4, Bits: 8}, {IP: netwire.Loopback6, Bits: 128}},
 	}, {
 		outwardIndex, "eth0", up | unix.IFF_NOARP, unix.ARPHRD_ETHER, [6]byte{2, 0, 'm', 'a', 'n', 'x'}, 1500, unix.RT_SCOPE_UNIVERSE,
-		[2]prefix{{netwire.Guest4, 24}, {netwire.Guest6, 64}},
+		outward,
 	}}
 	if Networked {
 		return all
@@ -52,8 +48,8 @@ func links() []link {
 	return all[:1]
 }
 
-func (p prefix) family() uint8 {
-	if p.ip.Is4() {
+func familyOf(p netwire.Prefix) uint8 {
+	if p.IP.Is4() {
 		return unix.AF_INET
 	}
 	return unix.AF_INET6
@@ -61,7 +57,7 @@ func (p prefix) family() uint8 {
 
 // IsOwn reports whether ip is one of the guest's addresses.
 func IsOwn(ip netwire.IP) bool {
-	return ip.IsLoopback() || Networked && (ip == netwire.Guest4 || ip == netwire.Guest6)
+	return ip.IsLoopback() || Networked && slices.ContainsFunc(outward, func(p netwire.Prefix) bool { return p.IP == ip })
 }
 
 // IndexOf returns the index of the interface that has one of the guest's addresses.
@@ -79,8 +75,8 @@ func SourceFor(to netwire.IP) netwire.IP {
 		return to
 	case to.IsLoopback():
 		return netwire.Loopback4
-	case to.Is4():
-		return netwire.Guest4
+	case IsOwn(to):
+		return to
 	}
-	return netwire.Guest6
+	return firstOf(outward, to.Is4()).IP
 }

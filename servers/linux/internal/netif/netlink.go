@@ -97,14 +97,19 @@ func (r *request) dump() (list []byte) {
 			add(unix.RTM_NEWLINK, l.describe())
 		}
 	}
-	for i := range all[0].prefixes {
+	for _, family := range [...]uint8{unix.AF_INET, unix.AF_INET6} {
+		if wanted := r.body[0]; wanted != family && (wanted == unix.AF_INET || wanted == unix.AF_INET6) {
+			continue
+		}
 		for _, l := range all {
-			switch p, wanted := l.prefixes[i], r.body[0]; {
-			case wanted != p.family() && (wanted == unix.AF_INET || wanted == unix.AF_INET6):
-			case r.kind == unix.RTM_GETADDR:
-				add(unix.RTM_NEWADDR, l.describeAddress(p))
-			case r.kind == unix.RTM_GETROUTE && l.index == outwardIndex:
-				add(unix.RTM_NEWROUTE, l.describeDefaultRoute(p))
+			for _, p := range l.prefixes {
+				switch {
+				case familyOf(p) != family:
+				case r.kind == unix.RTM_GETADDR:
+					add(unix.RTM_NEWADDR, l.describeAddress(p))
+				case r.kind == unix.RTM_GETROUTE && l.index == outwardIndex && p == firstOf(l.prefixes, p.IP.Is4()):
+					add(unix.RTM_NEWROUTE, l.describeDefaultRoute(p))
+				}
 			}
 		}
 	}
@@ -143,19 +148,19 @@ func (l *link) describe() []byte {
 	return attribute(body, unix.IFLA_ADDRESS, l.mac[:])
 }
 
-func (l *link) describeAddress(p prefix) []byte {
-	body := order.AppendUint32([]byte{p.family(), p.bits, unix.IFA_F_PERMANENT, l.scope}, uint32(l.index))
-	if body = attribute(body, unix.IFA_ADDRESS, p.ip.Bytes()); p.ip.Is4() {
-		body = attribute(attribute(body, unix.IFA_LOCAL, p.ip.Bytes()), unix.IFA_LABEL, append([]byte(l.name), 0))
+func (l *link) describeAddress(p netwire.Prefix) []byte {
+	body := order.AppendUint32([]byte{familyOf(p), p.Bits, unix.IFA_F_PERMANENT, l.scope}, uint32(l.index))
+	if body = attribute(body, unix.IFA_ADDRESS, p.IP.Bytes()); p.IP.Is4() {
+		body = attribute(attribute(body, unix.IFA_LOCAL, p.IP.Bytes()), unix.IFA_LABEL, append([]byte(l.name), 0))
 	}
 	return body
 }
 
-func (l *link) describeDefaultRoute(p prefix) []byte {
+func (l *link) describeDefaultRoute(p netwire.Prefix) []byte {
 	gateway := netwire.Host6
-	if p.ip.Is4() {
+	if p.IP.Is4() {
 		gateway = netwire.Host4
 	}
-	body := order.AppendUint32([]byte{p.family(), 0, 0, 0, unix.RT_TABLE_MAIN, unix.RTPROT_BOOT, unix.RT_SCOPE_UNIVERSE, unix.RTN_UNICAST}, 0)
+	body := order.AppendUint32([]byte{familyOf(p), 0, 0, 0, unix.RT_TABLE_MAIN, unix.RTPROT_BOOT, unix.RT_SCOPE_UNIVERSE, unix.RTN_UNICAST}, 0)
 	return attribute(attribute(body, unix.RTA_GATEWAY, gateway.Bytes()), unix.RTA_OIF, word(l.index))
 }

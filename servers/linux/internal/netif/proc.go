@@ -24,11 +24,15 @@ func Devices() string {
 func Addresses6() (text string) {
 	const hostScope = 0x10
 	for _, l := range links() {
-		p, scope := l.prefixes[1], 0
+		scope := 0
 		if l.scope == unix.RT_SCOPE_HOST {
 			scope = hostScope
 		}
-		text += fmt.Sprintf("%x %02x %02x %02x %02x %8s\n", p.ip[:], l.index, p.bits, scope, unix.IFA_F_PERMANENT, l.name)
+		for _, p := range l.prefixes {
+			if !p.IP.Is4() {
+				text += fmt.Sprintf("%x %02x %02x %02x %02x %8s\n", p.IP[:], l.index, p.Bits, scope, unix.IFA_F_PERMANENT, l.name)
+			}
+		}
 	}
 	return text
 }

@@ -144,7 +144,7 @@ func (t *Thread) nextHandler(info *signals.Info) (action sigframe.Action, found 
 			config.Delivered(t, info)
 		}
 		switch signal := info.Signal; {
-		case p.actions.Ignores(signal):
+		case p.actions.Ignores(signal), p.shrugsOff(info):
 		case p.actions.Terminates(signal):
 			t.dieOf(info)
 		case p.actions.For(signal).Handler != sigframe.Default:
@@ -238,6 +238,7 @@ func (t *Thread) force(info signals.Info) {
 		action.Handler = sigframe.Default
 		t.mask &^= info.Signal.Set()
 	}
+	t.Process.shielded = t.Process.shielded && action.Handler != sigframe.Default
 	t.pending.Add(&info, nil)
 	t.updateInterrupted()
 }

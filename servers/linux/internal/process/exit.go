@@ -169,8 +169,8 @@ func (p *Process) end() {
 		p.Leader.exitStatus = p.status
 		p.Leader.reportEndToTracer()
 	}
-	if p == firstProcess {
-		config.Ended(p.status)
+	if p.onEnd != nil {
+		p.onEnd(p.status)
 	}
 }
 
@@ -178,6 +178,9 @@ func (p *Process) handOverChildren() {
 	reaper := p.parent
 	for reaper != initProcess && !reaper.Subreaper {
 		reaper = reaper.parent
+	}
+	if reaper == initProcess && config.Contained && !firstProcess.Zombie() {
+		reaper = firstProcess
 	}
 	children := slices.Collect(p.Children())
 	p.children.Init()

@@ -63,6 +63,11 @@ type Process struct {
 	unreported  bool            // no wait has collected the status yet
 	childEvents sched.Queue
 
+	// onEnd is told of its end, if the host has launched it.
+	onEnd func(unix.WaitStatus)
+	// shielded is set for a container's process 1, until a fault is to end it.
+	shielded bool
+
 	usage, childUsage Usage // of ended threads, and of reaped children
 }
 

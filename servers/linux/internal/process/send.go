@@ -73,6 +73,8 @@ func (p *Process) signalsAreAtLimit() bool {
 func (p *Process) post(target *Thread, info *signals.Info, source signals.Source) bool {
 	signal := info.Signal
 	switch {
+	case signals.Unblockable.Has(signal) && p.shrugsOff(info):
+		return false
 	case signal == signals.Kill:
 		p.killAtOnce()
 		return false
@@ -93,7 +95,7 @@ func (p *Process) post(target *Thread, info *signals.Info, source signals.Source
 		taker = p.Representative()
 	}
 	if !taker.mask.Has(signal) && !taker.awaited.Has(signal) && taker.trace == nil {
-		if p.actions.Ignores(signal) {
+		if p.actions.Ignores(signal) || p.shrugsOff(info) {
 			return false
 		}
 		if !p.stopped && p.actions.Terminates(signal) && !p.wouldDump(signal) {
@@ -182,7 +184,7 @@ func (p *Process) stop(signal signals.Signal) {
 		t.interrupt()
 	}
 	p.report(stoppedBy(signal))
-	if p == firstProcess {
+	if p == firstProcess && !config.Contained {
 		config.Stopped()
 	}
 }

@@ -14,33 +14,51 @@ import (
 const firstTimerSlack = 50 * time.Microsecond
 
 // Start sets the package up and returns the first thread, in a group of its own
-// in init's session. The caller gives it Files and FS, and calls [Thread.Launch].
+// in init's session, or in a container in its own. The caller gives it Files and FS, and calls [Thread.Launch].
 func Start(c Config, identity *Identity, ignored signals.Set) *Thread {
 	config = c
 	config.MaxThreads = min(c.MaxThreads, int(MaxID/4)-int(firstReusedID))
 	connectFiles()
 	threads, processes, groups, sessions = map[ID]*Thread{}, map[ID]*Process{}, map[ID]*Group{}, map[ID]*Session{}
 	lastID, taskCount = InitID, 0
+	if c.Contained {
+		lastID = 0
+	}
 
-	initProcess = &Process{ID: InitID, actions: new(signals.Actions), limits: defaultLimits()}
-	initProcess.Leader = &Thread{ID: InitID, Process: initProcess, Settings: Settings{Name: "init", Identity: NewIdentity(0, 0, nil), Affinity: sysinfo.AllProcessors()}}
-	processes[InitID] = initProcess
-	session := newSession(InitID)
-	initProcess.join(newGroup(InitID, session))
+	initProcess = &Process{ID: lastID, actions: new(signals.Actions), limits: defaultLimits()}
+	initProcess.Leader = &Thread{ID: lastID, Process: initProcess, Settings: Settings{Name: "init", Identity: NewIdentity(0, 0, nil), Affinity: sysinfo.AllProcessors()}}
+	var session *Session
+	if c.Contained {
+		initProcess.group = &Group{Session: new(Session)}
+	} else {
+		processes[InitID], session = initProcess, newSession(InitID)
+		initProcess.join(newGroup(InitID, session))
+	}
 
-	t := newThread(Settings{Identity: identity, TimerSlack: firstTimerSlack, Affinity: sysinfo.AllProcessors()})
-	p := &Process{ID: t.ID, Leader: t, Started: sched.Now(), actions: new(signals.Actions), limits: defaultLimits()}
+	t := newLeader(identity, session)
+	p := t.Process
 	for s := signals.Signal(1); s.Valid(); s++ {
 		if (ignored &^ signals.Unblockable).Has(s) {
 			p.actions.For(s).Handler = sigframe.Ignore
 		}
 	}
-	t.Process, firstProcess = p, p
-	p.publish(initProcess, newGroup(p.ID, session))
+	firstProcess, p.shielded, p.onEnd = p, c.Contained, c.Ended
 	return t
 }
 
-// Launch makes the first thread run a program.
+// newLeader returns the thread of a child of init's, which leads a group in a
+// session or, with nil, a new session.
+func newLeader(identity *Identity, session *Session) *Thread {
+	t := newThread(Settings{Identity: identity, TimerSlack: firstTimerSlack, Affinity: sysinfo.AllProcessors()})
+	t.Process = &Process{ID: t.ID, Leader: t, Started: sched.Now(), actions: new(signals.Actions), limits: defaultLimits()}
+	if session == nil {
+		session = newSession(t.ID)
+	}
+	t.Process.publish(initProcess, newGroup(t.ID, session))
+	return t
+}
+
+// Launch makes a thread of Start or Enter run a program.
 func (t *Thread) Launch(program string, args, env []string) error {
 	at, err := vfs.Resolve(t, t.FS.Cwd, program, vfs.Follow)
 	if err == nil {

@@ -32,6 +32,8 @@ type Config struct {
 	Clock    abi.Clock
 	// MaxThreads bounds the threads and the unreaped processes of all users.
 	MaxThreads int
+	// Contained makes the first program process 1.
+	Contained bool
 
 	// Serve makes a system call, and returns a result or a negated errno.
 	Serve func(t *Thread, call *Call) (int, Restart)
@@ -102,7 +104,7 @@ func First() *Process { return firstProcess }
 func All() []*Process {
 	all := make([]*Process, 0, len(processes))
 	for _, id := range slices.Sorted(maps.Keys(processes)) {
-		if id != InitID {
+		if processes[id] != initProcess {
 			all = append(all, processes[id])
 		}
 	}

@@ -126,7 +126,9 @@ func Root() *vfs.Node {
 	return folderOf(site{synthetic.Tree{Device: vfs.NewDevice()}, 1}, systemEntries(), &numbered{
 		kind: unix.DT_DIR,
 		list: func() (ids []int) {
-			ids = append(ids, int(process.InitID))
+			if !process.First().IsInit() {
+				ids = append(ids, int(process.InitID))
+			}
 			for _, p := range process.All() {
 				ids = append(ids, int(p.ID))
 			}

@@ -36,7 +36,9 @@ type World struct {
 	link    *uplink.Link
 	config  *hostlink.Config
 	host    *hostfs.FS
+	top     vfs.Location // the root, whatever a program makes its own
 	dev     *vfs.Mount
+	copies  []copying
 	streams *stdio.Streams
 
 	// stdinFile is the node of a standard input that is a regular file, and
@@ -64,22 +66,14 @@ func Start(link *uplink.Link, config *hostlink.Config, parts Parts) (*World, err
 			return nil, &fs.PathError{Op: "mount", Path: shares[index].Path, Err: err}
 		}
 	}
-	w.mountResolverFiles()
+	if !config.Contained { // A container's engine gives it these.
+		w.mountResolverFiles()
+	}
 	if config.Stdio.Kinds[hostlink.Stdin] == hostlink.StreamFile {
 		w.stdinFile = w.host.Stdin(&config.Stdio.File)
 	}
-	for _, file := range config.Stdio.Outputs { // The view may hold the very file that stdout goes to.
-		w.host.NoteWritten(file)
-	}
-	for _, extra := range config.Stdio.Extras {
-		if extra.Writes {
-			w.host.NoteWritten(extra.File)
-		}
-	}
 	w.host.Booted()
-	var err error
-	w.streams, err = stdio.Connect(link, &config.Stdio, &vfs.Credentials{UID: config.UID, GID: config.GID})
-	return w, err
+	return w, w.connectStreams()
 }
 
 // newFolder returns an empty, read-only folder, to hold mounts.
@@ -95,12 +89,14 @@ func (w *World) mountOwn(root *vfs.Mount, parts Parts) {
 		vfs.SetBudgets(int64(w.config.Memory))
 	}
 	top := vfs.MountRoot(root)
-	w.Context = vfs.Context{Root: top, Cwd: top, Umask: w.config.Umask}
+	w.top, w.Context = top, vfs.Context{Root: top, Cwd: top, Umask: w.config.Umask}
 	w.dev = devfs.New(parts.Random)
 	vfs.Graft(top, "dev", w.dev)
 	vfs.Graft(top, "proc", &vfs.Mount{Root: parts.Proc, Type: "proc", Magic: unix.PROC_SUPER_MAGIC})
 	parts.MountSys(top)
-	vfs.Graft(top, "tmp", memfs.NewMount(unix.S_ISVTX|0o777))
+	if !w.config.Contained {
+		vfs.Graft(top, "tmp", memfs.NewMount(unix.S_ISVTX|0o777))
+	}
 }
 
 func (w *World) mountHost(index int) error {
@@ -114,8 +110,10 @@ func (w *World) mountHost(index int) error {
 		return err
 	}
 	switch name := share.Path[slash+1:]; {
-	case share.Kind != hostlink.ShareLink:
+	case share.Kind.IsOfHost():
 		vfs.Graft(dir, name, w.host.Mount(index))
+	case share.Kind != hostlink.ShareLink:
+		w.mountMemory(dir, name, share)
 	default:
 		vfs.Graft(dir, name, &vfs.Mount{Root: memfs.NewLink(dir.Node.Device, share.Attr.Target), ReadOnly: true})
 	}
@@ -137,7 +135,10 @@ func (w *World) makeFolders(path string) (vfs.Location, error) {
 		next, err := vfs.Child(nil, dir, name)
 		switch {
 		case errors.Is(err, unix.ENOENT) && dir.Mount.Magic == unix.TMPFS_MAGIC:
-			spec := vfs.Spec{Mode: unix.S_IFDIR | 0o755, UID: w.config.UID, GID: w.config.GID}
+			spec := vfs.Spec{Mode: unix.S_IFDIR | 0o755}
+			if !w.config.Contained {
+				spec.UID, spec.GID = w.config.UID, w.config.GID
+			}
 			if _, err = dir.Node.Ops.Create(dir, name, &spec); err == nil {
 				next, err = vfs.Child(nil, dir, name)
 			}

@@ -133,7 +133,7 @@ func (s *inetSocket) Bind(c vfs.Caller, address Address) error {
 		return unix.EINVAL
 	case !wanted.IP.IsAny() && !netif.IsOwn(wanted.IP) && !s.on(freeBind):
 		return unix.EADDRNOTAVAIL
-	case wanted.Port != 0 && wanted.Port < FirstUnprivilegedPort && !c.Credentials().Can(unix.CAP_NET_BIND_SERVICE):
+	case wanted.Port != 0 && int(wanted.Port) < FirstUnprivilegedPort && !c.Credentials().Can(unix.CAP_NET_BIND_SERVICE):
 		return unix.EACCES
 	case s.port != nil || s.local.Port != 0 && s.remote.Port != 0:
 		return unix.EINVAL

@@ -131,12 +131,14 @@ func askRoute(c vfs.Caller, to netwire.Endpoint) error {
 
 // announce tells the host whether s takes what comes to its port, in case that is published.
 func (s *inetSocket) announce(takes bool) {
-	if s.announced == takes || !netif.Networked || host.Send == nil {
+	if s.announced == takes || !netif.Networked && !netif.Shared || host.Send == nil {
 		return
 	}
 	m := netwire.Message{Kind: netwire.Unlisten, Protocol: netwire.Protocol(s.protocol), Port: s.local.Port}
 	if s.announced = takes; takes {
 		m.Kind = netwire.Listen
+	} else if netif.Shared {
+		m = s.aboutPort(netwire.Unbind)
 	}
 	send(&m)
 }
@@ -150,6 +152,12 @@ var hostsDatagrams = netwire.IP{10: 0xff, 0xff, 127, 0, 0, 2}
 // the guest's, so that a server can tell it from one elsewhere.
 func welcome(m *netwire.Message) {
 	f := newFlow(m.ID)
+	if netif.Shared {
+		if !f.join(m.Protocol, netwire.Endpoint{IP: arrivedAt(m), Port: m.Port}, m.Remote) {
+			f.close(unix.ECONNREFUSED)
+		}
+		return
+	}
 	addresses := [...]netwire.IP{netwire.Loopback4, netwire.Loopback6, netwire.Guest4, netwire.Guest6}
 	local := m.Remote.IP.IsLoopback()
 	if !local {
@@ -167,18 +175,26 @@ func welcome(m *netwire.Message) {
 				from.IP = netwire.Host4
 			}
 		}
-		switch s := receiverOf(int(m.Protocol), to, from).(type) {
-		case *udpSocket:
-			f.joinPort(s.port, to, from)
-			f.establish()
+		if f.join(m.Protocol, to, from) {
 			return
-		case *tcpSocket:
-			var err error
-			if f.stream, err = s.arrive(f, to, from); err == nil {
-				s.admit()
-				return
-			}
 		}
 	}
 	f.close(unix.ECONNREFUSED)
+}
+
+// join gives f to the socket that takes what comes to an endpoint, and reports whether there is one.
+func (f *flow) join(protocol netwire.Protocol, to, from netwire.Endpoint) bool {
+	switch s := receiverOf(int(protocol), to, from).(type) {
+	case *udpSocket:
+		f.joinPort(s.port, to, from)
+		f.establish()
+		return true
+	case *tcpSocket:
+		var err error
+		if f.stream, err = s.arrive(f, to, from); err == nil {
+			s.admit()
+			return true
+		}
+	}
+	return false
 }

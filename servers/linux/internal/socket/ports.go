@@ -9,11 +9,13 @@ import (
 	"github.com/manx-os/manx/internal/common/netwire"
 )
 
-// Linux's defaults for ip_unprivileged_port_start and ip_local_port_range.
+// FirstUnprivilegedPort is ip_unprivileged_port_start.
+var FirstUnprivilegedPort = 1024
+
+// Linux's default for ip_local_port_range.
 const (
-	FirstUnprivilegedPort = 1024
-	FirstEphemeralPort    = 32768
-	LastEphemeralPort     = 60999
+	FirstEphemeralPort = 32768
+	LastEphemeralPort  = 60999
 )
 
 // A portKey names a port. Each protocol has its own, for IPv4 and IPv6 together.

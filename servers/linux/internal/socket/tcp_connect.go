@@ -1,6 +1,7 @@
 package socket
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -8,7 +9,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/netwire"
-	"github.com/manx-os/manx/servers/linux/internal/netif"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
@@ -26,7 +26,7 @@ type arrivals struct {
 }
 
 // Listen implements Socket.
-func (s *tcpSocket) Listen(_ vfs.Caller, backlog uint32) error {
+func (s *tcpSocket) Listen(c vfs.Caller, backlog uint32) error {
 	if s.phase != unconnected {
 		return unix.EINVAL
 	}
@@ -37,8 +37,15 @@ func (s *tcpSocket) Listen(_ vfs.Caller, backlog uint32) error {
 		if slices.ContainsFunc(s.port.sockets, s.conflicts) {
 			return unix.EADDRINUSE
 		}
-		s.listening, s.arrivals = true, new(arrivals)
-		s.announce(true)
+		s.listening, s.arrivals = true, new(arrivals) // A client may come before this thread goes on.
+		err := s.startTaking(c, "listen")
+		if err != nil && s.listening {
+			s.stopListening()
+		}
+		if !s.listening {
+			s.announce(false)
+			return cmp.Or[error](err, unix.EINVAL)
+		}
 	}
 	s.arrivals.backlog = int(min(backlog, MaxBacklog))
 	s.admit()
@@ -171,7 +178,7 @@ func (s *tcpSocket) dial(c vfs.Caller, address Address) error {
 		return unix.EADDRNOTAVAIL
 	}
 	s.local.IP, s.remote, s.phase, s.untold, s.failure = from, to, connecting, true, nil
-	if netif.IsOwn(to.IP) {
+	if staysInside(unix.IPPROTO_TCP, s.remote, s.local) {
 		err = s.dialInside()
 	} else {
 		err = s.dialOutside(c)

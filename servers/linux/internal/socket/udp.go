@@ -29,9 +29,13 @@ const (
 
 // Bind implements Socket.
 func (s *udpSocket) Bind(c vfs.Caller, address Address) error {
+	unbound := s.chosen
 	err := s.inetSocket.Bind(c, address)
 	if err == nil && s.chosen.Port != 0 && s.protocol == unix.IPPROTO_UDP {
-		s.announce(true)
+		if err = s.startTaking(c, "bind"); err != nil {
+			s.chosen = unbound
+			s.forgetPeer()
+		}
 	}
 	return err
 }
@@ -103,7 +107,7 @@ func (s *udpSocket) Send(c vfs.Caller, b *vfs.Buffer, flags int, envelope Envelo
 		return 0, unix.EPIPE
 	}
 	outward := s.port.flows[h.to]
-	if outward == nil && !netif.IsOwn(h.to.IP) {
+	if outward == nil && !staysInside(s.protocol, h.to, h.from) {
 		if outward, err = s.openFlow(c, h); err != nil {
 			return 0, err
 		}

@@ -31,7 +31,9 @@ type input struct {
 	received int64
 	// asked is set while a read is outstanding; watching, while a Ready is.
 	asked, watching bool
-	readable        sched.Queue
+	// ended says that the host serves it no more.
+	ended    bool
+	readable sched.Queue
 }
 
 // An answer without data is the end of the stream, or an error.
@@ -54,14 +56,16 @@ func (in *input) ready() {
 }
 
 func (in *input) readsAhead() bool {
-	return in.received > exactBytes && in.id != hostlink.Terminal
+	return in.received > exactBytes && in.id.Place() != hostlink.Terminal
 }
 
 func (in *input) ask(count int) {
 	if in.readsAhead() {
 		count = readAhead
 	}
-	if !in.asked {
+	if in.ended {
+		in.deliver(nil, 0)
+	} else if !in.asked {
 		in.link.Send(&hostlink.WantInput{Stream: in.id, Count: min(count, hostlink.MaxData)})
 		in.asked = true
 	}
@@ -69,8 +73,8 @@ func (in *input) ask(count int) {
 
 // probe reports whether a read would return at once, and the bytes waiting.
 func (in *input) probe() (ready bool, waiting int) {
-	if len(in.arrived) > 0 || in.asked || in.watching {
-		return len(in.arrived) > 0, len(in.unread)
+	if len(in.arrived) > 0 || in.asked || in.watching || in.ended {
+		return len(in.arrived) > 0 || in.ended, len(in.unread)
 	}
 	var reply hostlink.Probed
 	_ = in.link.CallAlone(&hostlink.Probe{Stream: in.id}, &reply) // Poll may not wait. If the link has failed, the run ends.
@@ -92,8 +96,9 @@ func (in *input) read(io *vfs.IO) (int, error) {
 		}
 	}
 	if len(in.arrived) == 0 {
-		in.ask(io.Len())
-		return 0, unix.EAGAIN
+		if in.ask(io.Len()); !in.ended {
+			return 0, unix.EAGAIN
+		}
 	}
 	first := in.arrived[0]
 	if in.readsAhead() && len(in.arrived) == 1 && len(first.data) > 0 {

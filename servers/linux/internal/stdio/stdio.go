@@ -14,9 +14,10 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-// Streams is the guest's end of all the host's streams.
+// Streams is the guest's end of one set of the host's streams.
 type Streams struct {
-	streams []stream // by StreamID
+	set     hostlink.StreamSet
+	streams []stream // by their places
 	// Terminal is nil unless a standard stream is the user's terminal.
 	Terminal *tty.Terminal
 }
@@ -33,12 +34,34 @@ type stream struct {
 	modes         hostlink.Modes // as the host's terminal has them
 }
 
-// Connect takes over the notices of link that concern streams.
+// connected holds the sets that the host serves.
+var connected = map[hostlink.StreamSet]*Streams{}
+
+// listen takes over the notices of link that concern streams. One for a set that has
+// been disconnected was on its way by then.
+func listen(link *uplink.Link) {
+	find := func(id hostlink.StreamID) *stream {
+		if s := connected[id.Set()]; s != nil {
+			return &s.streams[id.Place()]
+		}
+		return new(stream)
+	}
+	uplink.On(link, func(n *hostlink.Input) { find(n.Stream).in.deliver(n.Data, n.Errno) })
+	uplink.On(link, func(n *hostlink.Ready) { find(n.Stream).in.ready() })
+	uplink.On(link, func(n *hostlink.Delivered) { find(n.Stream).out.confirm(n.Count, n.Errno) })
+	uplink.On(link, func(n *hostlink.Resize) {
+		if s := connected[n.Set]; s != nil && s.Terminal != nil {
+			s.Terminal.Resize(n.WindowSize)
+		}
+	})
+}
+
+// Connect returns the guest's end of the streams that config describes.
 func Connect(link *uplink.Link, config *hostlink.Stdio, owner *vfs.Credentials) (*Streams, error) {
-	s := &Streams{streams: make([]stream, int(hostlink.FirstExtra)+len(config.Extras))}
+	s := &Streams{set: config.Set, streams: make([]stream, int(hostlink.FirstExtra)+len(config.Extras))}
 	for i := range s.streams {
 		st, id := &s.streams[i], hostlink.StreamID(i)
-		st.in.link, st.in.id, st.out.link, st.out.notice.Stream = link, id, link, id
+		st.in.link, st.in.id, st.out.link, st.out.notice.Stream = link, s.set.Stream(id), link, s.set.Stream(id)
 		st.reads, st.writes = id == hostlink.Stdin || id == hostlink.Terminal, id != hostlink.Stdin
 		if id >= hostlink.FirstExtra {
 			extra := config.Extras[id-hostlink.FirstExtra]
@@ -47,26 +70,39 @@ func Connect(link *uplink.Link, config *hostlink.Stdio, owner *vfs.Credentials) 
 		st.out.batch.Fire = st.out.send
 		st.at = pipe.NewLocation(owner, st)
 	}
-	uplink.On(link, func(n *hostlink.Input) { s.streams[n.Stream].in.deliver(n.Data, n.Errno) })
-	uplink.On(link, func(n *hostlink.Ready) { s.streams[n.Stream].in.ready() })
-	uplink.On(link, func(n *hostlink.Delivered) { s.streams[n.Stream].out.confirm(n.Count, n.Errno) })
+	if connected[s.set] = s; s.set == hostlink.FirstSet {
+		listen(link)
+	}
 	for _, kind := range config.Kinds {
 		if kind == hostlink.StreamTerminal {
-			return s, s.connectTerminal(link, config, owner)
+			return s, s.connectTerminal(config, owner)
 		}
 	}
 	return s, nil
 }
 
-func (s *Streams) connectTerminal(link *uplink.Link, config *hostlink.Stdio, owner *vfs.Credentials) (err error) {
+func (s *Streams) connectTerminal(config *hostlink.Stdio, owner *vfs.Credentials) (err error) {
 	st := &s.streams[hostlink.Terminal]
 	st.modes = config.Modes
 	if s.Terminal, err = tty.New(line{st}, owner, &config.Modes); err != nil {
 		return err
 	}
 	s.Terminal.Size = config.Size
-	uplink.On(link, func(n *hostlink.Resize) { s.Terminal.Resize(n.WindowSize) })
 	return nil
+}
+
+// Disconnect ends the streams, for the processes that still have them too.
+func (s *Streams) Disconnect() {
+	delete(connected, s.set)
+	for i := range s.streams {
+		st := &s.streams[i]
+		st.in.ended, st.in.asked = true, false
+		st.in.ready()
+		st.out.confirm(0, unix.EPIPE)
+	}
+	if s.Terminal != nil {
+		s.Terminal.HangUp()
+	}
 }
 
 // Location returns the pipe that stands for a standard stream.
@@ -132,7 +168,7 @@ func (l line) SetModes(modes *hostlink.Modes, discard bool) error {
 	if *modes == l.modes && !discard {
 		return nil
 	}
-	if err := l.in.link.CallAlone(&hostlink.SetTerminal{Modes: *modes, Discard: discard}, nil); err != nil {
+	if err := l.in.link.CallAlone(&hostlink.SetTerminal{Set: l.in.id.Set(), Modes: *modes, Discard: discard}, nil); err != nil {
 		return err
 	}
 	l.modes, l.in.watching = *modes, false // What was typed may have become readable.

@@ -240,7 +240,7 @@ func (m master) Control(c vfs.Caller, _ *vfs.File, request uint32, argument memo
 }
 
 func (m master) Close(*vfs.File) {
-	m.terminal.hangUp()
+	m.terminal.HangUp()
 	m.editor, m.output = editor{}, nil
 	vfs.BufferBudget.Refund(pseudoCost)
 	m.changed.WakeAll()

@@ -159,8 +159,8 @@ func (t *Terminal) Resize(size hostlink.WindowSize) {
 	}
 }
 
-// hangUp ends the terminal, as the closing of its master does.
-func (t *Terminal) hangUp() {
+// HangUp ends the terminal, as the closing of its master does.
+func (t *Terminal) HangUp() {
 	terminals[unix.Minor(t.node.Rdev)], t.hungUp, t.node.Links = nil, true, 0
 	if t.session != 0 {
 		vfs.SignalProcess(t.session, unix.SIGHUP)
