@@ -111,7 +111,7 @@ func TestWhatIsOutOfRangeIsRefused(t *testing.T) {
 		t.Errorf("a long frame gave %v", err)
 	}
 	var c Coder
-	for _, number := range []int64{StreamCount, 256, -1} {
+	for _, number := range []int64{StreamCount, 256 + StreamCount, 1 << 40, -1} {
 		if err := c.Decode(c.Append(nil, &Position{number}), new(Probe)); !errors.Is(err, ErrMalformed) {
 			t.Errorf("the stream %d gave %v", number, err)
 		}

@@ -46,7 +46,7 @@ func (c StreamID) Window() int {
 
 // carry carries a stream's ID, and refuses one that no run has.
 func (c *StreamID) carry(coder *Coder) {
-	if Number(coder, c); c.Place() >= StreamCount {
+	if Number(coder, c); c.Place() >= StreamCount || *c != c.Set().Stream(c.Place()) {
 		*c = 0
 		coder.fail()
 	}
