@@ -18,7 +18,7 @@ func TestSystemCalls(t *testing.T) {
 		t.Fatalf("on the host: %v", onLinux)
 	}
 	harness.EachKind(t, func(t *testing.T, a harness.Arch) {
-		program := a.C(t, "testdata/calls.c")
+		program := a.C(t, "testdata/calls.c", "-D_FILE_OFFSET_BITS=64")
 		a.Run(t, "--env", "ON_MANX=1", "--cwd", "/tmp", program).Expect(t, 0, onLinux.Stdout)
 		a.Run(t, "--env", "ON_MANX=1", "--rwdir", t.TempDir()+":/work", "--cwd", "/work", program).Expect(t, 0, onLinux.Stdout)
 	})

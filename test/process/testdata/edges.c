@@ -168,13 +168,13 @@ TEST(asynchronous_io)
 	struct io_event events[3];
 	eventfd_t count;
 	int file = memfd_create("file", 0), counter = eventfd(0, 0);
-	struct iocb put = {.aio_data = 7, .aio_lio_opcode = IOCB_CMD_PWRITE, .aio_fildes = file, .aio_buf = (long)"text", .aio_nbytes = 4};
-	struct iocb get = {.aio_fildes = file, .aio_buf = (long)big, .aio_nbytes = 9, .aio_offset = 1, .aio_flags = IOCB_FLAG_RESFD, .aio_resfd = counter};
+	struct iocb put = {.aio_data = 7, .aio_lio_opcode = IOCB_CMD_PWRITE, .aio_fildes = file, .aio_buf = (unsigned long)"text", .aio_nbytes = 4};
+	struct iocb get = {.aio_fildes = file, .aio_buf = (unsigned long)big, .aio_nbytes = 9, .aio_offset = 1, .aio_flags = IOCB_FLAG_RESFD, .aio_resfd = counter};
 	struct iocb bad = {.aio_fildes = 999}, *all[] = {&put, &get, &bad};
 	CHECK(syscall(SYS_io_setup, 4, &ring) == 0 && syscall(SYS_io_submit, ring, 3, all) == 2);
 	FAILS(syscall(SYS_io_submit, ring, 1, all + 2), EBADF);
 	CHECK(syscall(SYS_io_getevents, ring, 3, 3, events, &(struct timespec){0, 1000}) == 2 && eventfd_read(counter, &count) == 0 && count == 1);
-	CHECK(events[0].data == 7 && events[0].res == 4 && events[1].obj == (long)&get && events[1].res == 3 && memcmp(big, "ext", 3) == 0);
+	CHECK(events[0].data == 7 && events[0].res == 4 && events[1].obj == (unsigned long)&get && events[1].res == 3 && memcmp(big, "ext", 3) == 0);
 	CHECK(syscall(SYS_io_destroy, ring) == 0);
 	FAILS(syscall(SYS_io_getevents, ring, 0, 1, events, 0), EINVAL);
 }

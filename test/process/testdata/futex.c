@@ -155,7 +155,7 @@ static void *wake_guard(void *result)
 
 TEST(wait_for_several)
 {
-	struct futex_waitv both[] = {{1, (long)&condition, FUTEX_32}, {0, (long)&guard, FUTEX_32 | FUTEX_PRIVATE_FLAG}};
+	struct futex_waitv both[] = {{1, (uintptr_t)&condition, FUTEX_32}, {0, (uintptr_t)&guard, FUTEX_32 | FUTEX_PRIVATE_FLAG}};
 	FAILS(syscall(SYS_futex_waitv, both, 2, 0, 0, 0), EAGAIN);
 	both[0].val = 0;
 	spawn(wake_guard, 0);

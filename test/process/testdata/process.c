@@ -310,7 +310,7 @@ TEST(proc_describes_the_process)
 	CHECK(readlink("/proc/self/exe", target, sizeof target) > 0 && strcmp(target, realpath(self, 0)) == 0);
 	CHECK(pipe(ends) == 0 && entries("/proc/self/fd") == descriptors + 2);
 	CHECK(write(ends[1], "piped", 5) == 5 && strcmp(contents("/proc/self/fd/%d", ends[0]), "piped") == 0);
-	CHECK(pread(open("/proc/self/mem", O_RDONLY), &group, sizeof group, (uintptr_t)&parent) == sizeof group && group == parent);
+	CHECK(pread64(open("/proc/self/mem", O_RDONLY), &group, sizeof group, (uintptr_t)&parent) == sizeof group && group == parent);
 	spawn(sleep_forever, 0);
 	CHECK(entries("/proc/self/task") == 2 && strstr(contents("/proc/meminfo", 0), "MemTotal:"));
 	pid_t child = CHILD();

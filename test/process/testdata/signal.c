@@ -297,15 +297,18 @@ TEST(signalfd_reads_pending_signals)
 	FAILS(read(fd, records, 1), EINVAL);
 }
 
-static void spoil(int signal, siginfo_t *info, void *context) { PC(context) = 1UL << 63; }
+/* BEYOND is an address that no program has. */
+#define BEYOND(wide) (sizeof(long) == 8 ? (unsigned long)(wide) : 0xfffff000)
+
+static void spoil(int signal, siginfo_t *info, void *context) { PC(context) = BEYOND(1ULL << 63); }
 
 TEST(a_bad_frame_kills_only_its_process)
 {
 	CHECK(killed(CHILD(handle(SIGUSR1, spoil, 0), raise(SIGUSR1)), SIGSEGV));
-	CHECK(killed(CHILD(handle(SIGUSR1, (void *)(1UL << 62), 0), raise(SIGUSR1)), SIGSEGV));
+	CHECK(killed(CHILD(handle(SIGUSR1, (void *)BEYOND(1ULL << 62), 0), raise(SIGUSR1)), SIGSEGV));
 }
 
 TEST(a_handler_beyond_the_address_space)
 {
-	CHECK(killed(CHILD(handle(SIGUSR1, (void *)0xdead000000000000, 0), raise(SIGUSR1)), SIGSEGV));
+	CHECK(killed(CHILD(handle(SIGUSR1, (void *)BEYOND(0xdead000000000000), 0), raise(SIGUSR1)), SIGSEGV));
 }

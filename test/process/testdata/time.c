@@ -1,5 +1,6 @@
 /* Clocks, sleeps and timers. */
 #include "check.h"
+#include <limits.h>
 #include <sys/time.h>
 
 #define MILLISECOND 1000000LL
@@ -33,7 +34,7 @@ TEST(sleeps_are_never_short)
 	end = at(start = now(CLOCK_REALTIME) + 5 * MILLISECOND);
 	CHECK(clock_nanosleep(CLOCK_REALTIME, TIMER_ABSTIME, &end, 0) == 0 && now(CLOCK_REALTIME) >= start);
 	FAILS(nanosleep(&(struct timespec){0, SECOND}, 0), EINVAL);
-	pid_t child = CHILD(nanosleep(&(struct timespec){INT64_MAX, 0}, 0));
+	pid_t child = CHILD(nanosleep(&(struct timespec){LONG_MAX, 0}, 0));
 	await_state(child, 'S');
 	CHECK(kill(child, SIGTERM) == 0 && killed(child, SIGTERM));
 }

@@ -134,6 +134,8 @@ func narrowForm[T any](t *process.Thread) compat.Form {
 		return compat.Timeval
 	case *unix.Itimerval, *[2]unix.Timeval:
 		return compat.TwoTimevals
+	case *unix.Timex:
+		return choose(withTime64, nil, compat.Timex)
 	case *unix.Tms:
 		return compat.Times
 	case *unix.Rusage:

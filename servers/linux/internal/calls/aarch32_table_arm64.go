@@ -26,6 +26,7 @@ brk munmap mprotect mremap madvise msync mincore mlock mlock2 munlock mlockall m
 pkey_mprotect pkey_alloc pkey_free process_vm_readv process_vm_writev
 shmget shmat shmdt semget semop semtimedop msgget msgsnd
 mq_open mq_unlink mq_timedsend mq_timedreceive mq_notify mq_getsetattr
+io_setup io_destroy io_cancel userfaultfd
 
 fork vfork clone clone3 execve execveat exit exit_group wait4 waitid unshare prctl ptrace set_tid_address rseq
 getpid getppid gettid getpgid setpgid getpgrp getsid setsid pidfd_open pidfd_getfd kcmp capget capset
@@ -39,6 +40,7 @@ rt_sigsuspend rt_sigtimedwait rt_sigqueueinfo rt_tgsigqueueinfo rt_sigreturn
 
 uname sethostname setdomainname sysinfo getrandom gettimeofday settimeofday clock_gettime clock_settime clock_getres
 nanosleep clock_nanosleep getitimer setitimer timer_create timer_settime timer_gettime timer_getoverrun timer_delete
+adjtimex clock_adjtime reboot
 `
 
 // pair joins two registers that hold a 64-bit number. EABI starts such a pair at
@@ -63,6 +65,7 @@ func adaptedCalls() map[string]*aarch32Call {
 	position := func(r *Args) Args { return Args{r[0], r[1], r[2], pair(r[4], r[5])} }
 	vectorPosition := func(r *Args) Args { return Args{r[0], r[1], r[2], pair(r[3], r[4]), 0, r[5]} }
 	withoutAddress := func(r *Args) Args { return Args{r[0], r[1], r[2], r[3]} }
+	counts := func(r *Args) Args { return Args{r[0], signed(r[1]), signed(r[2]), r[3], r[4], r[5]} }
 	control := func(r *Args) Args { return Args{r[0], withoutIPC64(r[1]), r[2]} }
 
 	calls := map[string]*aarch32Call{
@@ -104,6 +107,11 @@ func adaptedCalls() map[string]*aarch32Call {
 		"futex_waitv":     {variant: withTime64},
 		"epoll_pwait2":    {variant: withTime64},
 
+		"io_submit":            {decode: func(r *Args) Args { return Args{r[0], signed(r[1]), r[2]} }},
+		"io_getevents":         {decode: counts},
+		"io_pgetevents":        {decode: counts},
+		"io_pgetevents_time64": {as: "io_pgetevents", decode: counts, variant: withTime64},
+
 		"send":       {as: "sendto", decode: withoutAddress, args: "fd in l x"},
 		"recv":       {as: "recvfrom", decode: withoutAddress, args: "fd out l x"},
 		"setsockopt": {handler: sysSetsockopt32},
@@ -132,7 +140,7 @@ func adaptedCalls() map[string]*aarch32Call {
 	} {
 		calls[name+"32"] = &aarch32Call{as: name}
 	}
-	for _, name := range [...]string{"clock_gettime", "clock_settime", "timer_gettime", "timer_settime", "timerfd_gettime", "timerfd_settime"} {
+	for _, name := range [...]string{"clock_gettime", "clock_settime", "timer_gettime", "timer_settime", "timerfd_gettime", "timerfd_settime", "clock_adjtime"} {
 		calls[name+"64"] = &aarch32Call{as: name, variant: withTime64}
 	}
 	for _, name := range [...]string{

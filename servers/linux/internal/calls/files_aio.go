@@ -84,9 +84,9 @@ func sysIoSubmit(t *process.Thread, a *Args) (done int, err error) {
 		return 0, unix.EINVAL
 	}
 	for ; done < int(min(count, aio.MaxEvents)); done++ {
-		var request Arg
-		if request, err = fetch[Arg](t, list+words(t, done)); err == nil {
-			err = submit(t, ring, request)
+		var request abi.Address
+		if request, err = fetch[abi.Address](t, list+words(t, done)); err == nil {
+			err = submit(t, ring, Arg(request))
 		}
 		if err != nil {
 			break

@@ -20,6 +20,7 @@ func TestSizes(t *testing.T) {
 		"timespec": {Timespec, 8}, "__kernel_timespec": {Timespec64, 16}, "rusage": {Rusage, 72}, "msghdr": {Msghdr, 28},
 		"flock": {Flock, 16}, "sigaction": {Sigaction, 20}, "stack_t": {Stack, 12}, "siginfo_t": {Siginfo, 128},
 		"semid64_ds": {SemidDS, 64}, "msqid64_ds": {MsqidDS, 88}, "shmid64_ds": {ShmidDS, 84}, "shminfo64": {Shminfo, 36},
+		"timex":  {Timex, 128},
 		"statfs": {Statfs, 64}, "statfs64": {Statfs64, 84}, "stat": {Stat, 64}, "stat64": {Stat64, 104}, "sysinfo": {Sysinfo, 64},
 	} {
 		if got := test.form.Size(); got != test.size {

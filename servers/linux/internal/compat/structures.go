@@ -19,6 +19,7 @@ const (
 	Timeval64    Members = "qq"
 	TwoTimespecs         = Timespec + Timespec
 	TwoTimes64           = Timespec64 + Timespec64
+	Timex                = "i llll i lll" + Timeval + "lll i lllll i iiiiiiiiiii"
 	TwoTimevals          = Timeval + Timeval
 	Utimbuf      Members = "ll"
 	Times        Members = "llll"
