@@ -24,7 +24,7 @@ var arm = harness.ARM()
 func TestItsOwnInterface(t *testing.T) {
 	t.Parallel()
 	r := arm.Run(t, arm.C(t, "testdata/interface.c"))
-	if r.Status != 0 || strings.Count(r.Stdout, "ok ") != 9 {
+	if r.Status != 0 || strings.Count(r.Stdout, "ok ") != 10 {
 		t.Error(r)
 	}
 }

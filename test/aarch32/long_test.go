@@ -25,7 +25,7 @@ func TestMusl(t *testing.T) {
 	flags := []string{"-nostdinc", "-isystem", root + "/usr/include/arm-linux-musleabihf", "-nostdlib", "-L" + libraries, libraries + "/crti.o"}
 	for _, link := range [][]string{
 		{"-static", libraries + "/crt1.o", "-lc", "-lgcc", "-lc"},
-		{"-pie", libraries + "/Scrt1.o", root + "/lib/arm-linux-musleabihf/libc.so", "-lgcc", "-Wl,--dynamic-linker=/lib/ld-musl-armhf.so.1"},
+		{"-pie", libraries + "/Scrt1.o", "-L" + root + "/lib/arm-linux-musleabihf", "-l:libc.so", "-lgcc", "-Wl,--dynamic-linker=/lib/ld-musl-armhf.so.1"},
 	} {
 		program := arm.C(t, source, append(append(flags, link...), libraries+"/crtn.o")...)
 		arm.Run(t, "--root", root, program).Expect(t, 0, want)
