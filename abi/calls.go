@@ -54,6 +54,7 @@ const (
 	CallAccessPort
 	CallCharge
 	CallAttachEdge
+	CallTriggerAfter
 )
 
 // The numbers from FirstCall on, CallRange of them, are the kernel's. One that

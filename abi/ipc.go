@@ -79,6 +79,12 @@ func Trigger(irq Cap) Status {
 	return invoke(CallTrigger, irq, &m)
 }
 
+// TriggerAfter is Trigger once a time has passed, in place of any that was asked for before.
+// Forever only cancels. With it a server needs no time-out on each wait, which is slower.
+func TriggerAfter(irq Cap, delay Timeout) Status {
+	return invoke(CallTriggerAfter, irq, &Message{Words: Words{uint64(delay)}})
+}
+
 // Unmask lets a hardware interrupt in again: the kernel masks its line each
 // time that it fires. It needs Serve.
 func Unmask(irq Cap) Status {

@@ -16,8 +16,8 @@ func (t *Thread) serve(number abi.CallNumber, c abi.Cap, w *abi.Words) (status a
 		cpu.endTurn(t.priority)
 	case abi.CallBind:
 		return task.bind(c, capIn(w[0]), abi.Label(w[1]))
-	case abi.CallTrigger:
-		return task.trigger(c)
+	case abi.CallTrigger, abi.CallTriggerAfter:
+		return task.trigger(c, number == abi.CallTriggerAfter, abi.Timeout(w[0]))
 	case abi.CallUnmask:
 		return task.unmask(c)
 

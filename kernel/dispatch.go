@@ -35,17 +35,20 @@ func onKernelCall(p *arch.Processor) arch.Exit {
 //
 //go:nosplit
 func onSyscall(p *arch.Processor) arch.Exit {
-	t := enter(p)
+	t := processorOf(p).current
 	p.StopDebugging(arch.Syscall)
 	t.context.Syscall(&t.report)
-	return runNext(t.raise(abi.TagSyscall))
+	return processorOf(p).reflect(t, abi.TagSyscall, &t.handler)
 }
 
 // onException turns a page fault or a trap into a message.
 func onException(p *arch.Processor) arch.Exit {
-	t := enter(p)
+	t := processorOf(p).current
 	p.StopDebugging(arch.Exception)
-	return runNext(t.raise(t.context.Exception(&t.report)))
+	if t.context.Exception(&t.report) == abi.TagPageFault {
+		return processorOf(p).reflect(t, abi.TagPageFault, &t.pager)
+	}
+	return processorOf(p).reflect(t, abi.TagTrap, &t.handler)
 }
 
 // onInterrupt serves the timer, a device or another processor. It may have been idle.

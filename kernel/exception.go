@@ -15,12 +15,15 @@ import (
 //
 //go:nosplit
 func (t *Thread) raise(tag abi.Tag) *Thread {
-	t.exception, t.report[abi.WordName] = tag, uint64(t.name)
-	t.mark(excepted, true)
-	if t.atPager = tag == abi.TagPageFault; t.atPager {
+	if t.noteException(tag); t.atPager {
 		return t.sendException(&t.pager)
 	}
 	return t.sendException(&t.handler)
+}
+
+func (t *Thread) noteException(tag abi.Tag) {
+	t.exception, t.report[abi.WordName], t.atPager = tag, uint64(t.name), tag == abi.TagPageFault
+	t.notes |= excepted
 }
 
 func (t *Thread) sendException(gate *caps.Slot) *Thread {

@@ -116,7 +116,7 @@ func (f *fixture) leave(p *processor, exit arch.Exit) {
 	case p.current == nil || exit.Next != &p.current.context:
 		f.Fatalf("processor %d resumes a thread that is not its current one", p.number)
 	default:
-		exit.Next.Words = exit.Words.Words
+		exit.Next.Words = *exit.Words
 	}
 }
 

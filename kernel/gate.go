@@ -149,6 +149,7 @@ func (g *Gate) tearDown(steps *vm.Steps) bool {
 			wake(t.abort(abi.InvalidCap))
 		} else {
 			g.detachLine()
+			g.timer.link.Remove()
 			old := g.inbox
 			g.unbind()
 			g.resend(old)

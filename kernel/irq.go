@@ -14,6 +14,7 @@ type irq struct {
 	attached bool            // to line
 	watched  abi.GateEvents
 	line     abi.Line
+	timer    timer // for abi.TriggerAfter
 }
 
 // lines holds the IRQ that each interrupt line triggers.
@@ -47,10 +48,16 @@ func onLine(line abi.Line) {
 	}
 }
 
-func (task *Task) trigger(c abi.Cap) abi.Status {
+func (task *Task) trigger(c abi.Cap, later bool, delay abi.Timeout) abi.Status {
 	o, status := task.lookup(c, abi.ObjectIRQ, abi.Write)
-	if status == abi.OK {
-		as[Gate](o).raise()
+	switch g := as[Gate](o); {
+	case status != abi.OK:
+	case !later:
+		g.raise()
+	case delay == abi.Forever:
+		g.timer.link.Remove()
+	default:
+		g.timer.start(o, delay)
 	}
 	return status
 }

@@ -17,8 +17,8 @@ type processor struct {
 	number  abi.Processor
 	kicked  bool // it has been sent an interrupt that makes it look at its queue
 
-	alarm, turnEnd uint64            // in ticks, or never
-	timers         list.List[Thread] // the waits that began here, by deadline
+	alarm, turnEnd uint64           // in ticks, or never
+	timers         list.List[timer] // by deadline
 	runQueue
 }
 

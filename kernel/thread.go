@@ -48,11 +48,10 @@ type Thread struct {
 	id       threadID
 	context  arch.Context
 
-	queue    list.Link[Thread] // in the one queue that its state says
-	timer    list.Link[Thread] // while it has a deadline
-	sibling  list.Link[Thread] // among its task's
-	sameID   *Thread           // the next in threads.byID
-	deadline uint64
+	queue   list.Link[Thread] // in the one queue that its state says
+	sibling list.Link[Thread] // among its task's
+	sameID  *Thread           // the next in threads.byID
+	timer   timer
 
 	home      *processor // in whose queue it is, or where the scheduler last ran it
 	affinity  abi.ProcessorSet
@@ -108,7 +107,6 @@ func newThread(f *Factory, task *Task, priority abi.Priority) (*Thread, abi.Stat
 	t.reschedule(priority, f.affinity)
 	t.context.Init(task.space.Hardware, task.flags)
 	t.queue.Init(t)
-	t.timer.Init(t)
 	t.sibling.Init(t)
 	task.threads.Append(&t.sibling)
 	return t, abi.OK
@@ -130,7 +128,7 @@ func (t *Thread) tearDown() {
 		t.home.remove(t)
 	}
 	t.queue.Remove()
-	t.timer.Remove()
+	t.timer.link.Remove()
 	t.sibling.Remove()
 	drop(&t.pager)
 	drop(&t.handler)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/kernel/internal/arch"
+	"github.com/manx-os/manx/kernel/internal/list"
 )
 
 // The kernel counts time in the processor's ticks, and has no periodic interrupt:
@@ -55,24 +56,48 @@ func (p *processor) timeTurn() {
 	}
 }
 
-// startTimer gives the wait that t is about to begin its time-out.
-func (t *Thread) startTimer() {
-	t.deadline = after(hardware.ticks(), t.context.Timeout())
-	t.mark(timed, true)
+// A timer ends the wait of a thread, or raises an IRQ.
+type timer struct {
+	link     list.Link[timer] // among those of the processor on which it started
+	deadline uint64
+	owner    *object
+}
+
+func (t *timer) start(owner *object, timeout abi.Timeout) {
+	t.link.Remove()
+	t.link.Init(t)
+	t.deadline, t.owner = after(hardware.ticks(), timeout), owner
 	later := cpu.timers.First()
 	for later != nil && later.deadline <= t.deadline {
-		later = later.timer.Next()
+		later = later.link.Next()
 	}
 	if later == nil {
-		cpu.timers.Append(&t.timer)
+		cpu.timers.Append(&t.link)
 	} else {
-		t.timer.InsertBefore(&later.timer)
+		t.link.InsertBefore(&later.link)
 	}
 	cpu.alarmBy(t.deadline)
 }
 
+func (t *timer) ring() {
+	switch t.link.Unlink(); {
+	case t.owner.Kind == abi.ObjectIRQ:
+		as[Gate](t.owner).raise()
+	case as[Thread](t.owner).state == sleeping:
+		wake(as[Thread](t.owner).abort(abi.OK))
+	default:
+		wake(as[Thread](t.owner).abort(abi.TimedOut))
+	}
+}
+
+// startTimer gives the wait that t is about to begin its time-out.
+func (t *Thread) startTimer() {
+	t.mark(timed, true)
+	t.timer.start(&t.object, t.context.Timeout())
+}
+
 func (t *Thread) stopTimer() {
-	t.timer.Remove()
+	t.timer.link.Remove()
 	t.mark(timed, false)
 }
 
@@ -90,11 +115,7 @@ func onAlarm() {
 	now := hardware.ticks()
 	cpu.alarm = 0 // nothing below sets the timer; the last lines do, once
 	for t := cpu.timers.First(); t != nil && t.deadline <= now; t = cpu.timers.First() {
-		if t.state == sleeping {
-			wake(t.abort(abi.OK))
-		} else {
-			wake(t.abort(abi.TimedOut))
-		}
+		t.ring()
 	}
 	if cpu.turnEnd <= now {
 		cpu.shed()

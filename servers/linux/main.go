@@ -79,7 +79,7 @@ func main() {
 	if err := start(out, inbox); err != nil {
 		out.exit(hostlink.Exit{Status: abi.ExitFailure, Message: err.Error()})
 	}
-	sched.Loop((&loop{out: out, inbox: inbox}).turn)
+	sched.Loop(newLoop(out, inbox).turn)
 }
 
 // connect finds the server's outside.

@@ -37,6 +37,7 @@ func run(ctx context.Context) error {
 	archName := flag.String("arch", target.Host().Name, "the guest's architecture")
 	top := flag.Int("top", 40, "how many symbols to print")
 	interval := flag.Duration("interval", 500*time.Microsecond, "how long the guest runs between samples")
+	steps := flag.Int("steps", 0, "in place of sampling, run for one interval and then count this many instructions")
 	flag.Func("with", "also name the symbols of this ELF `file` (repeatable)", func(path string) error {
 		extra = append(extra, path)
 		return nil
@@ -53,14 +54,19 @@ func run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	samples, err := sampleCommand(ctx, flag.Args(), arch, *interval)
+	samples, err := sampleCommand(ctx, flag.Args(), arch, func(s *stub) []sample {
+		if *steps > 0 {
+			return s.stepAfter(*interval, *steps)
+		}
+		return s.sampleUntilEnd(*interval)
+	})
 	if len(samples) > 0 {
 		printProfile(samples, programs, *top)
 	}
 	return err
 }
 
-func sampleCommand(ctx context.Context, command []string, arch *target.Arch, interval time.Duration) ([]sample, error) {
+func sampleCommand(ctx context.Context, command []string, arch *target.Arch, collect func(*stub) []sample) ([]sample, error) {
 	// QEMU cannot say which port it chose, so borrow a free one.
 	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
@@ -81,7 +87,7 @@ func sampleCommand(ctx context.Context, command []string, arch *target.Arch, int
 	for {
 		if conn, err := new(net.Dialer).DialContext(ctx, "tcp", address); err == nil {
 			defer conn.Close()
-			return newStub(conn, arch).sampleUntilEnd(interval), <-ended
+			return collect(newStub(conn, arch)), <-ended
 		}
 		select {
 		case err := <-ended:
@@ -93,10 +99,18 @@ func sampleCommand(ctx context.Context, command []string, arch *target.Arch, int
 
 func printProfile(samples []sample, programs []*program, top int) {
 	byProgram, bySymbol := map[string]int{}, map[string]int{}
+	type place struct {
+		pc   uint64
+		code string
+	}
+	byPlace := map[place]int{}
 	for _, s := range samples {
-		name, symbol := identify(programs, s)
-		byProgram[name]++
-		bySymbol[fmt.Sprintf("%-10s %s", name, symbol)]++
+		byPlace[place{s.pc, string(s.code)}]++
+	}
+	for at, count := range byPlace {
+		name, symbol := identify(programs, sample{at.pc, []byte(at.code)})
+		byProgram[name] += count
+		bySymbol[fmt.Sprintf("%-10s %s", name, symbol)] += count
 	}
 	fmt.Fprintf(os.Stderr, "\n%d samples\n", len(samples))
 	for _, counts := range []map[string]int{byProgram, bySymbol} {

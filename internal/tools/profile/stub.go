@@ -79,23 +79,47 @@ func (s *stub) ask(packet string) []byte {
 	return data
 }
 
-// sampleUntilEnd lets a stopped guest run, and samples it until QEMU ends.
-func (s *stub) sampleUntilEnd(interval time.Duration) (samples []sample) {
-	const interrupt, registerSize = "\x03", 8
+// runFor lets a stopped guest run, and stops it again.
+func (s *stub) runFor(interval time.Duration) {
+	const interrupt = "\x03"
 	pause := unix.NsecToTimespec(int64(interval))
-	for s.err == nil {
-		s.send("c")
-		if s.err == nil {
-			// An interrupt that overtakes the acknowledgement finds the guest stopped, and is lost.
-			_, s.err = s.in.ReadString('+')
-		}
-		_ = unix.Nanosleep(&pause, nil) // Go's own timers round up to a millisecond
-		s.write(interrupt)
-		s.receive()
-		if registers, at := s.ask("g"), pcIndex[s.arch]*registerSize; len(registers) >= at+registerSize {
-			pc := binary.LittleEndian.Uint64(registers[at:])
-			samples = append(samples, sample{pc, s.ask(fmt.Sprintf("m%x,%x", pc&^(codeWindow-1), codeWindow))})
-		}
+	s.send("c")
+	if s.err == nil {
+		// An interrupt that overtakes the acknowledgement finds the guest stopped, and is lost.
+		_, s.err = s.in.ReadString('+')
 	}
+	for unix.Nanosleep(&pause, &pause) == unix.EINTR { //nolint:errorlint // Go's own timers round up to a millisecond.
+	}
+	s.write(interrupt)
+	s.receive()
+}
+
+// appendSample adds where a stopped guest is.
+func (s *stub) appendSample(samples []sample) []sample {
+	const registerSize = 8
+	registers, at := s.ask("g"), pcIndex[s.arch]*registerSize
+	if len(registers) < at+registerSize {
+		return samples
+	}
+	pc := binary.LittleEndian.Uint64(registers[at:])
+	return append(samples, sample{pc, s.ask(fmt.Sprintf("m%x,%x", pc&^(codeWindow-1), codeWindow))})
+}
+
+// sampleUntilEnd samples the guest until QEMU ends.
+func (s *stub) sampleUntilEnd(interval time.Duration) (samples []sample) {
+	for s.err == nil {
+		s.runFor(interval)
+		samples = s.appendSample(samples)
+	}
+	return samples
+}
+
+// stepAfter lets the guest run for a while, samples each of its next instructions, and ends QEMU.
+func (s *stub) stepAfter(wait time.Duration, count int) (samples []sample) {
+	for s.runFor(wait); len(samples) < count && s.err == nil; samples = s.appendSample(samples) {
+		s.send("s")
+		s.receive()
+	}
+	s.send("k")
 	return samples
 }

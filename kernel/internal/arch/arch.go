@@ -20,8 +20,8 @@ type Entry int
 
 // The entries.
 const (
-	// FastCall is tried before KernelCall if the lock was free. It returns Decline, or
-	// resumes a thread that is in a kernel call.
+	// FastCall is tried before KernelCall if the lock was free. It returns Decline or
+	// ResumeOther, or resumes a thread that is in a kernel call.
 	FastCall   Entry = iota
 	KernelCall       // a number of the kernel's, from a task that is not foreign
 	Syscall          // any other number
@@ -34,12 +34,18 @@ const (
 // arguments and results in registers.
 type Handlers [Panic + 1]func(*Processor) Exit
 
-// Exit says how to leave the kernel: into Next, but with the words of Words. The two
-// differ where that spares IPC a copy.
-type Exit struct{ Next, Words *Context }
+// Exit says how to leave the kernel: into Next, but with Words as its words. They are
+// another's where that spares IPC a copy.
+type Exit struct {
+	Next  *Context
+	Words *abi.Words
+}
 
 // Resume leaves the kernel into a context.
-func Resume(c *Context) Exit { return Exit{c, c} }
+func Resume(c *Context) Exit { return Exit{c, &c.Words} }
+
+// ResumeOther is how a FastCall resumes a thread that is not in a kernel call.
+func ResumeOther(c *Context) Exit { return Exit{nil, &c.Words} }
 
 // Decline passes a FastCall on to KernelCall.
 func Decline() Exit { return Exit{} }

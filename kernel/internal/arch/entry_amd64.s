@@ -27,7 +27,7 @@
 	MOVQ	DX, (at+Context_buffer)(SP); \
 	MOVQ	BP, (at+Context_timeout)(SP)
 
-// LOAD_REGISTERS takes the words from the Context at BX. That may be the sender's, which
+// LOAD_REGISTERS takes the words from BX. They may be the sender's, which
 // another processor could change, so the lock is released only here.
 #define LOAD_REGISTERS \
 	MOVQ	(Context_Words+0)(BX), R8; \
@@ -152,6 +152,10 @@ contended:
 	MOVQ	SHARED(sharedState_contended), DX
 	JMP	slowly
 declined:
+	MOVQ	BX, AX // The words are first in their Context.
+	TESTQ	AX, AX
+	JEQ	2(PC)
+	JMP	resume<>(SB)
 	MOVQ	HARDWARE(hardware_self), AX
 	MOVQ	HANDLER(const_KernelCall), DX
 slowly:
@@ -332,7 +336,7 @@ TEXT ·stubsAddress(SB), NOSPLIT, $0-8
 	MOVQ	AX, ret+0(FP)
 	RET
 
-// func leave(next, words *Context)
+// func leave(next *Context, words *abi.Words)
 TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-16
 	MOVQ	next+0(FP), AX
 	MOVQ	words+8(FP), BX

@@ -77,6 +77,9 @@ ROUTINE(exception)
 	CBZ	R0, declined
 	B	resumeContext<>(SB)
 declined:
+	MOVD	R1, R0 // The words are first in their Context.
+	CBZ	R0, 2(PC)
+	B	resume<>(SB)
 	MRS	TPIDR_EL1, R0
 	MOVD	$·shared(SB), R20
 	CALL_GO(HANDLER(const_KernelCall))
@@ -298,7 +301,7 @@ woken:
 	MOVD	$const_Interrupt, R21
 	B	handle<>(SB)
 
-// func leave(next, words *Context)
+// func leave(next *Context, words *abi.Words)
 TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-16
 	MOVD	next+0(FP), R0
 	MOVD	words+8(FP), R1

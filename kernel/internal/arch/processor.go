@@ -184,6 +184,6 @@ func (p *Processor) BackOff(round int) {
 // relax passes up to a microsecond.
 func relax()
 
-func leave(next, words *Context)
+func leave(next *Context, words *abi.Words)
 func rest()
 func loadRoot(root uint64)

@@ -71,7 +71,7 @@ type Queue struct {
 func (q *Queue) Len() int { return q.length }
 
 // Affords reports whether the budget surely has room for n more bytes.
-func Affords(n int) bool { return vfs.BufferBudget.Left() >= int64(mostFor(n)) }
+func Affords(n int) bool { return vfs.BufferBudget.Affords(mostFor(n)) }
 
 // mostFor returns the most that adding n bytes can cost: their own chunks, the
 // unused end of the last, and small ones before them.

@@ -21,6 +21,16 @@ const maxRun = 256
 // use must not wait, nor keep the bytes. Access stops at a short count or an
 // error, and returns an error only if nothing was done.
 func (s *Space) Access(a Address, length int, access abi.Rights, use func([]byte) (int, error)) (int, error) {
+	if skip := int(a % PageSize); length <= PageSize-skip && length > 0 { // as most are
+		f, err := s.frameAt(a, access)
+		if err != nil {
+			return 0, err
+		}
+		f.hold()
+		n, err := use(f.bytes()[skip:][:length])
+		f.release()
+		return partial(max(n, 0), err)
+	}
 	done := 0
 	for done < length {
 		at := a + Address(done)

@@ -2,6 +2,7 @@ package process
 
 import (
 	"time"
+	"unsafe"
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/guest/sigframe"
@@ -69,26 +70,44 @@ const (
 var (
 	// released lists the threads that are to go back to user mode.
 	released []*Thread
-	// served is the thread whose exception began this turn of the loop. The turn counts as its system time.
-	served      *Thread
-	servedSince uint64
 )
 
 // Handle serves the exception of a Linux thread, until it is done or waits.
 // Only the event loop may call it, as the last thing in its turn.
 func Handle(m *abi.Message) {
 	t := ThreadNamed(m.ThreadName())
-	served, servedSince = t, abi.Ticks()
-	t.event.Tag, t.event.Words, t.event.Token = m.Tag, m.Words, m.Token
-	t.fiber.Run(t.job)
+	if t.untimedTurns--; t.untimedTurns < 0 || m.Tag != abi.TagSyscall {
+		t.timeTurn(m.Tag)
+	}
+	if t.event.Tag, t.event.Token = m.Tag, m.Token; m.Tag == abi.TagSyscall {
+		number, args := m.Syscall()
+		t.call.Number, t.call.Args = number, *(*[6]Arg)(unsafe.Pointer(args))
+	} else {
+		t.event.Words = m.Words
+	}
+	if !sched.Lent() {
+		t.fiber.Run(t.job)
+		return
+	}
+	lease := t.fiber.Enter()
+	t.serve()
+	t.fiber.Leave(lease)
 }
 
 // Release lets the threads that have been served go on. It leaves one reply,
 // if it can, in m: the event loop sends that as it waits, to save a kernel call.
 func Release(m *abi.Message) {
-	if served != nil {
-		served.serverTicks += abi.Ticks() - servedSince
-		served = nil
+	if timed.thread != nil {
+		endTimedTurn()
+	}
+	if len(released) == 1 { // as after nearly every call
+		t := released[0]
+		if released[0], released = nil, released[:0]; t.next == returnResult && t.kernel.started && !t.kernel.loaded && !t.killed {
+			m.Tag, m.Token, m.Words[abi.WordResult] = abi.TagReturn, t.event.Token, t.result
+		} else {
+			t.release(m)
+		}
+		return
 	}
 	m.Token = abi.NoToken
 	for i, t := range released {
@@ -133,7 +152,19 @@ func (t *Thread) serve() {
 	t.next = resume
 	switch t.event.Tag {
 	case abi.TagSyscall:
-		t.serveCall()
+		t.call.Is32Bit, t.deadline, t.alwaysRestart, t.restarted = t.Memory.Is32Bit(), sched.Never, false, false
+		var restart Restart
+		if t.trace != nil {
+			restart = t.makeTracedCall()
+		} else { // This is makeCall, which is too large to be inlined.
+			var result int
+			t.next = returnResult
+			result, restart = config.Serve(t, &t.call)
+			t.result = uint64(result)
+		}
+		if restart != Completed {
+			t.retryCall(restart)
+		}
 	case abi.TagPageFault:
 		t.servePageFault(t.event.PageFault())
 	case abi.TagTrap:
@@ -150,22 +181,13 @@ func (t *Thread) serve() {
 	released = append(released, t)
 }
 
-func (t *Thread) serveCall() {
-	number, args := t.event.Syscall()
-	t.call.Number, t.call.Is32Bit = number, t.Memory.Is32Bit()
-	for i, arg := range args {
-		t.call.Args[i] = Arg(arg)
-	}
-	t.deadline, t.alwaysRestart = sched.Never, false
-	for t.restarted = false; ; t.restarted = true {
-		var restart Restart
-		if t.trace == nil {
-			restart = t.makeCall()
-		} else {
+// retryCall goes on with a call that has been interrupted, for as long as nothing runs in user mode.
+func (t *Thread) retryCall(restart Restart) {
+	for restart != Completed && t.resolveInterruption(restart) {
+		if t.restarted = true; t.trace != nil {
 			restart = t.makeTracedCall()
-		}
-		if restart == Completed || !t.resolveInterruption(restart) {
-			return
+		} else {
+			restart = t.makeCall()
 		}
 	}
 }

@@ -62,7 +62,7 @@ type Thread struct {
 	parked      bool            // see park
 	vforkParent *Thread         // waits for this thread to exec or end
 	usage       Usage
-	serverTicks uint64 // spent on its behalf
+	serverTime
 }
 
 // Settings are what a new thread copies from the one that made it.

@@ -31,6 +31,39 @@ const Jiffy = 10 * time.Millisecond
 // Jiffies returns a time as a clock_t.
 func Jiffies(d time.Duration) uint64 { return uint64(d / Jiffy) }
 
+// serverTime is a thread's system time: that of the turns of the loop which its exceptions began.
+// Faults and its first calls are timed. Of later calls one in callsPerSample is, and counts for
+// them all, since reading the clock is a large part of a short call.
+type serverTime struct {
+	serverTicks              uint64
+	timedCalls, untimedTurns int
+}
+
+const (
+	firstTimedCalls = 256
+	callsPerSample  = 17 // a prime, so that a program's loop does not always show the same call
+)
+
+// timed is the turn that is being timed, if any.
+var timed struct {
+	thread        *Thread
+	since, weight uint64
+}
+
+func (t *Thread) timeTurn(event abi.Tag) {
+	timed.thread, timed.since, timed.weight = t, abi.Ticks(), 1
+	if event != abi.TagSyscall {
+		t.untimedTurns++
+	} else if t.timedCalls, t.untimedTurns = t.timedCalls+1, 0; t.timedCalls > firstTimedCalls {
+		timed.weight, t.untimedTurns = callsPerSample, callsPerSample-1
+	}
+}
+
+func endTimedTurn() {
+	timed.thread.serverTicks += (abi.Ticks() - timed.since) * timed.weight
+	timed.thread = nil
+}
+
 // Usage returns what t has used.
 func (t *Thread) Usage() Usage {
 	usage := t.usage

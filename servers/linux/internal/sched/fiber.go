@@ -82,6 +82,15 @@ func Loop(turn func() bool) {
 	loopWorker = nil
 }
 
+// A Lease is the event loop's hold on a coroutine. With it, one call of Loop's function can make many turns.
+type Lease struct{ worker *worker }
+
+// LoopLease returns the lease of the caller, which is the event loop.
+func LoopLease() Lease { return Lease{loopWorker} }
+
+// Held reports false once a job has waited, and so the loop has moved on.
+func (l Lease) Held() bool { return l.worker == loopWorker }
+
 // Current returns the running fiber, or nil in the event loop and in timers.
 func Current() *Fiber { return current }
 
@@ -94,18 +103,34 @@ func (f *Fiber) Start(job func()) {
 // Run gives the idle fiber f a job and runs it until it ends or waits. Only
 // the event loop may call it.
 func (f *Fiber) Run(job func()) {
-	f.assign(job)
-	w := loopWorker
-	if w == nil {
+	if loopWorker == nil {
+		f.assign(job)
 		f.resume()
 		return
 	}
-	current, f.state = f, running
+	lease := f.Enter()
 	job()
-	if w == loopWorker { // Otherwise it has waited, and resume tidies up.
+	f.Leave(lease)
+}
+
+// Enter and Leave are Run, within Loop, for a caller that does the job between them.
+func (f *Fiber) Enter() Lease {
+	if f.state != idle {
+		panic("sched: the fiber already has a job")
+	}
+	current, f.state = f, running
+	return Lease{loopWorker}
+}
+
+// Leave is described at Enter.
+func (f *Fiber) Leave(lease Lease) {
+	if lease.Held() { // Otherwise it has waited, and resume tidies up.
 		current, f.state = nil, idle
 	}
 }
+
+// Lent reports whether the loop has a coroutine to lend, as it has within Loop.
+func Lent() bool { return loopWorker != nil }
 
 // Busy reports whether f has a job that has not ended.
 func (f *Fiber) Busy() bool { return f.state != idle }
@@ -137,6 +162,12 @@ func (f *Fiber) Interrupted() bool { return f.interrupted }
 
 // RunReady runs fibers until none is ready. Only the event loop may call it.
 func RunReady() {
+	if readyHead != nil { // Most turns end here, without a call.
+		runReady()
+	}
+}
+
+func runReady() {
 	for readyHead != nil {
 		f := readyHead
 		readyHead, f.next = f.next, nil

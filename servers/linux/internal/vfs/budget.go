@@ -51,7 +51,7 @@ func (b *Budget) Overdraft() int64 { return max(b.Used-b.ceiling(), 0) }
 
 // Take charges bytes and reports true, unless that would pass the limit.
 func (b *Budget) Take(bytes int) bool {
-	if total := b.Used + int64(bytes); total > b.Limit && total > b.ceiling() {
+	if !b.Affords(bytes) {
 		return false
 	}
 	b.Force(bytes)
@@ -66,3 +66,9 @@ func (b *Budget) Refund(bytes int) { b.Used -= int64(bytes) }
 
 // Left returns the bytes that can still be taken.
 func (b *Budget) Left() int64 { return max(b.ceiling()-b.Used, 0) }
+
+// Affords reports whether Take would succeed.
+func (b *Budget) Affords(bytes int) bool {
+	total := b.Used + int64(bytes)
+	return total <= b.Limit || total <= b.ceiling()
+}
