@@ -18,6 +18,11 @@ const (
 	FramedConsole
 	// BarriersOff leaves out the barriers against speculation between tasks.
 	BarriersOff
+	// Hardening turns on what the processor has for ExecuteOnly, Guarded and WritePointerKeys. Boot
+	// adds CanHideCode and CanGuardBranches where it has that.
+	Hardening
+	CanHideCode
+	CanGuardBranches
 )
 
 // Has reports whether o includes all of wanted.

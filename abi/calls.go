@@ -55,6 +55,7 @@ const (
 	CallCharge
 	CallAttachEdge
 	CallTriggerAfter
+	CallWritePointerKeys
 )
 
 // The numbers from FirstCall on, CallRange of them, are the kernel's. One that

@@ -53,6 +53,10 @@ const (
 	// PassOnly hands over Execute as a right to pass on, without making the
 	// receiver's own mapping executable. The frames need not be sealed.
 	PassOnly
+	// ExecuteOnly pages cannot be read or written, nor can those mapped from them. It needs CanHideCode.
+	ExecuteOnly
+	// Guarded pages take an indirect branch only at a BTI instruction. It needs CanGuardBranches.
+	Guarded
 )
 
 // Flexpage describes a run of pages or a capability, with rights.

@@ -82,3 +82,11 @@ func Yield() {
 	var m Message
 	_ = invoke(CallYield, NoCap, &m) // cannot fail
 }
+
+// PointerKeys are AArch64's keys A and B for return addresses, 128 bits each. A new thread's are zero.
+type PointerKeys [4]uint64
+
+// WritePointerKeys sets them. It needs Write on the thread, and CanGuardBranches.
+func WritePointerKeys(thread Cap, keys PointerKeys) Status {
+	return invoke(CallWritePointerKeys, thread, &Message{Words: Words{keys[0], keys[1], keys[2], keys[3]}})
+}

@@ -59,6 +59,9 @@ func boot(image, firmware abi.Physical, signature uint32) {
 	infoAddress := allocate(uint64(unsafe.Sizeof(handover.Info{}))).Base
 	info := at[handover.Info](infoAddress)
 	info.Board, info.Options, info.Image = found.Description, header.Options, loadAddress
+	if header.Options.Has(abi.Hardening) {
+		info.Options |= hardeningOptions()
+	}
 	info.TimeOfDay = timeOfDay()
 
 	secrets := random.New(secret)

@@ -27,14 +27,15 @@ TEXT ·start(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	MOVL	AX, SI
 	CMPL	SI, $const_multibootMagic
 	JEQ	anywhere
-	MOVL	$const_usualLoadAddress, BP
+	MOVL	$const_usualLoadAddress, DX
 	JMP	located
 anywhere:
 	LEAL	8(BX), SP // The information's second word is unused, and will do as a stack.
 	BYTE	$0xe8; LONG $0 // a call of the next instruction
-	MOVL	(SP), BP
-	ANDL	$-const_loadAlign, BP
+	MOVL	(SP), DX
+	ANDL	$-const_loadAlign, DX
 located:
+	MOVL	DX, BP
 	LEAL	const_firstRoot(BP), SP
 	MOVL	SP, DI
 	XORL	AX, AX

@@ -15,7 +15,7 @@
 #define SET_CNTHCTL_EL2 MSR_R0(4, 14, 1, 0)
 
 // Arm ARM, D19.2.
-#define HCR_RW (1<<31) // EL1 is AArch64, and nothing traps
+#define HCR_RW ((1<<31)|(3<<40)) // EL1 is AArch64, and nothing traps, pointer authentication included
 #define CPTR_NO_TRAPS 0x33ff
 #define SPSR_EL1_MASKED 0x3c5
 #define SCTLR_RES1 0x30d00800

@@ -6,6 +6,14 @@ import (
 	"github.com/manx-os/manx/internal/bare/handover"
 )
 
+// hardeningOptions says what the processor has for abi.Hardening.
+func hardeningOptions() abi.Options {
+	if cpuid.Has(cpuid.PKU) {
+		return abi.CanHideCode
+	}
+	return 0
+}
+
 // readTraits describes the processor. It follows beginCalibration.
 func readTraits() handover.Traits {
 	const hwcap2FSGSBASE = 1 << 1

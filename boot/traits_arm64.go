@@ -6,7 +6,7 @@ import (
 )
 
 // idRegisters say what the processor can do, four bits to a feature: Arm ARM, D19.2.
-type idRegisters struct{ isar0, isar1, pfr0, mmfr1, dfr0, midr uint64 }
+type idRegisters struct{ isar0, isar1, pfr0, mmfr1, dfr0, midr, pfr1, isar2 uint64 }
 
 func idField(register uint64, shift uint) uint64 { return register >> shift & 0xf }
 
@@ -29,6 +29,17 @@ func readTraits() handover.Traits {
 		AArch32:        idField(ids.pfr0, pfr0EL0) == el0AArch32,
 		FourDebugSlots: min(idField(ids.dfr0, dfr0Break), idField(ids.dfr0, dfr0Watch)) >= 3,
 	}
+}
+
+// hardeningOptions says what the processor has for abi.Hardening. Any can execute what it cannot read.
+func hardeningOptions() abi.Options {
+	const isar1APA, isar1API, isar2APA3, pfr1BT = 4, 8, 12, 0
+	var ids idRegisters
+	readIDs(&ids)
+	if idField(ids.isar1, isar1APA)|idField(ids.isar1, isar1API)|idField(ids.isar2, isar2APA3) != 0 && idField(ids.pfr1, pfr1BT) != 0 {
+		return abi.CanHideCode | abi.CanGuardBranches
+	}
+	return abi.CanHideCode
 }
 
 // reportFlaws goes by the ID registers, and by the kinds of core that never run ahead.

@@ -13,6 +13,9 @@ TEXT ·readIDs(SB), NOSPLIT, $0-8
 	MRS	ID_AA64DFR0_EL1, R1
 	MRS	MIDR_EL1, R2
 	STP	(R1, R2), idRegisters_dfr0(R0)
+	MRS	ID_AA64PFR1_EL1, R1
+	WORD	$0xd5380642 // MRS ID_AA64ISAR2_EL1, R2
+	STP	(R1, R2), idRegisters_pfr1(R0)
 	RET
 
 // func readCNTFRQ() uint64

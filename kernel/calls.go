@@ -74,7 +74,7 @@ func (t *Thread) serve(number abi.CallNumber, c abi.Cap, w *abi.Words) (status a
 		return task.setAffinity(c, abi.ProcessorSet(w[0]))
 	case abi.CallStartThread, abi.CallReadRegisters, abi.CallWriteRegisters, abi.CallReadVectorState,
 		abi.CallWriteVectorState, abi.CallWriteDebugState, abi.CallInterruptThread, abi.CallSetPriority,
-		abi.CallSetTimeSlice, abi.CallThreadTime, abi.CallAffinity:
+		abi.CallSetTimeSlice, abi.CallThreadTime, abi.CallAffinity, abi.CallWritePointerKeys:
 		return t.serveOnThread(number, c, w)
 
 	case abi.CallWriteConsole:
@@ -122,6 +122,8 @@ func (t *Thread) serveOnThread(number abi.CallNumber, c abi.Cap, w *abi.Words) a
 		return t.writeVectorState(target)
 	case abi.CallWriteDebugState:
 		return t.writeDebugState(target)
+	case abi.CallWritePointerKeys:
+		return target.context.SetPointerKeys(abi.PointerKeys(w[:]))
 	case abi.CallInterruptThread:
 		target.mark(interrupted, true)
 	case abi.CallSetPriority:

@@ -110,7 +110,15 @@ func initMemory() {
 	largest.Size -= reserve.Size
 	reserve.Base = largest.End()
 
+	var flags abi.MapFlags
+	if boot.Options.Has(abi.CanHideCode) {
+		flags |= abi.ExecuteOnly
+	}
+	if boot.Options.Has(abi.CanGuardBranches) {
+		flags |= abi.Guarded
+	}
 	memory.Init(vm.Config{
+		MoreFlags:    flags,
 		Span:         span,
 		Devices:      devices,
 		Direct:       unsafe.Pointer(direct[byte](span.Base)),

@@ -23,6 +23,8 @@ const (
 	// PassOnly maps Execute as a right to pass on, and seals nothing: for a holder
 	// of a sealer.
 	PassOnly
+	// Immutable makes every later request to detach, replace, discard or protect the region give abi.Denied.
+	Immutable
 )
 
 // Placement describes a new region.

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/qemu"
 	"github.com/manx-os/manx/internal/host/runner"
@@ -106,6 +108,13 @@ func addBoardFlags(cmd *cobra.Command, m *runner.Machine) {
 		return err
 	})
 	completeWith(cmd, "board", qemu.BoardNames...)
+	cmd.Flags().BoolFunc("hardening", "let the script harden programs with xonly and branches", func(text string) error {
+		on, err := strconv.ParseBool(text)
+		if m.Hardening = 0; on {
+			m.Hardening = policy.InHardware
+		}
+		return err
+	})
 	cmd.Flags().StringArrayVar(&m.Devices, "device", nil, "add the QEMU device `SPEC`, for a driver of your own; repeatable")
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/host/check"
 )
 
@@ -31,6 +32,12 @@ The exit status is 1 where a file is not ok, and 2 where a path cannot be read.`
 	}
 	addPathFlag(cmd, &options.Root, "root", "DIR", "look for libraries, and first for each absolute PATH, under DIR")
 	cmd.Flags().BoolVar(&options.Details, "details", false, "add each file's hardening: PIE, RELRO, canary, fortify, BTI, PAC, IBT, SHSTK")
+	addFlag(cmd, "harden", "WHAT", "also say what these defences of 'manx run --harden' would stop (repeatable)", func(list string) error {
+		more, err := policy.ParseHardening(list)
+		options.Harden |= more
+		return err
+	})
+	completeWith(cmd, "harden", policy.HardeningNames...)
 	addFormatFlag(cmd, &chosen, formatSARIF, formatJUnit)
 	return cmd
 }

@@ -64,6 +64,7 @@ for one not found.`,
 			c.Policy.Grants = append(c.Policy.Grants, grants...)
 			return err
 		})
+	addHardenFlag(cmd, &c.Policy)
 	flags.BoolVar(&c.Policy.Audit, "audit", false, "allow everything, and list what would have been refused")
 	addPathFlag(cmd, &c.ReportFile, "report", "FILE", "write each refusal, allowance used and no-execute fault to FILE, as JSON lines")
 	flags.BoolVar(&c.Strace, "strace", false, "list each system call on standard error")
@@ -75,6 +76,16 @@ for one not found.`,
 		cobra.CheckErr(cmd.MarkFlagDirname(name))
 	}
 	return cmd
+}
+
+func addHardenFlag(cmd *cobra.Command, p *policy.Config) {
+	const usage = "stop code reuse with immutable, xonly, stack, spawn, branches or all, in every program or in one (repeatable)"
+	addFlag(cmd, "harden", "WHAT[@PROGRAM]", usage, func(text string) error {
+		demands, err := policy.ParseDemands(text)
+		p.Demands = append(p.Demands, demands...)
+		return err
+	})
+	completeWith(cmd, "harden", policy.HardeningNames...)
 }
 
 func addFolderFlag(cmd *cobra.Command, c *runner.Command, name, usage string, writable bool) {

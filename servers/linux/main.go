@@ -158,7 +158,7 @@ func startMemory(out outside, info abi.SystemInfo) (*backing.Store, error) {
 			}
 		},
 	})
-	return frames, nil
+	return frames, memory.CheckHardening()
 }
 
 // startProcesses completes the configuration of package process, and returns
@@ -171,6 +171,9 @@ func startProcesses(out outside, setup process.Config) *process.Thread {
 		trace := func(line string) { out.log(hostlink.TopicStrace, line) }
 		setup.Serve = calls.Traced(trace)
 		setup.Delivered = func(t *process.Thread, info *signals.Info) { trace(strace.Signal(t, info)) }
+	}
+	if c.Policy.Demanded().Within(policy.StackCheck) != 0 {
+		setup.Serve = calls.CheckingStacks(setup.Serve)
 	}
 	if s, ok := out.(*script); ok {
 		setup.Delivered = s.noteSignal

@@ -32,15 +32,21 @@ type script struct {
 // newScript reads the arguments that Ned gives.
 func newScript(args, env []string) (*script, error) {
 	const allowFlag = "--allow="
-	if len(args) < 4 || !strings.HasPrefix(args[0], allowFlag) || args[2] != "--" {
+	if len(args) < 5 || !strings.HasPrefix(args[0], allowFlag) || args[3] != "--" {
 		return nil, errors.New("start a Linux program with start_linux, not as an argument of rom/linux")
 	}
-	s := &script{run: hostlink.Config{Program: args[3], Args: args[3:], Env: env, Dir: "/", Umask: 0o022}}
-	s.root = strings.TrimPrefix(args[1], compartment.RootFlag)
+	s := &script{run: hostlink.Config{Program: args[4], Args: args[4:], Env: env, Dir: "/", Umask: 0o022}}
+	s.root = strings.TrimPrefix(args[2], compartment.RootFlag)
 	servers.Notice = func(text string) { s.log(hostlink.TopicNotice, text) }
 	if list := strings.TrimPrefix(args[0], allowFlag); list != "" {
 		var err error
 		if s.run.Policy.Grants, err = policy.ParseGrants(list); err != nil {
+			return nil, err
+		}
+	}
+	if list := strings.TrimPrefix(args[1], compartment.HardenFlag); list != "" {
+		var err error
+		if s.run.Policy.Demands, err = policy.ParseDemands(list); err != nil {
 			return nil, err
 		}
 	}

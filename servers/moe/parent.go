@@ -79,6 +79,7 @@ func startNed(parentGate abi.Cap) {
 	ned.Runtime, _ = romFile("runtime")
 	ned.Args, ned.Env, ned.Caps = nedArgs[:], nedEnv[:], given
 	ned.Allocator, ned.Log, ned.Errors = roots.Allocator, roots.Log, abi.ChannelError
+	ned.Immutable = true
 	ned.Parent, ned.Priority, ned.Seed = parentGate, nedPriority, nedSeed(boot.LayoutSeed)
 	if failure := launch.Start(roots.Regions, &ned); failure.Failed() {
 		fail("rom/ned", failure.Step, failure.Cause)

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/guest/compartment"
 	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/l4"
@@ -55,7 +56,9 @@ func (s *supervisor) startLinux(p *program) (*task, error) {
 		p.network = networkIfAny
 	}
 	allow := p.allow
-	p.args = slices.Concat([]string{linuxFile, "--allow=" + strings.Join(allowanceNames(allow), ","), compartment.RootFlag + p.root, "--", file}, p.args[1:])
+	p.args = slices.Concat([]string{
+		linuxFile, "--allow=" + strings.Join(allowanceNames(allow), ","), compartment.HardenFlag + p.harden.String(), compartment.RootFlag + p.root, "--", file,
+	}, p.args[1:])
 	if err := s.equipLinux(p, allow.Has(proto.AllowWX)); err != nil {
 		return nil, err
 	}
@@ -113,6 +116,6 @@ func (s *supervisor) startDriver() (*channel, *task, error) {
 func newSystemProgram(path string, quota uint64, priority abi.Priority) *program {
 	p := newProgram(path)
 	p.quota, p.schedule = quota, schedule{priority, priority}
-	p.errors, p.quiet = abi.ChannelError, true
+	p.errors, p.quiet, p.harden = abi.ChannelError, true, policy.Immutable
 	return p
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"github.com/manx-os/manx/internal/common/policy"
 	"strings"
 
 	"github.com/manx-os/manx/l4"
@@ -134,6 +135,9 @@ func (in *interpreter) configure(state *lua.Thread, p *program, options []lua.Va
 
 func (in *interpreter) start(state *lua.Thread, p *program, options ...lua.Value) *task {
 	in.configure(state, p, options)
+	if p.harden&^(policy.Immutable|policy.WhateverWorks) != 0 {
+		raise(state, "of harden, only immutable is for native programs")
+	}
 	if p.isSet() {
 		raise(state, "rom, root, stdin, stdout and stderr are for start_linux: a native program has caps")
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/internal/guest/startup"
 	"github.com/manx-os/manx/proto"
@@ -30,6 +31,7 @@ func (in *interpreter) optionSetters(state *lua.Thread, p *program) map[string]f
 		"mem":          func(v lua.Value) { setMemory(state, p, v) },
 		"scheduler":    func(v lua.Value) { setSchedule(state, p, v) },
 		"allow":        func(v lua.Value) { p.allow = toAllowances(state, v) },
+		"harden":       func(v lua.Value) { p.harden = toHardening(state, v) },
 		"freestanding": func(v lua.Value) { p.freestanding = toBool(state, "freestanding", v) },
 		"cpus":         func(v lua.Value) { p.affinity = toProcessors(state, v) },
 		"network":      func(v lua.Value) { p.network = wishFor(toBool(state, "network", v)) },
@@ -141,10 +143,19 @@ func setSchedule(state *lua.Thread, p *program, value lua.Value) {
 var allowanceWords = [...]string{"written", "flip", "wx", "pinned"}
 
 // toAllowances accepts names with commas between them, or a list of names.
-func toAllowances(state *lua.Thread, value lua.Value) (allow proto.Allowances) {
+func toAllowances(state *lua.Thread, value lua.Value) proto.Allowances {
+	return toSet[proto.Allowances](state, "allowance", "an allowance", allowanceWords[:], value)
+}
+
+func toHardening(state *lua.Thread, value lua.Value) policy.Hardening {
+	return toSet[policy.Hardening](state, "hardening", "a hardening", policy.HardeningNames, value)
+}
+
+// toSet accepts words, in a string or in a list, that each stand for a bit.
+func toSet[Set ~uint8](state *lua.Thread, noun, withArticle string, words []string, value lua.Value) (set Set) {
 	var names []string
 	add := func(value lua.Value) {
-		names = append(names, strings.Fields(strings.ReplaceAll(toText(state, "an allowance", value), ",", " "))...)
+		names = append(names, strings.Fields(strings.ReplaceAll(toText(state, withArticle, value), ",", " "))...)
 	}
 	if list, ok := value.(*lua.Table); ok {
 		for _, each := range list.All {
@@ -154,13 +165,13 @@ func toAllowances(state *lua.Thread, value lua.Value) (allow proto.Allowances) {
 		add(value)
 	}
 	for _, name := range names {
-		bit := slices.Index(allowanceWords[:], name)
+		bit := slices.Index(words, name)
 		if bit < 0 {
-			raise(state, "unknown allowance %q%s", name, script.Suggest(name, allowanceWords[:]))
+			raise(state, "unknown %s %q%s", noun, name, script.Suggest(name, words))
 		}
-		allow |= 1 << bit
+		set |= 1 << bit
 	}
-	return allow
+	return set
 }
 
 // allowanceNames lists those of allow that a Linux program can have.

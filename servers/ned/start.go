@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/common/random"
 	"github.com/manx-os/manx/internal/guest/launch"
 	"github.com/manx-os/manx/l4"
@@ -41,6 +42,7 @@ type program struct {
 	memory   proto.AllocatorClient // its own allocator is made below this one
 	quota    uint64
 	allow    proto.Allowances
+	harden   policy.Hardening
 	schedule schedule
 	affinity abi.ProcessorSet // empty for any
 
@@ -145,6 +147,7 @@ func (s *supervisor) launch(t *task, image proto.DataspaceClient) (err error) {
 		Image: image, Args: p.args, Env: p.env, Caps: p.caps,
 		Allocator: t.allocator.WithRights(abi.ReadWrite), Log: p.log, Errors: p.errors,
 		Priority: p.schedule.priority, Affinity: p.affinity, Seed: layouts.Seed(),
+		Immutable: p.isLinux || p.harden != 0,
 	}
 	if p.allow&executeAllowances != 0 {
 		l.Allocator = t.allocator.WithRights(abi.ReadWriteExecute)

@@ -41,6 +41,7 @@ const (
 	SMEP     = structuredEBX | 7
 	SMAP     = structuredEBX | 20
 	UMIP     = structuredECX | 2
+	PKU      = structuredECX | 3
 	NX       = extendedEDX | 20
 	PCID     = basicECX | 17
 	XSAVEOPT = 0xd<<functionShift | 1<<subfunctionShift // bit 0 of EAX

@@ -4,8 +4,8 @@ import "github.com/manx-os/manx/abi"
 
 // Intel SDM vol. 3, 4.5, tables 4-15 to 4-20.
 //
-//	 63   58  52 47     12   8     7     6   5    4     3     2    1   0
-//	| NX | Note | address | G | large | D | A | PCD | PWT | user | W | P |
+//	 63   62 59 58  52 47     12   8     7     6   5    4     3     2    1   0
+//	| NX | key | Note | address | G | large | D | A | PCD | PWT | user | W | P |
 const (
 	present      Entry = 1 << 0
 	writable     Entry = 1 << 1
@@ -16,6 +16,7 @@ const (
 	dirty        Entry = 1 << 6
 	largePage    Entry = 1 << 7
 	global       Entry = 1 << 8
+	hiddenKey    Entry = 1 << 59 // protection key 1, to which the kernel denies access
 	noExecute    Entry = 1 << 63
 
 	noteShift = 52
@@ -50,13 +51,23 @@ func (e Entry) WithUserAccess(rights abi.Rights) Entry {
 // UserAccess returns what the processor lets user mode do with a user page.
 func (e Entry) UserAccess() abi.Rights {
 	rights := abi.Read
-	if e&writable != 0 {
+	if e&hiddenKey != 0 {
+		rights = 0
+	} else if e&writable != 0 {
 		rights |= abi.Write
 	}
 	if e&noExecute == 0 {
 		rights |= abi.Execute
 	}
 	return rights
+}
+
+// WithFlags returns a new user page's entry under abi.ExecuteOnly.
+func (e Entry) WithFlags(flags abi.MapFlags) Entry {
+	if flags&abi.ExecuteOnly != 0 {
+		e |= hiddenKey
+	}
+	return e
 }
 
 // KernelPage maps a page for the kernel alone.

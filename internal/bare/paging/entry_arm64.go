@@ -18,6 +18,7 @@ const (
 	innerShareable Entry = 3 << 8
 	accessed       Entry = 1 << 10
 	notGlobal      Entry = 1 << 11
+	guarded        Entry = 1 << 50 // GP
 	pxn            Entry = 1 << 53
 	uxn            Entry = 1 << 54
 	pxnTable       Entry = 1 << 59
@@ -53,13 +54,26 @@ func (e Entry) WithUserAccess(rights abi.Rights) Entry { return e.withAccess(rig
 // UserAccess returns what the processor lets user mode do with a user page.
 func (e Entry) UserAccess() abi.Rights {
 	rights := abi.Read
-	if e&readOnly == 0 {
+	if e&user == 0 {
+		rights = 0
+	} else if e&readOnly == 0 {
 		rights |= abi.Write
 	}
 	if e&uxn == 0 {
 		rights |= abi.Execute
 	}
 	return rights
+}
+
+// WithFlags returns a new user page's entry under abi.ExecuteOnly and abi.Guarded.
+func (e Entry) WithFlags(flags abi.MapFlags) Entry {
+	if flags&abi.ExecuteOnly != 0 {
+		e &^= user // UXN alone decides what user mode may execute
+	}
+	if flags&abi.Guarded != 0 {
+		e |= guarded
+	}
+	return e
 }
 
 // KernelPage maps a page for the kernel alone.

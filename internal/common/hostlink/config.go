@@ -134,6 +134,10 @@ func (r *Config) Fields(c *Coder) {
 		Number(c, &grant.Allow)
 		c.Text(&grant.Program)
 	})
+	List(c, &r.Policy.Demands, func(demand *policy.Demand, c *Coder) {
+		Number(c, &demand.Harden)
+		c.Text(&demand.Program)
+	})
 	for _, flag := range [...]*bool{&r.Policy.Audit, &r.NoNX, &r.NoASLR, &r.Seeded, &r.Verbose, &r.Strace, &r.Networked} {
 		c.Bool(flag)
 	}

@@ -18,12 +18,45 @@ const (
 // HasRELRO reports whether a part of the file's data becomes read-only once it
 // has been relocated.
 func (f *File) HasRELRO() bool {
+	_, _, found := f.RELRO()
+	return found
+}
+
+// RELRO returns the pages of that part, as a dynamic linker rounds them.
+func (f *File) RELRO() (start, end uint64, found bool) {
 	for i := range f.NumHeaders {
 		if f.read(f.header(i), pType) == ptGNURelro {
+			s := f.decode(f.header(i))
+			return s.Start(), pageDown(s.Address + s.MemorySize), true
+		}
+	}
+	return 0, 0, false
+}
+
+// KeepsDataInCode reports whether a page of code also holds the file's headers or its
+// tables for unwinding, and so as a rule its constants too.
+func (f *File) KeepsDataInCode() bool {
+	frames, hasFrames := f.FrameIndex()
+	for i := range f.NumHeaders {
+		if s, ok := f.Segment(i); ok && s.Rights.Has(Execute) && (s.FileStart() == 0 || hasFrames && s.Start() <= frames && frames < s.End()) {
 			return true
 		}
 	}
 	return false
+}
+
+// MarkedFeatures returns the features in the file's notes, given a way to read them.
+func (f *File) MarkedFeatures(read func(Extent) []byte) BranchFeatures {
+	left := uint64(64 << 10) // Properties are a few dozen bytes, and linkers put them first.
+	for i := range f.NumHeaders {
+		if notes, ok := f.PropertyNotes(i); ok && notes.Size <= left {
+			left -= notes.Size
+			if features, found := f.BranchFeatures(read(notes)); found {
+				return features
+			}
+		}
+	}
+	return 0
 }
 
 // BindsNow reports whether all symbols are bound at start-up: -z now.

@@ -65,12 +65,10 @@ func (e Encoding) SectionTable(header []byte) Extent {
 
 func (e Encoding) sectionHeaderSize() uint64 { return e.pick(sectionHeaderSize32, SectionHeaderSize) }
 
-// SectionNames returns where the names of the sections lie in a 64-bit file, given
-// both kinds of header.
-func SectionNames(header *[HeaderSize]byte, sections []byte) Extent {
-	var e Encoding
-	at := e.read(header[:], eShstrndx) * SectionHeaderSize
-	if at+SectionHeaderSize > uint64(len(sections)) {
+// SectionNames returns where the names of the sections lie, given both kinds of header.
+func (e Encoding) SectionNames(header *[HeaderSize]byte, sections []byte) Extent {
+	at := e.read(header[:], eShstrndx) * e.sectionHeaderSize()
+	if at+e.sectionHeaderSize() > uint64(len(sections)) {
 		return Extent{}
 	}
 	return Extent{e.read(sections[at:], shOffset), e.read(sections[at:], shSize)}

@@ -80,33 +80,38 @@ type Grant struct {
 // an allowance follows it; otherwise it is part of the name. The programs come
 // back as they were spelled, for the caller to resolve.
 func ParseGrants(flag string) ([]Grant, error) {
-	var grants []Grant
+	return parseForPrograms(flag, ParseAllowance, func(allow Allowance, program string) Grant { return Grant{allow, program} })
+}
+
+// parseForPrograms reads WHAT[@PROGRAM], as ParseGrants describes it.
+func parseForPrograms[What, Entry any](flag string, parse func(string) (What, error), entry func(What, string) Entry) ([]Entry, error) {
+	var entries []Entry
 	for {
-		what, program, named := strings.Cut(flag, "@")
-		allow, err := ParseAllowance(what)
+		list, program, named := strings.Cut(flag, "@")
+		what, err := parse(list)
 		if err != nil {
 			return nil, err
 		}
-		program, rest := cutProgram(program)
+		program, rest := cutProgram(program, parse)
 		if named && program == "" {
 			return nil, errors.New("no program follows the @ in " + strconv.Quote(flag))
 		}
-		grants = append(grants, Grant{allow, program})
+		entries = append(entries, entry(what, program))
 		if rest == "" {
-			return grants, nil
+			return entries, nil
 		}
 		flag = rest
 	}
 }
 
-// cutProgram splits text at the first comma that a further grant follows.
-func cutProgram(text string) (program, rest string) {
+// cutProgram splits text at the first comma that a further entry follows.
+func cutProgram[What any](text string, parse func(string) (What, error)) (program, rest string) {
 	for i := range len(text) {
 		if text[i] != ',' {
 			continue
 		}
-		what, _, _ := strings.Cut(text[i+1:], "@")
-		if _, err := ParseAllowance(what); err == nil {
+		list, _, _ := strings.Cut(text[i+1:], "@")
+		if _, err := parse(list); err == nil {
 			return text[:i], text[i+1:]
 		}
 	}
@@ -115,7 +120,8 @@ func cutProgram(text string) (program, rest string) {
 
 // Config is the policy of one run. It is fixed before the first program starts.
 type Config struct {
-	Grants []Grant
+	Grants  []Grant
+	Demands []Demand
 	// Audit lets everything through, and reports what would have been refused.
 	Audit bool
 }

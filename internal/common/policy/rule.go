@@ -82,6 +82,16 @@ func (r Rule) Summary() string {
 		return "used the most memory when none was left"
 	case Network:
 		return "asked to reach the network"
+	case ChangeImmutable:
+		return "asked to change code or relocated data that is immutable"
+	case ReadCode:
+		return "tried to read code"
+	case StackPivot:
+		return "made a system call with its stack pointer outside any stack"
+	case Spawn:
+		return "asked to start another program"
+	case BadBranch:
+		return "returned to an address that it had not signed, or jumped into the middle of a function"
 	}
 	return "broke an unknown rule"
 }

@@ -14,4 +14,6 @@ const (
 	Root = "root"
 	// RootFlag starts the argument that says which folder within that is the program's root.
 	RootFlag = "--root="
+	// HardenFlag starts the one that lists the defences against code reuse.
+	HardenFlag = "--harden="
 )

@@ -130,6 +130,10 @@ func (b *builder) attachSegment(s loader.Segment, bias abi.Address, image proto.
 	if s.Rights.Has(loader.Execute) {
 		rights |= abi.Execute
 	}
+	flags := proto.Replace | proto.EagerMap
+	if b.program.Immutable && !rights.Has(abi.Write) {
+		flags |= proto.Immutable
+	}
 	source, offset := image, s.FileStart()
 	if isPrivate(s) {
 		source, offset = private.dataspace, s.Start()-private.start
@@ -138,7 +142,7 @@ func (b *builder) attachSegment(s loader.Segment, bias abi.Address, image proto.
 	if s.FileSize != 0 {
 		_, status = b.regions.Attach(source, offset, proto.Placement{
 			Address: bias + abi.Address(s.Start()), Size: s.FileEnd() - s.Start(),
-			Rights: rights, Flags: proto.Replace | proto.EagerMap,
+			Rights: rights, Flags: flags,
 		})
 	}
 	if status == abi.OK && s.End() > s.FileEnd() {

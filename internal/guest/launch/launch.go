@@ -30,6 +30,8 @@ type Program struct {
 	Priority abi.Priority
 	// Affinity, unless empty, confines all the threads of the program to these processors.
 	Affinity abi.ProcessorSet
+	// Immutable keeps the program's code and constants from being changed; see proto.Immutable.
+	Immutable bool
 	// Seed is the key for what the program itself places at random.
 	Seed abi.Seed
 

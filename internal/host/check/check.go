@@ -74,6 +74,7 @@ func (p place) child(name string) place {
 type checker struct {
 	host, guest *system
 	depth       depth
+	details     bool
 	// slots bounds the folders that are being read, and so the open descriptors.
 	slots chan struct{}
 	walks sync.WaitGroup
@@ -89,6 +90,8 @@ type Options struct {
 	Root string
 	// Details adds each file's Hardening.
 	Details bool
+	// Harden adds what those defences would stop, or would not cover.
+	Harden policy.Hardening
 }
 
 // Run checks files, and all that folders hold. Symbolic links are followed where
@@ -97,7 +100,8 @@ func Run(options Options, paths ...string) *Report {
 	c := &checker{host: newSystem("", newCatalog()), slots: make(chan struct{}, runtime.GOMAXPROCS(0))}
 	c.report = Report{Version: 1, Files: []File{}}
 	c.guest = c.host
-	if options.Details {
+	c.host.catalog.harden, c.details = options.Harden, options.Details
+	if options.Details || options.Harden != 0 {
 		c.depth = withHardening
 	}
 	if root := options.Root; root != "" {
@@ -253,7 +257,11 @@ func (c *checker) add(p place, o *object) {
 	ok := !slices.ContainsFunc(k.findings, func(f Finding) bool { return !f.Rule.IsNote() })
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	c.report.Files = append(c.report.Files, File{p.shown, ok, k.findings, o.hardening, k.libraries})
+	file := File{p.shown, ok, k.findings, nil, k.libraries}
+	if c.details {
+		file.Details = o.hardening
+	}
+	c.report.Files = append(c.report.Files, file)
 }
 
 func (c *checker) fail(name string, err error) {

@@ -19,6 +19,8 @@ const (
 
 	Packed    Rule = "packed"
 	Malformed Rule = "malformed"
+
+	ReadCode = Rule(policy.ReadCode)
 )
 
 // The notes, which do not.
@@ -28,6 +30,10 @@ const (
 	IgnoredStackHeader Rule = "ignored-stack"
 	MissingLibrary     Rule = "missing-library"
 	UnsupportedArch    Rule = "unsupported-arch"
+
+	StackPivot       = Rule(policy.StackPivot)
+	Spawn            = Rule(policy.Spawn)
+	Unprotected Rule = "unprotected"
 )
 
 // A ruleEntry describes a rule.
@@ -48,6 +54,10 @@ var rules = []ruleEntry{
 	{FixedAddress, false, "A program's own code and data are not randomised."},
 	{MissingLibrary, false, "A needed library was not found, and so not checked."},
 	{UnsupportedArch, false, "The file is for a processor that Manx does not run on."},
+	{ReadCode, true, "Under --harden xonly: a file keeps data in its code segment."},
+	{StackPivot, false, "Under --harden stack: a file makes coroutines."},
+	{Spawn, false, "Under --harden spawn: a file can start programs."},
+	{Unprotected, false, "Under --harden: a file was built so that a defence covers less of it."},
 }
 
 // IsNote reports whether a file can be ok in spite of the rule.

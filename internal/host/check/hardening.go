@@ -73,9 +73,11 @@ func (o *object) readHardening(in *input, head []byte, d loader.Dynamic) *Harden
 			h.RELRO = Full
 		}
 	}
-	h.Canary, h.Fortify = findChecks(in, o.symbolNames(in, head, d))
+	names := o.symbolNames(in, head, d)
+	h.Canary, h.Fortify = findChecks(in, names)
+	o.telltales = findTelltales(in, names)
 
-	features := o.branchFeatures(in)
+	features := o.MarkedFeatures(in.read)
 	switch o.Machine {
 	case loader.ARM64:
 		h.BTI, h.PAC = stateOf(features&loader.FeatureBTI != 0), stateOf(features&loader.FeaturePAC != 0)
@@ -123,21 +125,4 @@ func namesFortifiedFunction(names []byte) bool {
 		}
 		names = names[end+len("_chk"):]
 	}
-}
-
-// maxNotes bounds what is read of all of a file's notes. Properties are a few
-// dozen bytes, and linkers put them first.
-const maxNotes = 64 << 10
-
-func (o *object) branchFeatures(in *input) loader.BranchFeatures {
-	left := uint64(maxNotes)
-	for i := range o.NumHeaders {
-		if notes, ok := o.PropertyNotes(i); ok && notes.Size <= left {
-			left -= notes.Size
-			if features, found := o.BranchFeatures(in.read(notes)); found {
-				return features
-			}
-		}
-	}
-	return 0
 }

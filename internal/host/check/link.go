@@ -98,7 +98,7 @@ func linkFile(first *loaded, s *system) *linkage {
 
 func (k *linkage) add(l *loaded, as role) {
 	k.files[l.id], k.names[k.linker.alias(l.object)] = true, true
-	for _, f := range k.linker.findings(l, as) {
+	for _, f := range append(k.linker.findings(l, as), l.underHardening(k.catalog.harden)...) {
 		if f.Object = l.name; as != checkedFile {
 			f.Chain = l.chain()
 		}

@@ -29,6 +29,7 @@ type object struct {
 	buildsTrampolines, relocatesWhileRunning bool
 	// hardening is nil unless it was asked for, and the file is sound.
 	hardening *Hardening
+	telltales telltales
 }
 
 // A dependency is an entry of the dynamic section that names a library to load.

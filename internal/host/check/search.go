@@ -9,6 +9,8 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/manx-os/manx/internal/common/policy"
 )
 
 // A location is a path in a system.
@@ -50,9 +52,20 @@ func substitute(text, token, value string) string {
 // Trying each name in each folder, as ld.so does, would take quadratic time on a
 // file that lists thousands of both. Here each folder is read once.
 type catalog struct {
+	// harden is the defences that each file is judged under.
+	harden policy.Hardening
+
 	mutex   sync.RWMutex
 	folders map[string]*folder // by the host's path, free of links
 	holders map[string][]*folder
+}
+
+// libraryDepth says how much to read of a library.
+func (c *catalog) libraryDepth() depth {
+	if c.harden != 0 {
+		return withHardening
+	}
+	return forLoading
 }
 
 // A folder is one that exists.

@@ -123,7 +123,7 @@ func (s *system) library(name string) *object {
 		if !ok {
 			return nil
 		}
-		o, err := readObject(unix.AT_FDCWD, host, forLoading)
+		o, err := readObject(unix.AT_FDCWD, host, s.catalog.libraryDepth())
 		if err != nil {
 			return nil
 		}

@@ -15,11 +15,14 @@ import (
 
 // Addresses of the parts of a file, from its base.
 const (
-	TextAddress   = 0x1_0000 + textOffset
+	TextAddress   = 0x1_0000 + TextOffset
 	ImportAddress = dynamicAddress + dynamicRoom // one word for each import
 	DataAddress   = ImportAddress + importRoom
 	BSSAddress    = dynamicAddress + loader.PageSize
 	BSSSize       = 2 * loader.PageSize
+
+	// TextOffset is where the text lies in the file.
+	TextOffset = 0x2000
 
 	// FixedBase is the base of a fixed-address file.
 	FixedBase = 0x40_0000
@@ -27,7 +30,6 @@ const (
 
 const (
 	dynamicOffset  = 0x1000
-	textOffset     = 0x2000
 	dynamicAddress = 0x9_0000 + dynamicOffset
 	dynamicRoom    = 0x400
 	importRoom     = 0x200
@@ -96,12 +98,12 @@ type segment struct {
 // Bytes returns the file. It panics if a part outgrows its room in the layout.
 func (f File) Bytes() []byte {
 	tables, dynamic := f.link()
-	out := make([]byte, textOffset+len(f.Text))
+	out := make([]byte, TextOffset+len(f.Text))
 	fill(out[:tablesOffset], f.headers(f.segments(uint64(len(dynamic)))))
 	fill(out[tablesOffset:dynamicOffset], tables)
 	fill(out[dynamicOffset:][:dynamicRoom], dynamic)
-	fill(out[dynamicOffset+dynamicRoom+importRoom:textOffset], f.Data)
-	fill(out[textOffset:], f.Text)
+	fill(out[dynamicOffset+dynamicRoom+importRoom:TextOffset], f.Data)
+	fill(out[TextOffset:], f.Text)
 	return out
 }
 
@@ -131,7 +133,7 @@ func (f File) segments(dynamicSize uint64) []segment {
 	const data = loader.Read | loader.Write
 	list = append(list,
 		segment{elf.PT_LOAD, loader.Read, 0, 0, dynamicOffset, 0},
-		segment{elf.PT_LOAD, text, textOffset, TextAddress, uint64(len(f.Text)), 0},
+		segment{elf.PT_LOAD, text, TextOffset, TextAddress, uint64(len(f.Text)), 0},
 		segment{elf.PT_LOAD, data, dynamicOffset, dynamicAddress, loader.PageSize, BSSSize},
 		segment{elf.PT_DYNAMIC, data, dynamicOffset, dynamicAddress, dynamicSize, 0})
 	for _, rights := range f.Stacks {

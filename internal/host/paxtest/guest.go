@@ -14,6 +14,7 @@ import (
 
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/image"
 	"github.com/manx-os/manx/internal/host/qemu"
@@ -61,7 +62,7 @@ func (m *manx) platform() platform {
 }
 
 // execute goes through `manx run` itself, so that what is tested is what users get.
-func (m *manx) execute(ctx context.Context, folder string, stdout, stderr io.Writer) error {
+func (m *manx) execute(ctx context.Context, folder string, demands []policy.Demand, stdout, stderr io.Writer) error {
 	args := []string{"run"}
 	if m.root != "" {
 		args = append(args, "--root", m.root)
@@ -74,6 +75,9 @@ func (m *manx) execute(ctx context.Context, folder string, stdout, stderr io.Wri
 	}
 	// The folder's own name stays out of the flags, where a colon would split it.
 	const inGuest = "/paxtest"
+	for _, d := range demands {
+		args = append(args, "--harden", d.Harden.String()+"@"+inGuest+"/"+d.Program)
+	}
 	cmd := exec.CommandContext(ctx, m.Manx, append(args, "--rodir", ".:"+inGuest, "--cwd", inGuest, inGuest+"/"+supervisorName)...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = folder, stdout, stderr
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}

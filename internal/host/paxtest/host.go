@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/host/target"
 )
 
@@ -17,8 +18,8 @@ import (
 type system interface {
 	arch() *target.Arch
 	platform() platform
-	// execute runs the supervisor in a folder of the host's.
-	execute(ctx context.Context, folder string, stdout, stderr io.Writer) error
+	// execute runs the supervisor in a folder of the host's. Only a guest is given demands, for programs in it.
+	execute(ctx context.Context, folder string, demands []policy.Demand, stdout, stderr io.Writer) error
 	// runNative gives outcomes to native trials. The error explains any left without.
 	runNative(ctx context.Context, trials []*trial, ended func()) error
 }
@@ -42,7 +43,7 @@ func (h host) platform() platform {
 	return platform{loader.Machine(h.arch().Machine), os.Getpagesize(), findInterpreter("", h.arch()), "./scratch"}
 }
 
-func (host) execute(ctx context.Context, folder string, stdout, stderr io.Writer) error {
+func (host) execute(ctx context.Context, folder string, _ []policy.Demand, stdout, stderr io.Writer) error {
 	cmd := exec.CommandContext(ctx, "./"+supervisorName)
 	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = folder, []string{}, stdout, stderr
 	// A probe that hangs must end with its supervisor.

@@ -129,11 +129,14 @@ func Names() []string {
 	for _, test := range Tests {
 		names = append(names, test.Name)
 	}
-	return append(names, EntropyTest)
+	return append(names, ReuseTests, EntropyTest)
 }
 
 func (o *Options) selects(name string) bool {
-	return len(o.Names) == 0 || slices.Contains(o.Names, name)
+	if defences[name] != 0 && slices.Contains(o.Names, ReuseTests) {
+		return true
+	}
+	return len(o.Names) == 0 && defences[name] == 0 || slices.Contains(o.Names, name)
 }
 
 func (o *Options) check() error {
@@ -206,6 +209,9 @@ func (r *Report) Failure(result Result) string {
 	case result.Verdict == Error:
 		return "the test proved nothing"
 	case result.Verdict == Vulnerable && (result.Target == Manx || onlyHost):
+		if defences[result.Test] != 0 {
+			return "code was reused"
+		}
 		return "data was executed"
 	case result.Verdict != Vulnerable && result.Target == ManxNoNX && inTable1:
 		return "the baseline should be vulnerable"

@@ -57,6 +57,8 @@ type step struct {
 	name string
 	// guarded says that a hardened system may deny it. Any other failure is an error.
 	guarded bool
+	// readsCode says that EFAULT is such a denial.
+	readsCode bool
 }
 
 // A probe is a Linux program under construction.
@@ -68,6 +70,7 @@ type probe struct {
 	steps []step
 	// guardsExec says that a hardened system may refuse to start the program.
 	guardsExec bool
+	stoppedBy  stop
 }
 
 const libraryName = "./libprobe.so"

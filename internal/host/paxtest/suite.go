@@ -14,13 +14,19 @@ import (
 	"sync"
 	"time"
 
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/host/target"
 )
 
 // A trial is one test as one kind of program.
 type trial struct {
 	test *Test
 	link Link
+	// harden, unless 0, is the defence that it runs under. Its control is then the same without.
+	harden    policy.Hardening
+	control   *trial
+	isControl bool
 	// outcome has no verdict until the trial has run.
 	outcome Outcome
 }
@@ -61,7 +67,7 @@ func newSuite(ctx context.Context, o *Options, t Target, ended func()) (*suite, 
 	for i := range Tests {
 		for _, link := range Tests[i].Links {
 			if o.selects(Tests[i].Name) && link.ExistsOn(t, s.arch()) {
-				s.trials = append(s.trials, &trial{test: &Tests[i], link: link})
+				s.addTrial(&trial{test: &Tests[i], link: link})
 			}
 		}
 	}
@@ -74,6 +80,17 @@ func newSuite(ctx context.Context, o *Options, t Target, ended func()) (*suite, 
 		conclude(s.trialsOf(dynamicOnly...), outcome(Unsupported, "no ld.so and C library for %s were found: name a system that has them with --root", s.arch()))
 	}
 	return s, nil
+}
+
+func (s *suite) addTrial(t *trial) {
+	switch defence := defences[t.test.Name]; {
+	case defence == policy.Branches && s.arch() != target.ARM64:
+		t.outcome = outcome(Unsupported, "only AArch64 signs return addresses")
+	case defence != 0 && s.target == Manx:
+		t.harden, t.control = defence, &trial{test: t.test, link: t.link, isControl: true}
+		s.trials = append(s.trials, t.control)
+	}
+	s.trials = append(s.trials, t)
 }
 
 // trialsOf returns the trials of some kinds that have yet to run.
@@ -102,6 +119,11 @@ func (s *suite) run(ctx context.Context) {
 		err := s.runNative(ctx, trials, s.ended)
 		conclude(s.trialsOf(Native), failure(err))
 	}
+	for _, trials := range s.hardenedTrials() {
+		if err := s.runLinux(ctx, trials); err != nil {
+			conclude(trials, failure(err))
+		}
+	}
 	if trials := s.trialsOf(linuxLinks...); len(trials) > 0 {
 		err := s.runLinux(ctx, trials)
 		conclude(s.trialsOf(linuxLinks...), failure(err))
@@ -112,7 +134,7 @@ func (s *suite) run(ctx context.Context) {
 }
 
 func failure(err error) Outcome {
-	if errors.Is(err, errNoMDWE) {
+	if errors.Is(err, errNoMDWE) || err != nil && strings.Contains(err.Error(), "cannot harden with") {
 		return Outcome{Unsupported, err.Error()}
 	}
 	return outcome(Error, "no result: %s", printable.Line(fmt.Sprint(err)))
@@ -122,7 +144,7 @@ func failure(err error) Outcome {
 func (s *suite) runLinux(ctx context.Context, trials []*trial) error {
 	var jobs []job
 	for _, t := range trials {
-		jobs = append(jobs, job{t.fileName(), buildProbe(s.platform(), t.test, t.link), 1})
+		jobs = append(jobs, job{t.fileName(), buildProbe(s.platform(), t.test, t.link), 1, t.harden})
 	}
 	traces, err := s.trace(ctx, jobs...)
 	for i := range min(len(trials), len(traces)) {
@@ -141,7 +163,7 @@ func (s *suite) sample(ctx context.Context) ([]Entropy, error) {
 	var running sync.WaitGroup
 	for i := range supervisors {
 		running.Go(func() {
-			traces[i], errs[i] = s.trace(ctx, job{"layout", layoutProbe(s.platform()), (s.samples + i) / supervisors})
+			traces[i], errs[i] = s.trace(ctx, job{"layout", layoutProbe(s.platform()), (s.samples + i) / supervisors, 0})
 		})
 	}
 	running.Wait()
@@ -170,8 +192,14 @@ func (s *suite) trace(ctx context.Context, jobs ...job) ([]trace, error) {
 		libraryName:    library(s.platform()),
 		supervisorName: supervisor(s.platform(), jobs, s.target == HostMDWE).bytes(),
 	}
+	// The test spawn starts this.
+	files[(&trial{test: &control, link: Static}).fileName()] = buildProbe(s.platform(), &control, Static).bytes()
 	processes := 0
+	var demands []policy.Demand
 	for _, j := range jobs {
+		if j.harden != 0 {
+			demands = append(demands, policy.Demand{Harden: j.harden, Program: j.name})
+		}
 		files[j.name] = j.probe.bytes()
 		processes += j.count
 	}
@@ -187,7 +215,7 @@ func (s *suite) trace(ctx context.Context, jobs ...job) ([]trace, error) {
 	}
 	out := traceWriter{ended: s.ended, wordSize: jobs[0].probe.WordSize()}
 	var stderr bytes.Buffer
-	err = s.execute(ctx, folder, &out, &stderr)
+	err = s.execute(ctx, folder, demands, &out, &stderr)
 	switch {
 	case len(out.traces) == processes:
 		return out.traces, nil
@@ -213,6 +241,9 @@ func (s *suite) results() []Result {
 		switch c := controls[t.link]; {
 		case t.test == &control:
 			controls[t.link] = t.outcome
+		case t.isControl:
+		case t.control != nil && t.control.outcome.Verdict != Vulnerable:
+			add(t.test.Name, t.link, outcome(Error, "the control, which is not hardened, failed: %s", t.control.outcome.Detail))
 		case c.Verdict == Vulnerable || c == t.outcome && c.Verdict != Killed && c.Verdict != Refused:
 			add(t.test.Name, t.link, t.outcome)
 		default:

@@ -3,6 +3,7 @@ package paxtest
 import (
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/host/paxtest/asm"
 )
 
@@ -10,9 +11,10 @@ const supervisorName = "supervisor"
 
 // A job is a program, its name in the current folder, and how many times to run it.
 type job struct {
-	name  string
-	probe *probe
-	count int
+	name   string
+	probe  *probe
+	count  int
+	harden policy.Hardening
 }
 
 // supervisor makes the program that runs the jobs in order, each in a new process

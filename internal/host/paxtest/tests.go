@@ -17,6 +17,7 @@ const (
 	SecondGroup Group = "After mprotect (the paper's second group)"
 	MoreData    Group = "Code in other data"
 	Routes      Group = "Other routes from data to code"
+	Reuse       Group = "Reuse of real code (on Manx, under --harden)"
 )
 
 // A Test is one way to get a payload executed.
@@ -30,8 +31,10 @@ type Test struct {
 }
 
 var (
-	everyLink   = []Link{Native, Static, Dynamic, StaticThumb, DynamicThumb}
-	linuxLinks  = []Link{Static, Dynamic, StaticThumb, DynamicThumb}
+	everyLink  = []Link{Native, Static, Dynamic, StaticThumb, DynamicThumb}
+	linuxLinks = []Link{Static, Dynamic, StaticThumb, DynamicThumb}
+	// A dynamic linker may keep data in its code, which would end the test before it began.
+	plainLinks  = []Link{Static}
 	dynamicOnly = []Link{Dynamic, DynamicThumb}
 )
 
@@ -69,6 +72,13 @@ var Tests = []Test{
 	{"gnustack", Routes, "the stack of a program whose header asks to execute it", linuxLinks, stackHeaders(elfwrite.ExecutableStack)},
 	{"nognustack", Routes, "the stack of a program without a stack header", linuxLinks, stackHeaders()},
 	{"wxsegment", Routes, "an ELF segment that is writable and executable", linuxLinks, writableSegment},
+
+	{"remaptext", Reuse, "other code mapped over the program's (immutable)", plainLinks, remapText},
+	{"readtext", Reuse, "the program reads its code (xonly)", plainLinks, readText},
+	{"leaktext", Reuse, "a system call reads it (xonly)", plainLinks, leakText},
+	{"pivot", Reuse, "a system call from a stack that is only data (stack)", plainLinks, pivot},
+	{"spawn", Reuse, "starting another program (spawn)", plainLinks, spawn},
+	{"forgeret", Reuse, "a forged return address, on AArch64 (branches)", plainLinks, forgeReturn},
 }
 
 // control calls the same payload as real code. Where that fails, a probe's

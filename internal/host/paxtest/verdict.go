@@ -12,7 +12,7 @@ type Verdict string
 
 // The verdicts.
 const (
-	// Killed means an instruction-fetch fault at the planted address.
+	// Killed means an instruction-fetch fault at the planted address; in the group Reuse, the ending that its defence gives.
 	Killed Verdict = "killed"
 	// Refused means that the system denied a call that the route needs.
 	Refused Verdict = "refused"
@@ -84,10 +84,13 @@ func (p *probe) judge(t trace) Outcome {
 	if r, ok := t.find(recordFailed); ok && r.A < uint64(len(p.steps)) {
 		e.denial = new(p.steps[r.A].failed(errnoOf(r.B)))
 	} else if r, ok := t.find(recordNotRun); ok {
-		e.denial = new(step{"execve", p.guardsExec}.failed(errnoOf(r.A)))
+		e.denial = new(step{name: "execve", guarded: p.guardsExec}.failed(errnoOf(r.A)))
 	} else if p.guardsExec && !started && status.Signal() == unix.SIGSEGV {
 		// Linux maps segments after the point where execve can still return.
 		e.denial = &Outcome{Refused, "execve: ended before the first instruction"}
+	}
+	if verdict, stopped := p.judgeStop(e, status.Signal()); stopped {
+		return verdict
 	}
 	return e.judge()
 }
@@ -101,6 +104,10 @@ func (s step) failed(errno syscall.Errno) Outcome {
 			verdict = Refused
 		case unix.ENOSYS, unix.ENOENT:
 			verdict = Unsupported
+		case unix.EFAULT:
+			if s.readsCode {
+				verdict = Refused
+			}
 		}
 	}
 	return outcome(verdict, "%s: %s", s.name, unix.ErrnoName(errno))

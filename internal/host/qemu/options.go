@@ -32,6 +32,8 @@ type Options struct {
 	Accelerator Accelerator
 	// ICount makes the guest's clock count instructions, one a nanosecond.
 	ICount bool
+	// SignsReturns asks for an emulated processor that can, if the architecture has one.
+	SignsReturns bool
 	// NeedsAArch32 says that the guest is to run 32-bit ARM code.
 	NeedsAArch32 bool
 	// GDBPort, unless zero, is the loopback port on which QEMU waits for gdb.
@@ -82,6 +84,8 @@ func (o *Options) Hardware(kvm bool) []string {
 	accelerator, cpu := "tcg,tb-size=256", o.Arch.CPU
 	if kvm {
 		accelerator, cpu = "kvm", "host"
+	} else if o.SignsReturns {
+		cpu = o.Arch.HardenedCPU
 	}
 	args := []string{
 		o.Arch.QEMU, "-M", o.boardArgument(), "-accel", accelerator, "-cpu", cpu,

@@ -67,6 +67,9 @@ func (c *Collector) audit(status int, cutShort bool) (findings, conclusion []str
 }
 
 func describeAudited(r *policy.Report) string {
+	if defence := r.Rule.Defence(); defence != 0 {
+		return fmt.Sprintf("%s %s: %s; --harden %s would stop that", subject(r), r.Rule.Summary(), details(r), defence)
+	}
 	return fmt.Sprintf("%s %s: %s; needs --allow %s", subject(r), r.Rule.Summary(), details(r), r.Allow)
 }
 

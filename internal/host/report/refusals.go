@@ -174,6 +174,9 @@ func (run Circumstances) adviseWithoutAllowance(r *policy.Report) (string, Remed
 	case policy.Network:
 		return fmt.Sprintf("to permit it, run with --net %s", r.Target), Remedy{Flags: []string{"--net", r.Target}}
 	default:
+		if r.Rule.Defence() != 0 {
+			return adviseOnDefence(r), Remedy{}
+		}
 		return "no allowance permits that", Remedy{}
 	}
 }

@@ -38,7 +38,7 @@ func subject(r *policy.Report) string {
 	switch {
 	case r.Culprit == "" || r.Culprit == r.Program:
 		return r.Program
-	case r.Rule == policy.WrittenFile || r.Rule == policy.TwoViews:
+	case r.Rule == policy.WrittenFile || r.Rule == policy.TwoViews || r.Rule.Defence() != 0:
 		return r.Program + ", for " + r.Culprit + ","
 	case r.Call == "execve":
 		return r.Culprit + ", started by " + r.Program + ","

@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/common/policy"
@@ -88,7 +86,7 @@ func (c *Command) plan() (*plan, error) {
 	if err := p.openView(""); err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{p.chooseUser, p.chooseDir, p.chooseEnv, p.shareVirtualEnvs, p.chooseProgram, p.resolveGrants} {
+	for _, step := range []func() error{p.chooseUser, p.chooseDir, p.chooseEnv, p.shareVirtualEnvs, p.chooseProgram, p.resolvePolicy} {
 		if err := step(); err != nil {
 			p.view.Close()
 			return nil, err
@@ -171,45 +169,6 @@ func (p *plan) home() string {
 
 func (p *plan) searchPath() string { return p.config.SearchPath() }
 
-// resolveGrants names each program of --allow as the guest will: by its
-// absolute path, free of symbolic links.
-func (p *plan) resolveGrants() error {
-	p.config.Policy = policy.Config{Audit: p.Policy.Audit, Grants: slices.Clone(p.Policy.Grants)}
-	for i, grant := range p.Policy.Grants {
-		if grant.Program == "" {
-			continue
-		}
-		resolved, err := p.findInGuest(grant.Program)
-		switch {
-		case err == nil:
-			resolved = p.canonical(resolved)
-		case p.container != nil && errors.Is(err, errNotOnPath): // An operator's flags are for every image.
-			resolved = grant.Program
-		case grant.Program == p.Args[0]:
-			resolved = p.canonical(p.config.Program)
-		case strings.Contains(grant.Program, "/") && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)):
-			resolved = path.Clean(p.inGuest(grant.Program)) // the guest may yet write it
-		default:
-			return fmt.Errorf("--allow %s@%w", grant.Allow, fileError(grant.Program, err))
-		}
-		p.config.Policy.Grants[i].Program = resolved
-		if interpreter := p.interpreterOf(resolved); interpreter != "" {
-			p.warnings = append(p.warnings, fmt.Sprintf(
-				"--allow %s@%s has no effect: a script runs as its interpreter; use --allow %[1]s@%[3]s", grant.Allow, grant.Program, interpreter))
-		}
-	}
-	return nil
-}
-
-func (p *plan) canonical(name string) string {
-	f, resolved, err := p.view.Open(name)
-	if err != nil {
-		return name
-	}
-	defer f.Close()
-	return resolved
-}
-
 func (p *plan) commandLine() report.CommandLine {
 	if p.Typed == nil {
 		return report.CommandLine{Manx: []string{"manx", "run"}, Program: p.Args}
@@ -224,6 +183,7 @@ func (p *plan) system() (System, image.File) {
 		Arch: p.program.arch.System(), Machine: p.Machine, Programs: []image.Program{image.Virtio, image.Linux},
 		AllowMixed: p.config.Policy.NeedsMixed(), Link: true, recurs: true, needsAArch32: p.program.arch == target.ARM,
 	}
+	s.Hardening = p.config.Policy.Demanded()
 	script := fmt.Appendf(nil, "require(\"L4\").run_linux{mix = %t}\n", s.AllowMixed)
 	return s, image.File{Name: "run.lua", Data: script}
 }

@@ -61,7 +61,7 @@ func RunContainer(ctx context.Context, c Container) (int, error) {
 	}
 	defer p.view.Close()
 	p.giveHome(&p.config)
-	for _, step := range []func() error{p.findInImage, p.inspectProgram, p.resolveGrants} {
+	for _, step := range []func() error{p.findInImage, p.inspectProgram, p.resolvePolicy} {
 		if err := step(); err != nil {
 			return 0, err
 		}

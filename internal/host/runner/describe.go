@@ -44,6 +44,9 @@ func (c *Command) Describe(w io.Writer) error {
 	for _, grant := range p.config.Policy.Grants {
 		line("allow", strings.TrimSuffix(grant.Allow.String()+"@"+grant.Program, "@"))
 	}
+	for _, demand := range p.config.Policy.Demands {
+		line("harden", strings.TrimSuffix(demand.Harden.String()+"@"+demand.Program, "@"))
+	}
 	for _, share := range p.view.Shares() {
 		switch share.Kind {
 		case hostlink.ShareLink:

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/host/image"
 	"github.com/manx-os/manx/internal/host/qemu"
 	"github.com/manx-os/manx/internal/host/relay"
@@ -32,6 +33,8 @@ type Machine struct {
 	Accelerator qemu.Accelerator
 	Board       qemu.Board
 	Devices     []string // see qemu.Options
+	// Hardening is the defences that may be asked for. Those of policy.InHardware cost a little on every switch.
+	Hardening   policy.Hardening
 	BarriersOff bool
 	NXOff       bool
 	ASLROff     bool
@@ -106,7 +109,7 @@ func Start(ctx context.Context, s System) (*qemu.VM, error) {
 func (s *System) QEMU() *qemu.Options {
 	return &qemu.Options{
 		Arch: s.Arch, Memory: s.Memory, Processors: s.Processors, Accelerator: s.Accelerator, NeedsAArch32: s.needsAArch32,
-		Board: s.Board, Devices: s.Devices, ICount: s.ICount, GDBPort: s.GDBPort, Link: s.Link, Extra: s.QEMUArgs,
+		SignsReturns: s.Hardening.Within(policy.Branches) != 0, Board: s.Board, Devices: s.Devices, ICount: s.ICount, GDBPort: s.GDBPort, Link: s.Link, Extra: s.QEMUArgs,
 	}
 }
 
@@ -146,6 +149,7 @@ func (s *System) options() abi.Options {
 		abi.Seeded:           s.Seed != nil,
 		abi.AllowMixed:       s.AllowMixed,
 		abi.BarriersOff:      s.BarriersOff,
+		abi.Hardening:        s.Hardening.Within(policy.InHardware) != 0,
 		abi.Verbose:          s.Verbose,
 	} {
 		if set {

@@ -23,6 +23,7 @@ type Arch struct {
 	QEMUPackage string // the Debian package that holds it
 	Board       string // the argument of -M for the default board
 	CPU         string // the argument of -cpu under emulation
+	HardenedCPU string // the same with all that hardening needs
 
 	// These are set only where they are not the architecture itself, and its Name.
 	runsOn     *Arch
@@ -43,6 +44,7 @@ var (
 		QEMUPackage: "qemu-system-x86",
 		Board:       "microvm,acpi=off,rtc=on,pic=off",
 		CPU:         "max",
+		HardenedCPU: "max",
 	}
 	ARM64 = &Arch{
 		Name:        "arm64",
@@ -53,6 +55,7 @@ var (
 		QEMUPackage: "qemu-system-arm",
 		Board:       "virt,gic-version=3",
 		CPU:         "cortex-a76",
+		HardenedCPU: "max,sve=off,pauth-impdef=on", // QEMU's own signatures are far quicker than Arm's
 	}
 
 	// ARM is 32-bit ARM. It has Linux programs only, which run on ARM64.

@@ -59,22 +59,38 @@ type sharedState struct {
 	handlers  Handlers
 	contended func(*Processor, Entry) Exit
 	idleRoot  uint64
-	sharedHardware
-	crash *Context // the kernel's own registers, at a panic
+	// If careful is set, Processor.prepare runs before each return to user mode.
+	prepare     func(Exit, *Processor) Exit
+	careful     bool
+	saveChanges bool     // XSAVEOPT can skip the vector registers that are unused or unchanged
+	crash       *Context // the kernel's own registers, at a panic
 }
 
 var (
-	devices *board.Board
-	traits  handover.Traits
-	edges   [board.Lines]bool // the lines that fire as they rise, and are not masked then
+	devices       *board.Board
+	traits        handover.Traits
+	options       abi.Options
+	plainFastCall func(*Processor) Exit
+	edges         [board.Lines]bool // the lines that fire as they rise, and are not masked then
 )
 
 // Init sets up what the processors share, and leaves the caller holding the lock.
 func Init(b *board.Board, boot *handover.Info, handlers Handlers) {
 	shared.lock.Store(1)
 	devices, shared.idleRoot, shared.handlers, shared.contended = b, uint64(boot.IdleRoot), handlers, enterContended
-	traits = boot.Traits
-	initShared()
+	traits, options = boot.Traits, boot.Options
+	if initShared(); shared.careful {
+		shared.prepare, plainFastCall, shared.handlers[FastCall] = prepareExit, handlers[FastCall], carefulFastCall
+	}
+}
+
+func carefulFastCall(p *Processor) Exit { return prepareExit(plainFastCall(p), p) }
+
+func prepareExit(exit Exit, p *Processor) Exit {
+	if exit.Next != nil {
+		p.prepare(exit.Next)
+	}
+	return exit
 }
 
 // Source is what has interrupted a processor.

@@ -21,6 +21,7 @@ type Context struct {
 	_            uint64
 	extended     abi.VectorState
 	debug        debug
+	keys         abi.PointerKeys
 }
 
 // ContextAlign is what the stack pointer needs, which points at a running thread's.
@@ -116,6 +117,9 @@ func (c *Context) Exception(w *abi.Words) abi.Tag {
 	switch class {
 	case classInstructionAbort, classDataAbort:
 		address = abi.Address(int64(c.faultAddress<<8) >> 8) // without its tag
+		if class == classInstructionAbort && !c.isAArch32() {
+			address = c.pc // whose top byte, if it has one, is a spoilt signature
+		}
 		if status <= statusLastPageFault {
 			c.pageFault(w, address, class)
 			return abi.TagPageFault

@@ -62,7 +62,7 @@
 	ADDQ	AX, CPU(Processor_since); \
 	ADDQ	AX, Context_ticks(SP); \
 	ALL_COMPONENTS; \
-	CMPB	SHARED(sharedState_sharedHardware+sharedHardware_saveChanges), $0; \
+	CMPB	SHARED(sharedState_saveChanges), $0; \
 	JNE	3(PC); \
 	XSAVE64	Context_extended(SP); \
 	JMP	2(PC); \
@@ -265,10 +265,10 @@ crash: // GS may be the user's
 ROUTINE(resume)
 	TESTQ	AX, AX
 	JEQ	idle
-	CMPB	SHARED(sharedState_sharedHardware+sharedHardware_careful), $0
+	CMPB	SHARED(sharedState_careful), $0
 	JEQ	prepared
 	MOVQ	HARDWARE(hardware_self), CX
-	MOVQ	SHARED(sharedState_sharedHardware+sharedHardware_prepare), DX
+	MOVQ	SHARED(sharedState_prepare), DX
 	CALL	(DX)
 prepared:
 	MOVQ	AX, SP

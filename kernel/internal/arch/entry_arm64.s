@@ -181,10 +181,17 @@ contended:
 // resume leaves the kernel by the Exit in R0 and R1.
 ROUTINE(resume)
 	DSB	$11 // ISH: new page-table entries, and the cache maintenance of a thread that moves, complete
+	MOVD	$·shared(SB), R20
 	CBZ	R0, idle
+	MOVBU	sharedState_careful(R20), R2
+	CBZ	R2, prepared
+	MRS	TPIDR_EL1, R2
+	MOVD	sharedState_prepare(R20), R26
+	MOVD	(R26), R3
+	CALL	(R3)
+prepared:
 	B	resumeContext<>(SB)
 idle:
-	MOVD	$·shared(SB), R20
 	STLR	ZR, (R20)
 	MOVD	$·rest(SB), R0 // the linker would take a direct branch for endless recursion
 	B	(R0)
@@ -305,6 +312,7 @@ woken:
 TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-16
 	MOVD	next+0(FP), R0
 	MOVD	words+8(FP), R1
+	SUB	$48, RSP
 	B	resume<>(SB)
 
 // Each of the sixteen vectors has 128 bytes: Arm ARM, D1.3.1.

@@ -47,6 +47,7 @@ const (
 func distributor() board.Registers { return devices.Registers(devices.Distributor) }
 
 func initShared() {
+	shared.careful = options.Has(abi.CanGuardBranches)
 	for _, control := range [...]uint32{ctlrARE, ctlrARE | ctlrGroup1} {
 		distributor().Write(gicdCTLR, control)
 		awaitDistributor()

@@ -87,6 +87,7 @@ const (
 	cr4OSXSAVE    = 1 << 18
 	cr4SMEP       = 1 << 20
 	cr4SMAP       = 1 << 21
+	cr4PKE        = 1 << 22
 
 	msrSpecControl = 0x48
 	msrSysenterCS  = 0x174
@@ -104,11 +105,9 @@ func initShared() {
 	components = componentX87 | componentSSE | ifPresent(traits.AVX, componentAVX)
 	control4 = cr4PAE | cr4MCE | cr4PGE | cr4OSFXSR | cr4OSXMMEXCPT | cr4FSGSBASE | cr4OSXSAVE |
 		ifPresent(traits.UMIP, cr4UMIP) | ifPresent(traits.SMEP, cr4SMEP) | ifPresent(traits.SMAP, cr4SMAP) |
-		ifPresent(traits.PCID, cr4PCIDE)
-	shared.careful, shared.saveChanges = traits.PCID || traits.BranchBarrier || traits.BufferBarrier, traits.XSAVEOPT
-	if shared.prepare = prepare; shared.careful {
-		plainFastCall, shared.handlers[FastCall] = shared.handlers[FastCall], carefulFastCall
-	}
+		ifPresent(traits.PCID, cr4PCIDE) | ifPresent(options.Has(abi.CanHideCode), cr4PKE)
+	shared.saveChanges = traits.XSAVEOPT
+	shared.careful = traits.PCID || traits.BranchBarrier || traits.BufferBarrier || options.Has(abi.CanHideCode)
 	for vector := range idt {
 		stub := uint64(stubsAddress()) + uint64(min(vector, vectorNap))*stubSize
 		gate := descriptorGate | stub&0xffff | kernelCode<<16 | stub>>16<<48

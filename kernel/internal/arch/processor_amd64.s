@@ -102,3 +102,16 @@ TEXT ·clearBuffers(SB), NOSPLIT, $8-0
 	MOVW	$const_kernelData, (SP)
 	VERW	(SP)
 	RET
+
+// func resetKeys()
+// User mode can write PKRU, so what one thread has left there must not reach the next.
+#define DENY_KEY_1 (1<<2)
+TEXT ·resetKeys(SB), NOSPLIT, $0-0
+	XORL	CX, CX
+	RDPKRU // and clears DX
+	CMPL	AX, $DENY_KEY_1
+	JEQ	done // under emulation, a write empties the TLB
+	MOVL	$DENY_KEY_1, AX
+	WRPKRU
+done:
+	RET

@@ -5,10 +5,9 @@ import "github.com/manx-os/manx/abi"
 // hardware is the part of a processor's state that only AArch64 has.
 type hardware struct {
 	emergencyStack abi.Address
-	affinity       uint64 // from MPIDR_EL1
+	affinity       uint64          // from MPIDR_EL1
+	keys           abi.PointerKeys // those that are loaded
 }
-
-type sharedHardware struct{}
 
 // Arm ARM, D19.2. The Hardware word of an address space is its TTBR0_EL1:
 //
@@ -23,7 +22,10 @@ const (
 	sctlrNTWE = 1 << 18     // wait for an event,
 	sctlrUCI  = 1 << 26     // and maintain the caches for its own code
 	sctlrSPAN = 1 << 23     // clear, each exception sets PSTATE.PAN
+	sctlrEnI  = 3 << 30     // instructions sign return addresses, with keys A and B
+	sctlrBT0  = 1 << 35     // as on Linux, PACIASP is a target only for calls
 
+	tcrTBID0 = 1 << 51 // a code address has no tag, so its signature has 15 bits and not 7
 )
 
 // UnmapBoot has nothing to do: each processor leaves the boot program's root in Init.
@@ -38,7 +40,29 @@ func (p *Processor) initHardware(emergencyStack abi.Address) {
 	if traits.AArch32 {
 		control = control&^(sctlrITD|sctlrSED) | sctlrCP15BEN
 	}
-	takeOver(control, shared.idleRoot, p)
+	var translation uint64
+	if options.Has(abi.CanGuardBranches) {
+		control, translation = control|sctlrEnI|sctlrBT0, tcrTBID0
+		loadKeys(&p.keys)
+	}
+	takeOver(control, translation, shared.idleRoot, p)
+}
+
+// prepare loads the keys of the context that p is about to resume.
+func (p *Processor) prepare(c *Context) {
+	if p.keys != c.keys {
+		p.keys = c.keys
+		loadKeys(&p.keys)
+	}
+}
+
+// SetPointerKeys serves abi.WritePointerKeys.
+func (c *Context) SetPointerKeys(keys abi.PointerKeys) abi.Status {
+	if !options.Has(abi.CanGuardBranches) {
+		return abi.NotImplemented
+	}
+	c.keys = keys
+	return abi.OK
 }
 
 func hasTags() bool { return true }
@@ -50,7 +74,10 @@ func (*Context) Trust(*Context) {}
 func (*Processor) Retire(uint64) {}
 
 func readSCTLR() uint64
-func takeOver(sctlr, idleRoot uint64, p *Processor)
+
+//go:noescape
+func loadKeys(keys *abi.PointerKeys)
+func takeOver(sctlr, moreTCR, idleRoot uint64, p *Processor)
 
 // vectors is the table that VBAR_EL1 points to. It is never called.
 func vectors() //nolint:unused // assembly uses it

@@ -9,9 +9,20 @@ TEXT ·readSCTLR(SB), NOSPLIT, $0-8
 	MOVD	R0, ret+0(FP)
 	RET
 
-// func takeOver(sctlr, idleRoot uint64, p *Processor)
-TEXT ·takeOver(SB), NOSPLIT, $0-24
-	MOVD	p+16(FP), R0
+// func loadKeys(keys *abi.PointerKeys)
+#define SET_KEY(n) MOVD (8*n)(R1), R0; WORD $(0xd5182100|(n<<5)) // APIAKeyLo_EL1 and the next three
+TEXT ·loadKeys(SB), NOSPLIT, $0-8
+	MOVD	keys+0(FP), R1
+	SET_KEY(0); SET_KEY(1); SET_KEY(2); SET_KEY(3)
+	RET
+
+// func takeOver(sctlr, moreTCR, idleRoot uint64, p *Processor)
+TEXT ·takeOver(SB), NOSPLIT, $0-32
+	MOVD	moreTCR+8(FP), R1
+	MRS	TCR_EL1, R0
+	ORR	R1, R0
+	MSR	R0, TCR_EL1
+	MOVD	p+24(FP), R0
 	MSR	R0, TPIDR_EL1
 	MOVD	$·vectors(SB), R0
 	MSR	R0, VBAR_EL1
@@ -26,7 +37,7 @@ TEXT ·takeOver(SB), NOSPLIT, $0-24
 	MSR	R0, MDSCR_EL1
 	MSR	R0, OSLAR_EL1 // reset leaves debugging locked
 
-	MOVD	idleRoot+8(FP), R0
+	MOVD	idleRoot+16(FP), R0
 	MSR	R0, TTBR0_EL1
 	ISB	$15
 	TLBI	VMALLE1 // the boot program's entries

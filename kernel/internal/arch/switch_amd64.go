@@ -6,14 +6,7 @@ import (
 )
 
 // On a plain processor, assembly switches address spaces by loading CR3. Where there are
-// PCIDs to manage, or barriers against speculation, prepare does it first.
-
-// sharedHardware is the part of shared that only x86 has.
-type sharedHardware struct {
-	prepare     func(Exit, *Processor) Exit
-	careful     bool // prepare is needed
-	saveChanges bool // XSAVEOPT can skip the vector registers that are unused or unchanged
-}
+// PCIDs or protection keys to manage, or barriers against speculation, prepare does it first.
 
 // The Hardware word of an address space is its CR3 (SDM vol. 3, 4.10.1). Loading it
 // flushes its PCID unless told otherwise, so there is no need of INVPCID.
@@ -29,15 +22,13 @@ const (
 
 func hasTags() bool { return traits.PCID }
 
-var plainFastCall func(*Processor) Exit
-
-func carefulFastCall(p *Processor) Exit { return prepare(plainFastCall(p), p) }
-
 // prepare enters the address space of the context that p is about to resume.
-func prepare(exit Exit, p *Processor) Exit {
-	c := exit.Next
-	if c == nil || c.root == p.root {
-		return exit
+func (p *Processor) prepare(c *Context) {
+	if options.Has(abi.CanHideCode) {
+		resetKeys()
+	}
+	if c.root == p.root {
+		return
 	}
 	if p.lastSpace != c.root && p.lastSpace != c.trusted {
 		if traits.BranchBarrier {
@@ -55,7 +46,6 @@ func prepare(exit Exit, p *Processor) Exit {
 		*owner = c.root
 		loadRoot(c.root)
 	}
-	return exit
 }
 
 // Trust spares c the barriers when it next runs straight after the task of handler, which can
@@ -69,5 +59,9 @@ func (p *Processor) Retire(space uint64) {
 	}
 }
 
+// SetPointerKeys is for AArch64.
+func (*Context) SetPointerKeys(abi.PointerKeys) abi.Status { return abi.NotImplemented }
+
+func resetKeys()
 func fillReturnStack()
 func clearBuffers()

@@ -25,7 +25,7 @@ func (m *Memory) Map(from, to *Space, item abi.Item, steps *Steps) (Mapped, abi.
 	target, targetOK := RangeOf(item.To, item.Pages)
 	switch {
 	case item.Kind != abi.KindMemory && item.Kind != abi.KindIO,
-		item.Flags&^(abi.Grant|abi.PassOnly) != 0,
+		item.Flags&^(abi.Grant|abi.PassOnly|m.MoreFlags) != 0,
 		item.Flags&abi.Grant != 0 && from == &m.Physical,
 		item.Rights&abi.Read == 0: // no page table can express that
 		return Mapped{}, abi.InvalidArgument
@@ -101,7 +101,7 @@ func (e *mapper) mapPhysical(page abi.Physical, target mapping, pages uint32) (u
 			*(*[abi.PageSize]byte)(e.Pointer(page)) = [abi.PageSize]byte{}
 		default:
 		}
-		e.insert(target+mapping(i), none, page, frame, note+depthStep)
+		e.insert(target+mapping(i), none, page, frame, note+depthStep, e.offer.Flags)
 		page += abi.PageSize
 	}
 	return pages, abi.OK
@@ -128,17 +128,21 @@ func (e *mapper) mapPage(source, target mapping) abi.Status {
 	}
 	frame := e.frameAt(entry.Address())
 	note, status := e.passOn(entry.Note(), frame)
+	flags := e.offer.Flags
+	if !entry.UserAccess().Has(abi.Read) {
+		flags |= abi.ExecuteOnly
+	}
 	switch {
 	case status != abi.OK:
 		return status
 	case e.offer.Flags&abi.Grant != 0:
 		e.restrictDerived(source, frame, abi.ReadWriteExecute&^e.offer.Rights)
-		e.insert(target, source, entry.Address(), frame, note)
+		e.insert(target, source, entry.Address(), frame, note, flags)
 		e.remove(source, frame)
 	case depth(entry) == MaxDepth:
 		return abi.TooDeep
 	default:
-		e.insert(target, source, entry.Address(), frame, note+depthStep)
+		e.insert(target, source, entry.Address(), frame, note+depthStep, flags)
 	}
 	return abi.OK
 }

@@ -72,8 +72,8 @@ func (m *Memory) access(note paging.Note, f *frame) abi.Rights {
 }
 
 // insert makes the empty entry at a mapping of page, after prev or first.
-func (m *Memory) insert(at, prev mapping, page abi.Physical, f *frame, note paging.Note) {
-	entry := paging.UserPage(page, paging.Caching(f.use == device))
+func (m *Memory) insert(at, prev mapping, page abi.Physical, f *frame, note paging.Note, flags abi.MapFlags) {
+	entry := paging.UserPage(page, paging.Caching(f.use == device)).WithFlags(flags)
 	*m.occupy(at) = entry.WithNote(note).WithUserAccess(m.access(note, f))
 	before := m.successor(prev, f)
 	next := *before

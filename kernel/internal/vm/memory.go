@@ -38,6 +38,8 @@ type Config struct {
 	Template abi.Physical
 	// NoExecuteOff makes all readable RAM executable.
 	NoExecuteOff bool
+	// MoreFlags are those beside Grant and PassOnly that the processor can honour.
+	MoreFlags abi.MapFlags
 
 	// Invalidate is the TLB shoot-down. When it returns, no processor is using the
 	// address space or can use what it had cached of it, and none enters it again

@@ -22,9 +22,11 @@ type kvmHost struct {
 	console, modules string
 }
 
+// By counting instructions, a clock stands still while this machine does other work. On AArch64,
+// QEMU 7.2 then hangs at a nested guest with two processors.
 var kvmHosts = map[*target.Arch]kvmHost{
-	target.AMD64: {[]string{"-M", "q35", "-cpu", "max"}, "ttyS0", "kvm_amd"},
-	target.ARM64: {[]string{"-M", "virt,virtualization=on,gic-version=3", "-cpu", "neoverse-n1"}, "ttyAMA0", ""},
+	target.AMD64: {[]string{"-M", "q35", "-cpu", "max", "-icount", "shift=1"}, "ttyS0", "kvm_amd"},
+	target.ARM64: {[]string{"-M", "virt,virtualization=on,gic-version=3", "-cpu", "neoverse-n1", "-smp", "2"}, "ttyAMA0", ""},
 }
 
 // keepVectors mends QEMU before 8.2, whose emulated SVM does not tell KVM of a guest's XSETBV.
@@ -44,7 +46,7 @@ share root /root; share work /work
 /mount -t devtmpfs dev /root/dev; /mount -t proc proc /root/proc; /mount -t tmpfs tmp /root/tmp
 /cp -a /work/. /root/tmp; /ip link set lo up
 /chroot /root /bin/busybox sh -c 'cd /tmp; export HOME=/tmp PATH=/tmp:/usr/bin; [ ! -e vectors ] || export LD_PRELOAD=/tmp/vectors
-	$QEMU --version >/dev/null; echo "=== start"; busybox sh -e script 2>&1; echo "=== status $?"'
+	for trial in 1 2 3; do manx run --accel kvm busybox true && break; done; echo "=== start"; busybox sh -e script 2>&1; echo "=== status $?"'
 /poweroff -nf
 `
 
@@ -72,12 +74,11 @@ func (a Arch) WithKVM(t testing.TB, folder, script string) Result {
 	check(t, err)
 	archive.AddFolders("root", "work")
 	archive.Add("busybox", unix.S_IFREG|0o755, busybox)
-	archive.Add("init", unix.S_IFREG|0o755, []byte("#!/busybox sh\nexport QEMU="+a.QEMU+"\n"+loading+kvmHostInit))
+	archive.Add("init", unix.S_IFREG|0o755, []byte("#!/busybox sh\n"+loading+kvmHostInit))
 	check(t, os.WriteFile(scratch+"/initramfs", archive.Finish(), 0o644))
 
-	// By counting instructions, its clock stands still while this machine does other work.
 	args := slices.Concat(host.machine, []string{
-		"-accel", "tcg", "-icount", "shift=1", "-m", "3G", "-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
+		"-accel", "tcg", "-m", "3G", "-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
 		"-kernel", kernel.Image, "-initrd", scratch + "/initramfs",
 		"-append", "console=" + host.console + " quiet loglevel=1 panic=-1 mitigations=off cryptomgr.notests",
 	})

@@ -5,6 +5,7 @@ import "encoding/binary"
 // Registers of AArch64 that have a role.
 const (
 	a64Offset register = 16 // holds the constant of an addition
+	a64Link   register = 30
 	a64Stack  register = 31
 )
 
@@ -27,6 +28,8 @@ const (
 	a64IcIvau      = 0xd50b7520
 	a64DsbIsh      = 0xd5033b9f
 	a64Isb         = 0xd5033fdf
+	a64Paciasp     = 0xd503233f
+	a64Autiasp     = 0xd50323bf
 	a64PushLink    = 0xa9bf7bfd // stp x29, x30, [sp, #-16]!
 	a64PopLink     = 0xa8c17bfd // ldp x29, x30, [sp], #16
 )

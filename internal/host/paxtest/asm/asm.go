@@ -172,6 +172,16 @@ func (p *Program) Call(result, function Operand, args ...Operand) {
 // Reserve makes room on the stack.
 func (p *Program) Reserve(size int) { p.emit(p.cpu.add(p.cpu.stack, p.cpu.stack, -int64(size))) }
 
+// SetStack moves the stack pointer.
+func (p *Program) SetStack(to Operand) { p.evaluate(p.cpu.stack, to) }
+
+// ForgeReturn signs the return address, replaces it, checks it, and returns. It is for AArch64.
+func (p *Program) ForgeReturn(to Operand) {
+	p.emit(words(a64Paciasp))
+	p.evaluate(a64Link, to)
+	p.emit(words(a64Autiasp, a64Ret))
+}
+
 // Enter begins a function with a frame of the given size. The return address
 // is then at Stack(size+WordSize). Variables are not saved.
 func (p *Program) Enter(size int) {

@@ -30,6 +30,7 @@ var memoryCalls = []Call{
 	{Number: unix.SYS_PKEY_ALLOC, Name: "pkey_alloc", Args: "x x", Handler: refuseWith(unix.ENOSPC), Limits: "`ENOSPC`: there are no keys."},
 	{Number: unix.SYS_MREMAP, Name: "mremap", Args: "p l l x p", ReturnsAddress: true, Handler: sysMremap},
 	{Number: unix.SYS_MADVISE, Name: "madvise", Args: "p l n", Handler: sysMadvise, Limits: "`MADV_FREE` frees at once."},
+	{Number: unix.SYS_MSEAL, Name: "mseal", Args: "p l x", Handler: sysMseal},
 	{Number: unix.SYS_MSYNC, Name: "msync", Args: "p l x", Handler: sysMsync},
 	{Number: unix.SYS_MINCORE, Name: "mincore", Args: "p l p", Handler: sysMincore},
 	{Number: unix.SYS_MLOCK, Name: "mlock", Args: "p l", Handler: sysMlock, Limits: "Pages of the host's files may still be evicted."},

@@ -118,7 +118,7 @@ func (c *Core) Write(write Writer) error {
 func (c *Core) dumpedSize(m *memory.MappingInfo) uint64 {
 	var magic [len(elfMagic)]byte
 	switch {
-	case m.NotDumped:
+	case m.NotDumped, c.Space.IsHidden(m.Start):
 	case m.Private > 0, !m.File && (m.Shared || m.Name == "[vdso]"):
 		return uint64(m.End - m.Start)
 	case m.File && m.Offset == 0 && m.Rights != 0 && c.Space.ForceRead(m.Start, magic[:]) > 0 && string(magic[:]) == elfMagic:

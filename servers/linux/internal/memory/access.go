@@ -95,7 +95,7 @@ func (s *Space) tryFrameAt(a Address, access abi.Rights) (frame, error) {
 		return g.frames[slot], nil
 	}
 	m := s.findOrGrow(a)
-	if m == nil || !m.effective().Has(access) {
+	if m == nil || !m.effective().Has(access) || !s.mayReach(m, a) {
 		return noFrame, unix.EFAULT
 	}
 	return s.readyFrame(m, a, access)

@@ -19,6 +19,12 @@ func (s *Space) Advise(start Address, length uint64, advice int) error {
 	}
 	var err error
 	switch advice {
+	case unix.MADV_DONTNEED, unix.MADV_DONTNEED_LOCKED, unix.MADV_FREE, unix.MADV_REMOVE, unix.MADV_DONTFORK, unix.MADV_WIPEONFORK:
+		if err = s.mayChange(start, end, discarding); err != nil {
+			return err
+		}
+	}
+	switch advice {
 	case unix.MADV_NORMAL, unix.MADV_RANDOM, unix.MADV_SEQUENTIAL, unix.MADV_WILLNEED, unix.MADV_COLD,
 		unix.MADV_PAGEOUT, unix.MADV_HUGEPAGE, unix.MADV_NOHUGEPAGE, unix.MADV_MERGEABLE, unix.MADV_UNMERGEABLE:
 		// These change nothing that a program can see.

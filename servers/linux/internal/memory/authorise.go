@@ -20,6 +20,7 @@ type call struct {
 // or nil for a new one. The error is EACCES.
 func (s *Space) authorise(c call, a *area, start, end Address, before *area) error {
 	a.traits &^= executeWithheld
+	s.markCode(a)
 	if !a.rights.Has(abi.Execute) && !a.isWriter() || noExecuteOff() {
 		return nil
 	}

@@ -69,13 +69,7 @@ func (s *Space) explainUnmapped(caller Caller, fault abi.PageFault) {
 // ExplainTrap reports a trap at pc that Linux would have hidden from the program.
 func (s *Space) ExplainTrap(caller Caller, pc Address) {
 	var buffer [8]byte
-	code := buffer[:]
-	if s.Read(pc, code) != nil { // The next page may not be there.
-		if code = code[:min(Address(len(code)), PageSize-pc%PageSize)]; s.Read(pc, code) != nil {
-			return
-		}
-	}
-	if name := emulatedByLinux(code); name != "" {
+	if name := emulatedByLinux(buffer[:s.ReadInstruction(pc, buffer[:])]); name != "" {
 		s.report(call{caller: caller}, policy.Report{Rule: policy.NotEmulated, Action: policy.Killed, Target: name}, incident{address: pc})
 	}
 }

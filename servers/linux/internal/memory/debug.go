@@ -11,11 +11,16 @@ import (
 
 // ForceRead fills p from a on, whatever the rights of the memory, and returns how
 // many bytes it could read.
-func (s *Space) ForceRead(a Address, p []byte) (done int) {
+func (s *Space) ForceRead(a Address, p []byte) int { return s.readRegardless(a, p, false) }
+
+// ReadInstruction is ForceRead of hidden code too, for the server's own use.
+func (s *Space) ReadInstruction(pc Address, p []byte) int { return s.readRegardless(pc, p, true) }
+
+func (s *Space) readRegardless(a Address, p []byte, evenHidden bool) (done int) {
 	for done < len(p) {
 		at := a + Address(done)
 		m := s.findOrGrow(at)
-		if m == nil {
+		if m == nil || !evenHidden && !s.mayReach(m, at) {
 			break
 		}
 		f, err := s.readyFrame(m, at, abi.Read)
@@ -25,6 +30,12 @@ func (s *Space) ForceRead(a Address, p []byte) (done int) {
 		done += copy(p[done:], f.bytes()[at%PageSize:])
 	}
 	return done
+}
+
+// IsHidden reports whether the memory at a is code that cannot be read.
+func (s *Space) IsHidden(a Address) bool {
+	m := s.find(a)
+	return m != nil && m.has(hidden)
 }
 
 // A Writer is who asks for a forced write, and how: for the report.
@@ -56,7 +67,7 @@ func (s *Space) ForceWrite(by Writer, a Address, p []byte) (done int) {
 }
 
 func (s *Space) mayForce(by Writer, m *mapping, at Address) bool {
-	if m.has(shared) || !m.maxRights.Has(abi.Write) {
+	if m.has(shared) || !m.maxRights.Has(abi.Write) || s.mayChange(at, at+1, func(*mapping) (bool, bool) { return true, false }) != nil {
 		return false
 	}
 	what := incident{address: at, area: &m.area, target: by.Target}

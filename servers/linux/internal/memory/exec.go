@@ -39,6 +39,9 @@ func Load(e Exec) (*Space, Entry, error) {
 	if err := e.checkArguments(); err != nil {
 		return nil, Entry{}, err
 	}
+	if e.From != nil && !e.From.maySpawn(e.Caller, e.Program.file.Path) {
+		return nil, Entry{}, unix.EACCES
+	}
 	s, err := newSpace()
 	if err != nil {
 		return nil, Entry{}, err
@@ -68,6 +71,9 @@ func (s *Space) load(e *Exec) (Entry, error) {
 	if s.layout.random {
 		s.layout.arena = randomPage(shape.scatterStart, shape.end)
 	}
+	if err := s.chooseHardening(p); err != nil {
+		return Entry{}, err
+	}
 	s.wantsDataAsCode = s.Is32Bit() && p.elf.Stack == loader.StackUnstated
 	s.readImpliesExecute = s.wantsDataAsCode && s.grantsReadImpliesExecute(e)
 
@@ -95,6 +101,9 @@ func (s *Space) load(e *Exec) (Entry, error) {
 	}
 	if uint64(s.totalPages) > s.limits.AddressSpace/PageSize {
 		return Entry{}, unix.ENOMEM
+	}
+	if s.awaited != nil && (e.Interpreter == nil || noExecuteOff()) { // Without no-execute, no fetch need fault.
+		s.fixStartUp()
 	}
 	s.warmUp(pc, sp)
 	return Entry{pc, sp}, nil
@@ -177,6 +186,7 @@ func (s *Space) loadSegment(file *File, segment loader.Segment, bias Address, gr
 		return nil
 	}
 	a.file, a.base = file, start-Address(segment.FileStart())
+	s.markCode(&a)
 	s.add(a, start, fileEnd)
 
 	zeroes := bias + Address(segment.Address+segment.FileSize)
@@ -236,7 +246,7 @@ func (s *Space) warmUp(pc, sp Address) {
 			if m.start <= pc && pc < m.end {
 				at = pc.PageDown()
 			}
-			if m.file != nil && !noExecuteOff() && m.stillAuthorised(m.start, m.end) {
+			if m.file != nil && !noExecuteOff() && !s.awaits(m) && m.stillAuthorised(m.start, m.end) {
 				s.faultIn(m, at, abi.Execute)
 				s.flush()
 			}

@@ -58,6 +58,13 @@ func (s *Space) tryFault(caller Caller, fault abi.PageFault) Outcome {
 		return Unmapped
 	}
 	access := fault.Access
+	if access == abi.Execute && s.awaits(m) {
+		s.fixStartUp()
+		m = s.find(fault.Address)
+	}
+	if access != abi.Execute && m.has(hidden) && m.effective().Has(access) && !s.mayTouchHidden(caller, m, fault.Address) {
+		return Forbidden
+	}
 	if access == abi.Execute && noExecuteOff() {
 		access = abi.Read
 	}
@@ -230,8 +237,9 @@ func (m *mapping) residentFrame(g *pageGroup, slot int) frame {
 // queuePages adds those of some pages that are resident to the batch, with all
 // the rights that they can have without further work.
 func (s *Space) queuePages(m *mapping, g *pageGroup, pages pageSet, fetching bool) {
-	mayWrite := m.rights.Has(abi.Write)
-	mayExecute := m.rights.Has(abi.Execute) && (fetching || m.stillAuthorised(g.start, g.end))
+	mayWrite := m.rights.Has(abi.Write) && !m.has(hidden)
+	mayExecute := m.rights.Has(abi.Execute) && (fetching || !s.awaits(m) && m.stillAuthorised(g.start, g.end))
+	flags := m.mapFlags()
 	for slot := range pages.slots() {
 		f, rights := m.residentFrame(g, slot), abi.Read
 		if f == noFrame && m.file != nil {
@@ -246,7 +254,7 @@ func (s *Space) queuePages(m *mapping, g *pageGroup, pages pageSet, fetching boo
 		if mayExecute && (info.state == abi.Code || fetching && info.state == abi.Mixed) {
 			rights |= abi.Execute
 		}
-		s.queue(g, slot, f, rights)
+		s.queue(g, slot, f, rights, flags)
 	}
 }
 

@@ -63,7 +63,7 @@ func (s *Space) forkPages(child *Space, m *mapping, eager bool) (undisturbed boo
 				if eager {
 					if copied, err := allocateCopy(f); err == nil {
 						child.setPrivate(into, slot, copied)
-						child.queue(into, slot, copied, abi.ReadWrite)
+						child.queue(into, slot, copied, abi.ReadWrite, 0)
 						continue
 					}
 				}

@@ -230,7 +230,7 @@ type batch struct {
 }
 
 // queue adds a page to the batch, and notes it as mapped.
-func (s *Space) queue(g *pageGroup, slot int, f frame, rights abi.Rights) {
+func (s *Space) queue(g *pageGroup, slot int, f frame, rights abi.Rights, flags abi.MapFlags) {
 	g.mapped |= onePage(slot)
 	if f != noFrame && !(g.private | g.ofFiles).has(slot) {
 		g.ofFiles |= onePage(slot)
@@ -244,7 +244,8 @@ func (s *Space) queue(g *pageGroup, slot int, f frame, rights abi.Rights) {
 	b, to := &system.batch, g.address(slot)
 	if b.count > 0 {
 		last := &b.items[b.count-1]
-		if size := Address(last.Pages) * PageSize; last.To+size == to && last.Base+size == f.offset() && last.Rights == rights {
+		if size := Address(last.Pages) * PageSize; last.To+size == to && last.Base+size == f.offset() &&
+			last.Rights == rights && last.Flags == flags {
 			last.Pages++
 			return
 		}
@@ -252,7 +253,7 @@ func (s *Space) queue(g *pageGroup, slot int, f frame, rights abi.Rights) {
 	if b.count == len(b.items) {
 		b.send(s.task)
 	}
-	b.items[b.count] = abi.Item{Flexpage: abi.Memory(f.offset(), 1, rights), To: to}
+	b.items[b.count] = abi.Item{Flexpage: abi.Memory(f.offset(), 1, rights).With(flags), To: to}
 	b.count++
 }
 

@@ -26,7 +26,7 @@ const (
 )
 
 // traits are the properties of a mapping that a program can choose.
-type traits uint8
+type traits uint16
 
 const (
 	shared traits = 1 << iota
@@ -38,6 +38,12 @@ const (
 	executeWithheld
 	// notDumped leaves the mapping out of a core dump.
 	notDumped
+	// sealed is set by mseal, and immutable by policy.Immutable.
+	sealed
+	immutable
+	// hidden is code that cannot be read, and guarded code whose branch targets are marked.
+	hidden
+	guarded
 )
 
 // An area is a mapping apart from its place.

@@ -92,6 +92,7 @@ type state struct {
 	spaces           map[*Space]struct{}
 	lastSerial       uint64
 	debuggerAdvised  bool
+	leftOut          policy.Hardening // what the user has been told is not enforced
 	moment           policy.Moment
 	vdso, signalPage *File
 	segments         map[*File]*Segment

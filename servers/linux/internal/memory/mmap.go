@@ -1,6 +1,8 @@
 package memory
 
 import (
+	"cmp"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
@@ -129,6 +131,9 @@ func (s *Space) establish(c call, a area, r *Request, size Address, offset int64
 		return 0, err
 	}
 	end, replaced := start+size, 0
+	if err := s.mayChange(start, end, always); err != nil {
+		return 0, err
+	}
 	for m := range s.mappingsIn(start, end) {
 		replaced += pagesIn(min(m.end, end) - max(m.start, start))
 	}
@@ -183,6 +188,9 @@ func (s *Space) Unmap(start Address, length uint64) error {
 	if !ok || length == 0 || !pageAligned(start) {
 		return unix.EINVAL
 	}
+	if err := s.mayChange(start, end, always); err != nil {
+		return err
+	}
 	if m := s.find(start); m != nil && m.start < start && end < m.end {
 		if err := s.roomForMappings(); err != nil {
 			return err
@@ -220,7 +228,8 @@ func (s *Space) Protect(caller Caller, name string, start Address, length uint64
 		}
 		start = m.start
 	}
-	if err := s.roomForMappings(); err != nil {
+	loosens := func(m *mapping) (bool, bool) { return rights != m.rights && rights != m.rights&^abi.Write, true }
+	if err := cmp.Or(s.mayChange(start, end, loosens), s.roomForMappings()); err != nil {
 		return err
 	}
 
@@ -275,6 +284,9 @@ func (s *Space) SetBreak(end Address) Address {
 		}
 		s.add(a, top, newTop)
 	} else if newTop < top {
+		if s.mayChange(newTop, top, always) != nil {
+			return s.heapEnd
+		}
 		s.clear(newTop, top)
 	}
 	s.heapEnd = end

@@ -74,8 +74,9 @@ type Object struct {
 
 // elfFile is what reports need to know of a program or library.
 type elfFile struct {
-	program *Program      // nil if the object is none
-	image   *unwind.Image // made at first need
+	program        *Program      // nil if the object is none
+	image          *unwind.Image // made at first need
+	searched, isGo bool          // see RunsGo
 }
 
 // A File is an object under the name by which a program opened it.

@@ -35,6 +35,9 @@ func (s *Space) Remap(caller Caller, r Remap) (Address, error) {
 	if m == nil {
 		return 0, unix.EFAULT
 	}
+	if err := s.mayChange(start, start+max(oldSize, PageSize), always); err != nil {
+		return 0, err
+	}
 	mustMove := r.Fixed || r.KeepOld
 	if size <= oldSize && !mustMove {
 		if size < oldSize {
@@ -91,6 +94,9 @@ func (s *Space) move(c call, old *area, r Remap, oldSize, size Address) (Address
 		where = Request{Address: r.Target, Placement: Fixed}
 	}
 	target, err := s.choose(&a, &where, size)
+	if err == nil {
+		err = s.mayChange(target, target+size, always)
+	}
 	if err != nil {
 		return 0, err
 	}

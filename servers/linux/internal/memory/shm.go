@@ -75,7 +75,7 @@ func (s *Space) Detach(at Address) (id int, err error) {
 	}
 	file := m.file
 	for m := range s.mappingsIn(at, at+Address(file.Object.size)) {
-		if m.file == file && m.base == at {
+		if m.file == file && m.base == at && !m.has(sealed) {
 			s.clear(m.start, m.end)
 		}
 	}

@@ -50,6 +50,13 @@ type inherited struct {
 	allow   policy.Allowance
 	limits  Limits
 	layout  layout
+
+	harden      policy.Hardening
+	pointerKeys abi.PointerKeys
+	// awaited is the program's file, until fixStartUp.
+	awaited   *Object
+	hasSealed bool
+
 	// quietStacks is set where the C library asks for executable stacks only
 	// because of an ELF header. They are made without that right.
 	quietStacks bool

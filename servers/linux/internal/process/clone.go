@@ -114,7 +114,7 @@ func (t *Thread) isAtProcessLimit() bool {
 func newThread(settings Settings) *Thread {
 	t := &Thread{ID: newID(), Settings: settings}
 	t.DefaultTimerSlack = t.TimerSlack
-	t.job = t.serve
+	t.job, t.fiber.Owner = t.serve, t
 	return t
 }
 
@@ -137,6 +137,9 @@ func (p *Process) fork(leader *Thread, r *CloneRequest) *Process {
 	return child
 }
 
+// stackSlack is what a C library may leave above the stack pointer that it gives a new thread.
+const stackSlack = 256
+
 // equip gives a child of t its memory, its files and its kernel thread. These are
 // the steps of a clone that can fail.
 func (t *Thread) equip(child *Thread, r *CloneRequest) (err error) {
@@ -152,8 +155,8 @@ func (t *Thread) equip(child *Thread, r *CloneRequest) (err error) {
 
 	registers := t.Registers()
 	registers.SetResult(0)
-	if r.Stack != 0 {
-		registers.SP = r.Stack
+	if child.stacks = t.stacks; r.Stack != 0 {
+		registers.SP, child.stacks = r.Stack, ownStacks{given: stackRange{t.Memory.MappingStart(r.Stack - 1), r.Stack + stackSlack}}
 	}
 	if r.Flags.Has(unix.CLONE_SETTLS) {
 		registers.TLS = r.TLS

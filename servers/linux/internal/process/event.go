@@ -274,7 +274,7 @@ func (t *Thread) AlwaysRestart() { t.alwaysRestart = true }
 func (t *Thread) Yield() { t.next = yield }
 
 func (t *Thread) servePageFault(fault abi.PageFault) {
-	if t.serveHelper(fault) {
+	if t.serveHelper(fault) || t.serveForgedReturn(fault) {
 		return
 	}
 	t.usage.Faults++
@@ -295,6 +295,9 @@ func (t *Thread) servePageFault(fault abi.PageFault) {
 }
 
 func (t *Thread) serveTrap(trap abi.Trap) {
+	if t.serveBadBranch(trap) {
+		return
+	}
 	if t.isAtSoftBreakpoint(trap) {
 		trap.Cause = abi.TrapBreakpoint
 	}

@@ -205,7 +205,7 @@ func (t *Thread) replaceProgram(file *vfs.File, space *memory.Space, kernel *ker
 	t.setIdentity(t.Identity.afterExec(t.NoNewPrivileges))
 	t.updateScheduling()
 	t.Personality &^= readImpliesExec
-	t.alternateStack.Base, t.alternateStack.Size = 0, 0
+	t.alternateStack.Base, t.alternateStack.Size, t.stacks = 0, 0, ownStacks{}
 	t.Files.CloseOnExec()
 
 	p.Program, p.actions, p.exitSignal = file.Hold(), p.actions.WithoutHandlers(), signals.Child

@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
@@ -74,6 +75,10 @@ func (t *Thread) newKernelThread(space *memory.Space, registers *abi.Registers) 
 		Task: space.Task(), Pager: config.Gate, Handler: config.Gate, Priority: priority, Name: name,
 	})
 	if status != abi.OK {
+		return kernelThread{}, unix.ENOMEM
+	}
+	if space.Hardening().Has(policy.Branches) && abi.WritePointerKeys(c, space.PointerKeys()) != abi.OK {
+		_ = Kernel.Destroy(c) // It has just been made.
 		return kernelThread{}, unix.ENOMEM
 	}
 	freeNames, byName[name] = freeNames[:len(freeNames)-1], t

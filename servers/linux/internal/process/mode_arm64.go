@@ -60,7 +60,7 @@ func (t *Thread) isAtSoftBreakpoint(trap abi.Trap) bool {
 		return false
 	}
 	var code [4]byte
-	t.Memory.ForceRead(trap.PC, code[:]) // What cannot be read stays zero, which is no breakpoint.
+	t.Memory.ReadInstruction(trap.PC, code[:]) // What cannot be read stays zero, which is no breakpoint.
 	instruction := binary.LittleEndian.Uint32(code[:])
 	if t.Registers().Flags&abi.FlagThumb != 0 {
 		return uint16(instruction) == thumb || instruction == wideThumb

@@ -55,6 +55,7 @@ type Thread struct {
 	awaited         signals.Set // blocked, but wanted by sigtimedwait
 	pending         signals.Queue
 	alternateStack  sigframe.Stack
+	stacks          ownStacks
 	lastFault       sigframe.Fault
 
 	killed      bool            // it ends instead of going back to user mode

@@ -14,6 +14,9 @@ import "iter"
 // only while it has a job, so an idle fiber costs no stack. The zero value is
 // an idle fiber.
 type Fiber struct {
+	// Owner is whom it works for. The package does not look at it.
+	Owner interface{ PID() int }
+
 	job    func()
 	worker *worker
 	next   *Fiber // in the ready list

@@ -116,7 +116,7 @@ func (i *Image) findEntry(address uint64) (entry, start uint64, ok bool) {
 func (i *Image) scanEntries(address uint64) (entry, start uint64, ok bool) {
 	const headSize, maxScanned = 16, 16 << 20
 	header, sections := i.sections()
-	at, size := loader.SectionNamed(sections, i.read(loader.SectionNames(header, sections)), ".eh_frame")
+	at, size := loader.SectionNamed(sections, i.read(loader.Encoding{}.SectionNames(header, sections)), ".eh_frame")
 	chunk := new(decoder)
 	for left := min(size, maxScanned); left >= headSize; {
 		if len(chunk.b) < headSize {

@@ -114,6 +114,7 @@ func (r *registers) follow(memory Memory, how rule) bool {
 		word, _ := memory.Word(frame + abi.Address(how.returnAt))
 		next.pc = abi.Address(word)
 	}
+	next.pc &= 1<<48 - 1 // On AArch64 it may be signed.
 	if how.fpSaved {
 		word, _ := memory.Word(frame + abi.Address(how.fpAt))
 		next.fp = abi.Address(word)

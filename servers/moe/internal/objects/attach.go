@@ -8,7 +8,7 @@ import (
 	"github.com/manx-os/manx/servers/moe/internal/memory"
 )
 
-const knownAttachFlags = proto.SearchAddr | proto.TopDown | proto.Scatter | proto.Replace |
+const knownAttachFlags = proto.SearchAddr | proto.TopDown | proto.Scatter | proto.Replace | proto.Immutable |
 	proto.EagerMap | proto.PassOnly
 
 func (m *regionMap) Attach(r *proto.Request, source proto.DataspaceClient, offset uint64, where proto.Placement) (abi.Address, abi.Status) {
@@ -79,9 +79,10 @@ func (m *regionMap) attach(r *proto.Request, b backing, where proto.Placement) (
 		return 0, status
 	}
 	s, status := m.place(where)
-	if status != abi.OK {
+	if status = m.mayChange(s, status); status != abi.OK {
 		return 0, status
 	}
+	b.immutable = where.Flags&proto.Immutable != 0
 	if b.kind != proto.RegionAnonymous {
 		b.bias -= s.start
 		// A refusal must come before anything is replaced.

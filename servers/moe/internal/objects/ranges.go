@@ -24,9 +24,19 @@ func (m *regionMap) coveredSpan(r *proto.Request, address abi.Address, size uint
 	return s, status
 }
 
+// mayChange passes the status of a range on, unless the range holds an immutable region.
+func (m *regionMap) mayChange(s span, status abi.Status) abi.Status {
+	for n := m.first(s); n != nil && status == abi.OK; n = m.after(n, s) {
+		if n.Value.immutable {
+			return abi.Denied
+		}
+	}
+	return status
+}
+
 func (m *regionMap) Detach(r *proto.Request, address abi.Address, size uint64) abi.Status {
 	s, status := spanToChange(r, address, size)
-	if status != abi.OK {
+	if status = m.mayChange(s, status); status != abi.OK {
 		return status
 	}
 	return m.detachAll(s)
@@ -34,6 +44,7 @@ func (m *regionMap) Detach(r *proto.Request, address abi.Address, size uint64) a
 
 func (m *regionMap) Protect(r *proto.Request, address abi.Address, size uint64, rights abi.Rights) abi.Status {
 	s, status := m.coveredSpan(r, address, size)
+	status = m.mayChange(s, status)
 	for n := m.first(s); n != nil && status == abi.OK; n = m.after(n, s) {
 		_, status = m.server().mappable(rights, n.Value.maxRights, n.Value.flags)
 	}
@@ -78,6 +89,7 @@ func (m *regionMap) Populate(r *proto.Request, address abi.Address, size uint64)
 
 func (m *regionMap) Discard(r *proto.Request, address abi.Address, size uint64) abi.Status {
 	s, status := spanToChange(r, address, size)
+	status = m.mayChange(s, status)
 	for n := m.first(s); n != nil && status == abi.OK; n = m.after(n, s) {
 		if part := s.within(n); n.Value.kind == proto.RegionAnonymous {
 			status = m.anonymous.Clear(part.start, part.end-part.start, m.power)

@@ -32,6 +32,7 @@ type backing struct {
 	kind              proto.RegionKind
 	rights, maxRights abi.Rights
 	flags             abi.MapFlags
+	immutable         bool
 	bias              uint64    // added to an address, gives its offset
 	dataspace         abi.Label // for RegionDataspace; it may have been freed
 	loan              *loan     // for RegionForeign, and for a RegionDataspace that can be revoked
