@@ -18,10 +18,11 @@ const (
 	FramedConsole
 	// BarriersOff leaves out the barriers against speculation between tasks.
 	BarriersOff
-	// Hardening turns on what the processor has for ExecuteOnly, Guarded and WritePointerKeys. Boot
-	// adds CanHideCode and CanGuardBranches where it has that.
+	// Hardening turns on what the processor has for ExecuteOnly, Guarded and WritePointerKeys.
 	Hardening
+	// CanHideCode is added by boot, under Hardening, if the processor has ExecuteOnly.
 	CanHideCode
+	// CanGuardBranches is added likewise for Guarded and WritePointerKeys.
 	CanGuardBranches
 )
 

@@ -23,10 +23,15 @@ type Bus interface {
 	//
 	//manx:request 3
 	Interrupt(r *Request, index uint32) (irq Ref, status abi.Status)
+}
 
-	// EdgeInterrupt is Interrupt for a driver that always lowers the line before it looks at
+// EdgeBus is what Moe's [Bus] also serves.
+//
+//manx:protocol 15
+type EdgeBus interface {
+	// EdgeInterrupt is [Bus.Interrupt] for a driver that always lowers the line before it looks at
 	// its queues. The IRQ is never masked; see abi.AttachEdge. The first of the two requests decides.
 	//
-	//manx:request 4
+	//manx:request 1
 	EdgeInterrupt(r *Request, index uint32) (irq Ref, status abi.Status)
 }

@@ -70,25 +70,6 @@ func (c BusClient) Interrupt(index uint32) (irq Ref, status abi.Status) {
 	return irq, abi.OK
 }
 
-// EdgeInterrupt is Interrupt for a driver that always lowers the line before it looks at
-// its queues. The IRQ is never masked; see abi.AttachEdge. The first of the two requests decides.
-func (c BusClient) EdgeInterrupt(index uint32) (irq Ref, status abi.Status) {
-	m := abi.Message{Tag: abi.RequestTag(BusProtocol, 4)}
-	var parcel abi.Parcel
-	m.Parcel = &parcel
-	out := Encode(&m)
-	out.Word(uint64(index))
-	if status := Ref(c).Call(&out); status != abi.OK {
-		return Ref{}, status
-	}
-	in := Decode(&m)
-	irq = Ref{Cap: in.Cap()}
-	if status := in.Finish(); status != abi.OK {
-		return Ref{}, status
-	}
-	return irq, abi.OK
-}
-
 // DispatchBus hands the request in r to server, and leaves the answer in r.
 func DispatchBus(r *Request, server Bus) {
 	if r.Tag.Protocol() != BusProtocol {
@@ -102,8 +83,6 @@ func DispatchBus(r *Request, server Bus) {
 		serveBusRegisters(r, server)
 	case 3:
 		serveBusInterrupt(r, server)
-	case 4:
-		serveBusEdgeInterrupt(r, server)
 	default:
 		r.SetStatus(abi.NotImplemented)
 	}
@@ -162,7 +141,51 @@ func serveBusInterrupt(r *Request, server Bus) {
 	out.Finish()
 }
 
-func serveBusEdgeInterrupt(r *Request, server Bus) {
+// EdgeBusProtocol marks the requests of [EdgeBus].
+const EdgeBusProtocol abi.Protocol = 0xf
+
+// EdgeBusClient calls a server of [EdgeBus].
+type EdgeBusClient Ref
+
+// WithRights returns c, passing on at most the given rights when it is sent.
+func (c EdgeBusClient) WithRights(rights abi.Rights) EdgeBusClient {
+	return EdgeBusClient(Ref(c).WithRights(rights))
+}
+
+// EdgeInterrupt is [Bus.Interrupt] for a driver that always lowers the line before it looks at
+// its queues. The IRQ is never masked; see abi.AttachEdge. The first of the two requests decides.
+func (c EdgeBusClient) EdgeInterrupt(index uint32) (irq Ref, status abi.Status) {
+	m := abi.Message{Tag: abi.RequestTag(EdgeBusProtocol, 1)}
+	var parcel abi.Parcel
+	m.Parcel = &parcel
+	out := Encode(&m)
+	out.Word(uint64(index))
+	if status := Ref(c).Call(&out); status != abi.OK {
+		return Ref{}, status
+	}
+	in := Decode(&m)
+	irq = Ref{Cap: in.Cap()}
+	if status := in.Finish(); status != abi.OK {
+		return Ref{}, status
+	}
+	return irq, abi.OK
+}
+
+// DispatchEdgeBus hands the request in r to server, and leaves the answer in r.
+func DispatchEdgeBus(r *Request, server EdgeBus) {
+	if r.Tag.Protocol() != EdgeBusProtocol {
+		r.SetStatus(abi.NotImplemented)
+		return
+	}
+	switch r.Tag.Op() {
+	case 1:
+		serveEdgeBusEdgeInterrupt(r, server)
+	default:
+		r.SetStatus(abi.NotImplemented)
+	}
+}
+
+func serveEdgeBusEdgeInterrupt(r *Request, server EdgeBus) {
 	var index uint32
 	in := Decode(&r.Message)
 	index = uint32(in.Unsigned(32))

@@ -66,7 +66,7 @@ func findConsole(bus proto.BusClient) (transport, abi.Cap) {
 		check(status, "cannot get a device's registers")
 		base := attach(registers)
 		if t := transport(base + abi.Address(offset)); t.holds(consoleID) {
-			interrupt, status := bus.EdgeInterrupt(i)
+			interrupt, status := proto.EdgeBusClient(bus).EdgeInterrupt(i)
 			check(status, "cannot get the device's interrupt")
 			return t, interrupt.Cap
 		}

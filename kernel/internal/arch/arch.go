@@ -55,14 +55,14 @@ var shared sharedState
 
 type sharedState struct {
 	lock      atomic.Uint64  // zero while free
-	standIn   [8]abi.Address // for the runtime's goroutine; see package freestanding
+	standIn   [8]abi.Address //nolint:unused // assembly's stand-in for the runtime's goroutine; see package freestanding
 	handlers  Handlers
 	contended func(*Processor, Entry) Exit
 	idleRoot  uint64
 	// If careful is set, Processor.prepare runs before each return to user mode.
 	prepare     func(Exit, *Processor) Exit
 	careful     bool
-	saveChanges bool     // XSAVEOPT can skip the vector registers that are unused or unchanged
+	saveChanges bool     //nolint:unused // x86-64's XSAVEOPT can skip the vector registers that are unused or unchanged
 	crash       *Context // the kernel's own registers, at a panic
 }
 

@@ -5,13 +5,19 @@ import (
 	"github.com/manx-os/manx/proto"
 )
 
-// bus serves proto.Bus.
+// bus serves proto.Bus and proto.EdgeBus.
 type bus struct {
 	object
 	parts [abi.MaxDevices]deviceParts
 }
 
-func (b *bus) dispatch(r *proto.Request) { proto.DispatchBus(r, b) }
+func (b *bus) dispatch(r *proto.Request) {
+	if r.Tag.Protocol() == proto.EdgeBusProtocol {
+		proto.DispatchEdgeBus(r, b)
+	} else {
+		proto.DispatchBus(r, b)
+	}
+}
 
 // destroy is never called: the protocol has no Free, and the root allocator no end.
 func (*bus) destroy() {}
