@@ -63,7 +63,16 @@ func Monitor(ctx context.Context, fd int) (int, error) {
 			m.end(errAbandoned)
 		}
 	}()
-	status, err := m.run(ctx, &o, fd, parent)
+	var status int
+	b, err := settle(&o)
+	if err == nil {
+		ended := make(chan struct{})
+		go func() { // This thread no longer sees the host's files.
+			defer close(ended)
+			status, err = m.run(ctx, o.Container, b, fd, parent)
+		}()
+		<-ended
+	}
 
 	m.mu.Lock()
 	created := m.status != specs.StateCreating
@@ -76,19 +85,25 @@ func Monitor(ctx context.Context, fd int) (int, error) {
 	return status, err
 }
 
-// run runs the container of an order. The descriptors below fd are its process's.
-func (m *monitor) run(ctx context.Context, o *order, fd int, parent *channel) (int, error) {
+// settle does all that an order needs before its machine boots.
+func settle(o *order) (*bundle.Bundle, error) {
 	c := o.Container
 	b, err := bundle.Translate(c.Spec, c.Bundle, o.Settings)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	if err := settleIn(b, c.Spec.Process); err != nil {
-		return 0, err
+	if err := setUpNamespaces(b, c.Spec.Process); err != nil {
+		return nil, err
 	}
-	if err := runHooks("createContainer", c.hooks().CreateContainer, c.state(specs.StateCreating), runOnHost); err != nil {
-		return 0, err
+	err = runHooks("createContainer", c.hooks().CreateContainer, c.state(specs.StateCreating), runOnHost)
+	if err == nil && b.Host.Fresh&unix.CLONE_NEWNS != 0 {
+		err = mirror(b.Mounts)
 	}
+	return b, err
+}
+
+// run runs c. The descriptors below fd are its process's.
+func (m *monitor) run(ctx context.Context, c *container, b *bundle.Bundle, fd int, parent *channel) (int, error) {
 	b.Processors = min(b.Processors, runtime.NumCPU())
 	b.Stdin, b.Stdout, b.Stderr = os.Stdin, os.Stdout, os.Stderr
 	for passed := hostlink.StandardStreams; passed < fd; passed++ {
@@ -99,14 +114,18 @@ func (m *monitor) run(ctx context.Context, o *order, fd int, parent *channel) (i
 		defer m.mu.Unlock()
 		if m.status == specs.StateCreating {
 			m.container, m.instance, m.status = c, instance, specs.StateCreated
-			_ = parent.send(reply{Machine: identify(instance.MachinePID())}) // If it has gone, Monitor notices.
+			var prepared reply
+			if b.Host.Fresh&unix.CLONE_NEWPID == 0 { // Else it has ended before this process has.
+				prepared.Machine = identify(instance.MachinePID())
+			}
+			_ = parent.send(prepared) // If it has gone, Monitor notices.
 		}
 	}
 	return runner.RunContainer(ctx, b.Container)
 }
 
-// settleIn sets this process and its namespaces up for b, and gives b the names that it lacks.
-func settleIn(b *bundle.Bundle, first *specs.Process) error {
+// setUpNamespaces sets this process and its namespaces up for b, and gives b the names that it lacks.
+func setUpNamespaces(b *bundle.Bundle, first *specs.Process) error {
 	if b.Host.Fresh&unix.CLONE_NEWNET != 0 {
 		if err := raiseLoopback(); err != nil {
 			return fmt.Errorf("cannot bring the loopback up: %w", err)

@@ -10,7 +10,8 @@
 //	manx-oci exec ──────────────> │ stands for a further process, until that ends
 //
 // A container's folder holds that socket and a record. The monitor knows the status, so
-// no command that is killed half-way can leave it wrong. Nothing is mounted on the host.
+// no command that is killed half-way can leave it wrong.
+// Nothing is mounted in the host's namespace.
 package oci
 
 import (

@@ -165,11 +165,11 @@ func moveThread(host *bundle.Host) error {
 	return nil
 }
 
-// describeNamespaces asks for the fresh ones. A user without privilege can make them only
-// in a user namespace, and so gets one.
+// describeNamespaces asks for the fresh ones, but for that of mirror. A user without
+// privilege can make them only in a user namespace, and so gets one.
 func describeNamespaces(host *bundle.Host, sys *syscall.SysProcAttr) {
 	uids, gids := host.UIDs, host.GIDs
-	if sys.Cloneflags = host.Fresh; host.Fresh != 0 && len(uids) == 0 && os.Geteuid() != 0 {
+	if sys.Cloneflags = host.Fresh &^ unix.CLONE_NEWNS; host.Fresh != 0 && len(uids) == 0 && os.Geteuid() != 0 {
 		uids, gids = bundle.OwnMappings()
 		sys.Cloneflags |= unix.CLONE_NEWUSER
 	}

@@ -18,7 +18,7 @@ func Example(rootless bool) *specs.Spec {
 		Process: &specs.Process{
 			Terminal: true, Args: []string{"sh"}, Cwd: "/", NoNewPrivileges: true,
 			Env:          []string{"PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", "TERM=xterm"},
-			Capabilities: &specs.LinuxCapabilities{Bounding: few, Effective: few, Permitted: few},
+			Capabilities: &specs.LinuxCapabilities{Bounding: few, Effective: slices.Clone(few), Permitted: slices.Clone(few)},
 			Rlimits:      []specs.POSIXRlimit{{Type: "RLIMIT_NOFILE", Soft: 1024, Hard: 1024}},
 		},
 		Mounts: []specs.Mount{

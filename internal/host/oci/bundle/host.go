@@ -31,7 +31,8 @@ type Host struct {
 var namespaceFlags = map[specs.LinuxNamespaceType]uintptr{
 	specs.NetworkNamespace: unix.CLONE_NEWNET, specs.UTSNamespace: unix.CLONE_NEWUTS,
 	specs.IPCNamespace: unix.CLONE_NEWIPC, specs.UserNamespace: unix.CLONE_NEWUSER,
-	specs.PIDNamespace: 0, specs.MountNamespace: 0, specs.CgroupNamespace: 0, specs.TimeNamespace: 0,
+	specs.PIDNamespace: unix.CLONE_NEWPID, specs.MountNamespace: unix.CLONE_NEWNS,
+	specs.CgroupNamespace: 0, specs.TimeNamespace: 0,
 }
 
 func (t *translation) namespaces() error {
@@ -42,7 +43,7 @@ func (t *translation) namespaces() error {
 		switch flag, known := namespaceFlags[n.Type]; {
 		case !known || seen[n.Type]:
 			return fmt.Errorf("linux.namespaces has an unknown or repeated type, %q", n.Type)
-		case n.Path == "":
+		case n.Path == "", n.Type == specs.PIDNamespace: // A guest cannot see another's processes.
 			host.Fresh |= flag
 		case !path.IsAbs(n.Path):
 			return fmt.Errorf("linux.namespaces has %q; want an absolute path", n.Path)

@@ -91,14 +91,20 @@ func (t *translation) limitTasks(limit int64) {
 	t.Config.Container.MaxTasks = int(min(max(limit, 0), math.MaxInt32))
 }
 
+// limitMemory adds what Manx keeps for itself, so that programs find about as much as the limit.
 func (t *translation) limitMemory(limit int64) error {
-	const mebibyte = 1 << 20
+	const (
+		mebibyte = 1 << 20
+		least    = 16 * mebibyte
+		// The system takes a fixed part, and an eighth of the rest.
+		fixedPart, shares = 32 * mebibyte, 8
+	)
 	switch {
 	case limit <= 0:
-	case limit < runner.MinMemory:
-		return fmt.Errorf("the memory limit is %d bytes, and a machine needs %d MiB", limit, runner.MinMemory/mebibyte)
+	case limit < least:
+		return fmt.Errorf("the memory limit is %d bytes, and Manx needs one of %d MiB", limit, least/mebibyte)
 	default:
-		t.Memory = min(uint64(limit), runner.MaxMemory) &^ (mebibyte - 1)
+		t.Memory = min(uint64(limit)/(shares-1)*shares+fixedPart, runner.MaxMemory) &^ (mebibyte - 1)
 	}
 	return nil
 }
