@@ -12,8 +12,9 @@ TEST_PACKAGES := $(QEMU_PACKAGES) $(CC_PACKAGES) $(CROSS_PACKAGES) \
 	busybox-static gdb-multiarch git lua5.4 luajit musl-tools nodejs pax-utils paxtest python3 spin sqlite3 strace
 FIRMWARE_PACKAGES := bochs bochs-term bochsbios vgabios grub-common grub-pc-bin grub-efi-amd64-bin mtools ovmf \
 	u-boot-qemu xorriso xz-utils
+CONTAINER_PACKAGES := catatonit containerd iptables netavark podman runc
 # Expanded only once python3 is installed.
-LONG_PACKAGES = bindfs postgresql stress-ng $(FIRMWARE_PACKAGES) \
+LONG_PACKAGES = bindfs postgresql stress-ng $(FIRMWARE_PACKAGES) $(CONTAINER_PACKAGES) \
 	$(sort $(shell sed -n 's/^packages: //p' test/survey/testdata/programs.txt)) \
 	$(shell /usr/bin/python3 -c 'import sys; print("libpython%d.%d-testsuite" % sys.version_info[:2])')
 
@@ -56,7 +57,7 @@ dist: ## tarballs and .deb packages, with the guest built in
 	scripts/dist dist $(ARCHES)
 
 bench: build test-packages ## compare with Debian's kernel in the same QEMU
-	@$(INSTALL) lz4 make xz-utils zstd
+	@$(INSTALL) lz4 make runc runsc xz-utils zstd
 	go run -trimpath ./internal/tools/compare $(BENCHFLAGS)
 
 clean:

@@ -32,7 +32,10 @@ func TestContainerd(t *testing.T) {
 			return l.do(append([]string{"sh", "-c", `(echo in; until ctr tasks list | grep -q RUNNING; do sleep 0.1; done; sleep 1) | "$@"`, "sh"}, command...)...)
 		}
 		onTerminal := func(command ...string) harness.Result {
-			return l.do(append([]string{"/usr/bin/python3", "-c", "import pty, sys; pty.spawn(sys.argv[1:], stdin_read=lambda _: b'')"}, command...)...)
+			command[len(command)-1] += "; sleep 1" // ctr complains if it cannot size the terminal any more.
+			result := l.do(append([]string{"/usr/bin/python3", "-c", "import pty, sys; pty.spawn(sys.argv[1:], stdin_read=lambda _: b'')"}, command...)...)
+			result.Stdout = strings.ReplaceAll(result.Stdout, "\r\r", "\r") // Both terminals add one.
+			return result
 		}
 		expectStreams(l, fed(ctrRun("--rm --seccomp", "sh", "-c", streams)...))
 		l.do(ctrRun("--rm", "absent")...).ExpectError(l, 1, "executable file not found")
@@ -44,11 +47,13 @@ func TestContainerd(t *testing.T) {
 		expectOutput(l, l.do(ctrRun("--rm --memory-limit 67108864", "sh", "-c", hungry, "40")...), "0\n")
 		expectOutput(l, l.do(ctrRun("--rm --memory-limit 67108864", "sh", "-c", hungry, "80")...), "137\n")
 
-		stop := func(status string) {
+		stop := func(words ...string) {
 			l.succeed("ctr", "tasks", "kill", "a")
 			await(l, "the end", func() bool { return strings.Contains(l.succeed("ctr", "tasks", "list"), "STOPPED") })
-			if result := l.do("sh", "-c", "ctr tasks delete a; echo $?"); result.Stdout != status+"\n" {
-				l.Errorf("want the status %s; got %v", status, result)
+			if deleted := l.do("ctr", "tasks", "delete", "a"); len(words) > 0 {
+				deleted.ExpectError(l, 0, words...)
+			} else {
+				deleted.Expect(l, 0, "")
 			}
 			l.succeed("ctr", "containers", "delete", "a")
 		}
@@ -67,12 +72,12 @@ func TestContainerd(t *testing.T) {
 		})
 		l.succeed("ctr", "tasks", "pause", "a")
 		l.succeed("ctr", "tasks", "resume", "a")
-		stop("7")
+		stop("exit code 7")
 		l.do("cat", "log").Expect(l, 0, "up\nbye\n")
 
 		l.succeed(ctrRun("--detach --net-host", "nginx")...) // ctr publishes no ports.
 		l.awaitHello("http://127.0.0.1/")
-		stop("0")
+		stop()
 		l.expectNoMoreThan(before)
 	})
 }

@@ -65,6 +65,7 @@ func TestPodman(t *testing.T) {
 		expectStreams(l, harness.Finish(l, l.prepare("in\n", l.podman("exec", "-i", "a", "sh", "-c", streams)...)))
 		l.do(l.podman("exec", "-t", "--user=7", "a", "sh", "-c", terminal+"; id -u")...).Expect(l, 0, "/dev/pts/0\r\nall\r\n7\r\n")
 		l.do(l.podman("exec", "a", "absent")...).ExpectError(l, 127, "executable file not found")
+		l.succeed(l.podman("exec", "a", "mkdir", l.folder)...)
 		l.succeed(l.podman("cp", "volume/given", "a:"+l.folder+"/copied")...) // The host has that folder too.
 		l.do(l.podman("exec", "a", "cat", l.folder+"/copied")...).Expect(l, 0, "text\n")
 		l.succeed(l.podman("pause", "a")...)
@@ -100,10 +101,10 @@ func TestPodmanNetwork(t *testing.T) {
 		l.awaitHello("http://127.0.0.1:8081/")
 		l.do(inPod("--rm", image, "sh", "-c", "hostname; wget -qO- http://127.0.0.1; wget -qO- http://[::1]")...).Expect(l, 0, "pod\nhello\nhello\n")
 		l.do(inPod("--rm", image, "nc", "-l", "-p", "80")...).ExpectError(l, 1, "Address already in use")
-		// UDP, between two containers of the pod: a name server, and its client.
-		l.succeed(inPod("--detach", image, "sh", "-c", "echo 'far.test 192.0.2.7' >/names; exec busybox dnsd -c /names -i 127.0.0.11")...)
-		await(l, "the name", func() bool {
-			return strings.Contains(l.do(inPod("--rm", image, "busybox", "nslookup", "-type=a", "far.test", "127.0.0.11")...).Stdout, "192.0.2.7")
+		datagrams := "--volume=" + harness.Host().C(l, "testdata/datagrams.c", "-static") + ":/datagrams:ro"
+		l.succeed(inPod("--detach", datagrams, image, "/datagrams", "serve")...)
+		await(l, "the answer", func() bool {
+			return l.do(inPod("--rm", datagrams, image, "/datagrams")...).Stdout == "pong from 127.0.0.11:53\n"
 		})
 		l.succeed(l.podman("pod", "rm", "--force", "--time=0", "pod")...)
 	})

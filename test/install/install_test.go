@@ -112,6 +112,9 @@ func TestPackagesNeedOnlyQEMU(t *testing.T) {
 	for _, prefix := range []string{unpacked + "/manx-1.2.3-linux-" + host.Name, unpacked + "/deb/usr"} {
 		checkDocuments(t, prefix+"/share")
 		checkCommand(t, prefix+"/bin/manx")
+		if version := succeed(t, slow, prefix+"/bin/manx-oci", "--version"); !strings.HasPrefix(version, "manx-oci version 1.2.3\n") {
+			t.Errorf("manx-oci gives the version %q", version)
+		}
 	}
 }
 

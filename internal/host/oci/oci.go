@@ -185,7 +185,7 @@ func (r *Runtime) Delete(id string, force bool) error {
 
 // destroy ends a container, if it can with its files in order, and removes all trace of it.
 func (r *Runtime) destroy(c *container) error {
-	if _, err := c.ask(request{Verb: verbKill, Signal: unix.SIGKILL}); err == nil {
+	if _, err := c.ask(request{Verb: verbKill, Signal: unix.SIGKILL}); err == nil || errors.Is(err, errNotRunning) {
 		c.Monitor.awaitEnd(2 * killPatience)
 	}
 	if err := errors.Join(c.Monitor.kill(), c.Machine.kill()); err != nil {

@@ -210,11 +210,11 @@ func (m *monitor) runInGuest(ctx context.Context, hook specs.Hook, input []byte)
 	config, err := bundle.Process(&described)
 	stdin, feed, inputErr := os.Pipe()
 	drain, stdout, outputErr := os.Pipe()
-	defer drain.Close()
 	if err = cmp.Or(err, inputErr, outputErr); err != nil {
-		closeAll([]*os.File{stdin, feed, stdout})
+		closeAll([]*os.File{stdin, feed, drain, stdout})
 		return nil, err
 	}
+	defer drain.Close()
 	go func() {
 		defer feed.Close()
 		_, _ = feed.Write(input) // A hook need not read it.

@@ -44,6 +44,11 @@ func newSite(t testing.TB, prepare func(*site, *Server)) *site {
 	s := &site{Site: sharetest.NewSite(t), t: t}
 	view, err := NewView(Options{Root: s.Path("root"), Folders: []Folder{{s.Path("rw"), "/w", true}, {s.Path("rw/fixed"), "/elsewhere", false}}})
 	check(t, err)
+	return s.serve(view, prepare)
+}
+
+func (s *site) serve(view *View, prepare func(*site, *Server)) *site {
+	t := s.t
 	s.view = view
 	near, far := sharetest.Connect(t)
 	link := downlink.New(near)
@@ -64,6 +69,7 @@ func newSite(t testing.TB, prepare func(*site, *Server)) *site {
 		server.Close()
 		view.Close()
 	})
+	var err error
 	s.link, _, err = uplink.Connect(far)
 	check(t, err)
 	uplink.On(s.link, func(n *hostlink.Changed) { s.notices = append(s.notices, *n) })

@@ -56,7 +56,7 @@ func run() error {
 	packages := flag.String("packages", debian.DefaultFolder, "where to keep Debian's kernels")
 	flag.Parse()
 
-	names := []string{nativeJob, memoryJob, idleJob, gainJob}
+	names := []string{nativeJob, memoryJob, idleJob, gainJob, containersJob}
 	for _, j := range jobs {
 		names = append(names, j.name)
 	}
@@ -116,6 +116,11 @@ func (c *comparison) run(ctx context.Context, d debian.Depot) (err error) {
 	}
 	if c.wants(gainJob) {
 		if err := c.compareGains(ctx); err != nil {
+			return err
+		}
+	}
+	if c.wants(containersJob) && c.arch.IsHost() {
+		if err := c.compareRuntimes(ctx); err != nil {
 			return err
 		}
 	}
