@@ -63,10 +63,7 @@ func (s *Space) load(e *Exec) (Entry, error) {
 	s.allow = system.Policy.For(s.program)
 	s.quietStacks = p.elf.Stack != loader.StackData
 	s.wantsStackCode = p.elf.Stack == loader.StackExecutable
-	shape := &wideGeometry
-	if p.elf.Is32Bit {
-		shape = &narrowGeometry
-	}
+	shape := geometryFor(p)
 	s.layout = layout{geometry: shape, random: randomised(), arena: shape.fixedArena}
 	if s.layout.random {
 		s.layout.arena = randomPage(shape.scatterStart, shape.end)

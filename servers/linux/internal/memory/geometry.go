@@ -45,6 +45,22 @@ var narrowGeometry = geometry{
 	fixedStackTop: 0xff00_0000, fixedArena: 0xf700_0000, fixedProgram: 0x40_0000,
 }
 
+// shortGeometry is that of a Linux on AArch64 with 42-bit addresses. It is never random.
+var shortGeometry = geometry{
+	wordSize: 8, searchStart: 1 << 32, scatterStart: 1 << 39, end: 1<<42 - PageSize, growthRoom: 1 << 30,
+	fixedStackTop: 0x3ff_ff00_0000, fixedArena: 0x3ff_7000_0000, fixedProgram: 0x2aa_aaaa_0000,
+}
+
+func geometryFor(p *Program) *geometry {
+	switch {
+	case p.elf.Is32Bit:
+		return &narrowGeometry
+	case threadSanitizerIsFussy && !randomised() && p.hasDynamicName("__tsan_init"):
+		return &shortGeometry
+	}
+	return &wideGeometry
+}
+
 // holds reports whether size bytes at start end within the space.
 func (g *geometry) holds(start, size Address) bool { return size <= g.end && start <= g.end-size }
 

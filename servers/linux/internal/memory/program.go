@@ -1,6 +1,8 @@
 package memory
 
 import (
+	"bytes"
+
 	"github.com/manx-os/manx/internal/common/loader"
 )
 
@@ -124,8 +126,28 @@ func (p *Program) rightsAt(offset int64) (rights loader.Rights) {
 	return rights
 }
 
-func (p *Program) hasTextRelocations() bool {
+// dynamic returns p's dynamic entries, or none if they cannot be read.
+func (p *Program) dynamic() loader.Dynamic {
 	const maxDynamic = 64 << 10
 	entries, err := p.read(loader.Extent{Offset: p.elf.Dynamic.Offset, Size: min(p.elf.Dynamic.Size, maxDynamic)})
-	return err == nil && p.elf.ReadDynamic(entries).TextRelocations()
+	if err != nil {
+		entries = nil
+	}
+	return p.elf.ReadDynamic(entries)
+}
+
+func (p *Program) hasTextRelocations() bool { return p.dynamic().TextRelocations() }
+
+// hasDynamicName reports whether p imports or exports a symbol.
+func (p *Program) hasDynamicName(name string) bool {
+	const piece = 64 << 10
+	wanted := []byte(name + "\x00")
+	names, problem := p.elf.Strings(p.dynamic())
+	for at := uint64(0); problem == loader.OK && at < names.Size; at += piece {
+		text, err := p.read(loader.Extent{Offset: names.Offset + at, Size: min(names.Size-at, piece+uint64(len(name)))})
+		if found := bytes.Contains(text, wanted); found || err != nil || len(text) == 0 {
+			return found
+		}
+	}
+	return false
 }
