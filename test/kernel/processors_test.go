@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/manx-os/manx/abi"
@@ -50,8 +51,24 @@ func eachProcessorCount(t *testing.T, test func(*testing.T, harness.Arch, int)) 
 	})
 }
 
-func TestInsideTheGuestOnSeveralProcessors(t *testing.T) {
+// eachRace is eachProcessorCount for a test that races. A race needs two of the host's
+// cores at once, and takes many times longer without them, so these run one by one.
+// Only two processors take part in a race, and so larger guests get fewer rounds.
+func eachRace(t *testing.T, test func(t *testing.T, a harness.Arch, count, races int)) {
+	var turn sync.Mutex
 	eachProcessorCount(t, func(t *testing.T, a harness.Arch, count int) {
+		turn.Lock()
+		defer turn.Unlock()
+		if count == 2 {
+			test(t, a, count, races)
+		} else {
+			test(t, a, count, races/100)
+		}
+	})
+}
+
+func TestInsideTheGuestOnSeveralProcessors(t *testing.T) {
+	eachRace(t, func(t *testing.T, a harness.Arch, count, races int) {
 		system := selftestOn(a, count, races, max(1, randomRounds/3))
 		r := bootImage(t, system, must(system.Image(t.Context()))(t))
 		if r.Status != 0 || !strings.HasSuffix(r.Stdout, "ok races\nok random calls\ndone\n") || strings.Contains(r.Stdout, "FAIL") {
@@ -99,7 +116,7 @@ func raceArgs(t *testing.T, a harness.Arch, processors, races int) []string {
 
 func TestLinuxProgramsOnSeveralProcessors(t *testing.T) {
 	const want = "ok count\nok affinity\nok clock\nok signal\nok futex\nok membarrier\nok mprotect\nok sealing\nok fork\n"
-	eachProcessorCount(t, func(t *testing.T, a harness.Arch, count int) {
+	eachRace(t, func(t *testing.T, a harness.Arch, count, races int) {
 		a.RunWith(t, harness.Options{Limit: processorsLimit}, raceArgs(t, a, count, races)...).Expect(t, 0, want)
 	})
 }

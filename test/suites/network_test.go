@@ -64,7 +64,7 @@ func TestGoNetwork(t *testing.T) {
 			host := harness.Host()
 			onHost := passedIn(options.Exec(t, host.Go(t, "./testdata/isolated"), command(t, host, outside)...).Stdout, goPass)
 
-			harness.Each(t, func(t *testing.T, a harness.Arch) {
+			harness.EachWith32Bit(t, func(t *testing.T, a harness.Arch) {
 				exceptions := exceptionsOf(t, suite, a)
 				run := a.RunWith(t, harness.Options{Limit: suiteLimit}, slices.Concat(
 					[]string{"--memory", "1G", "--rodir", root, "--cwd", options.Dir},
