@@ -17,9 +17,11 @@ import (
 var goPass = regexp.MustCompile(`(?m)^--- PASS: (\S+) `)
 
 func TestGo(t *testing.T) {
+	t.Parallel()
 	goroot := strings.TrimSpace(harness.Options{}.Exec(t, "go", "env", "GOROOT").Stdout)
 	for _, suite := range []string{"os", "os/exec", "os/signal", "syscall", "time", "sync"} {
 		t.Run(strings.ReplaceAll(suite, "/", "-"), func(t *testing.T) {
+			t.Parallel()
 			// The suites read their own sources, and the time zones two folders up.
 			root := publicFolder(t)
 			for _, part := range []string{"src/" + strings.Split(suite, "/")[0], "lib/time"} {

@@ -38,6 +38,7 @@ var (
 func anyOf(names []string) string { return "^(" + strings.Join(names, "|") + ")$" }
 
 func TestGoNetwork(t *testing.T) {
+	t.Parallel()
 	sources := filepath.Join(strings.TrimSpace(harness.Options{}.Exec(t, "go", "env", "GOROOT").Stdout), "src")
 	outside := slices.Clone(goOutside)
 	for _, name := range goOutsideFiles {
@@ -49,6 +50,7 @@ func TestGoNetwork(t *testing.T) {
 	}
 	for _, suite := range []string{"net", "net/http"} {
 		t.Run(strings.ReplaceAll(suite, "/", "-"), func(t *testing.T) {
+			t.Parallel()
 			root := publicFolder(t)
 			for _, part := range []string{"net", "testdata"} { // The suites read their own files.
 				if err := os.CopyFS(filepath.Join(root, part), os.DirFS(filepath.Join(sources, part))); err != nil {
@@ -77,6 +79,7 @@ func TestGoNetwork(t *testing.T) {
 }
 
 func TestPythonNetwork(t *testing.T) {
+	t.Parallel()
 	a, dir := harness.Host(), publicFolder(t)
 	runner, err := os.ReadFile("testdata/runsuite.py")
 	if err == nil {
@@ -89,6 +92,7 @@ func TestPythonNetwork(t *testing.T) {
 	options := harness.Options{Dir: dir, Limit: suiteLimit}
 	for _, suite := range []string{"test_socket", "test_ssl", "test_httpservers", "test_asyncio"} {
 		t.Run(suite, func(t *testing.T) {
+			t.Parallel()
 			command := slices.Concat([]string{unprivileged, "/usr/bin/python3", filepath.Join(dir, "runsuite.py"), suite}, pythonOutside)
 			onHost := passedIn(options.Exec(t, isolated, command...).Stdout, pythonPass)
 			exceptions := exceptionsOf(t, suite, a)

@@ -17,6 +17,7 @@ var pythonPass = regexp.MustCompile(`(?m)^PASS (\S+)$`)
 
 // TestPython runs on the one architecture for which the host has a Python.
 func TestPython(t *testing.T) {
+	t.Parallel()
 	a, dir := harness.Host(), publicFolder(t)
 	runner, err := os.ReadFile("testdata/runsuite.py")
 	if err == nil {
