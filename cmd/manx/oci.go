@@ -97,8 +97,8 @@ Each container gets a machine of its own, in which Manx runs its programs.`,
 
 func (o *ociCommand) addGlobalFlags(root *cobra.Command) {
 	flags, settings := root.Flags(), &o.Settings
-	addFlag(root, "allow", "WHAT[@PROGRAM]", "allow flip, written or wx, for every program or for one (repeatable)",
-		func(text string) error { return settings.AddToPolicy("allow", text) })
+	addAllowFlag(root, &settings.Policy)
+	addHardenFlag(root, &settings.Policy)
 	flags.BoolVar(&settings.Policy.Audit, "audit", false, "allow everything, and list in the container's log what would have been refused")
 	addFlag(root, "annotations", strings.Join(bundle.AnnotatedFlags(), ","),
 		"let a container add to these flags, by annotations such as "+bundle.AnnotationPrefix+"allow", settings.Permit)

@@ -58,12 +58,7 @@ for one not found.`,
 		c.User = &user
 		return err
 	})
-	addFlag(cmd, "allow", "WHAT[@PROGRAM]", "allow flip, written or wx, for every program or for one (repeatable)",
-		func(text string) error {
-			grants, err := policy.ParseGrants(text)
-			c.Policy.Grants = append(c.Policy.Grants, grants...)
-			return err
-		})
+	addAllowFlag(cmd, &c.Policy)
 	addHardenFlag(cmd, &c.Policy)
 	flags.BoolVar(&c.Policy.Audit, "audit", false, "allow everything, and list what would have been refused")
 	addPathFlag(cmd, &c.ReportFile, "report", "FILE", "write each refusal, allowance used and no-execute fault to FILE, as JSON lines")
@@ -71,11 +66,20 @@ for one not found.`,
 	addNetworkFlags(cmd, &c.Network)
 	addMachineFlags(cmd, &c.Machine, &dryRun)
 
-	completeWith(cmd, "allow", policy.Flip.String(), policy.Written.String(), policy.WX.String())
 	for _, name := range []string{"root", "rodir", "rwdir", "cwd"} {
 		cobra.CheckErr(cmd.MarkFlagDirname(name))
 	}
 	return cmd
+}
+
+func addAllowFlag(cmd *cobra.Command, p *policy.Config) {
+	addFlag(cmd, "allow", "WHAT[@PROGRAM]", "allow flip, written or wx, for every program or for one (repeatable)",
+		func(text string) error {
+			grants, err := policy.ParseGrants(text)
+			p.Grants = append(p.Grants, grants...)
+			return err
+		})
+	completeWith(cmd, "allow", policy.Flip.String(), policy.Written.String(), policy.WX.String())
 }
 
 func addHardenFlag(cmd *cobra.Command, p *policy.Config) {

@@ -93,7 +93,18 @@ func TestWhatAContainerWritesIsNeverCode(t *testing.T) {
 	const refusal = "for /new/true, asked to execute a file that was written"
 	s.script("mkdir /new; cp /bin/busybox /new/true; /new/true").do("run", "a").ExpectError(t, 126, refusal, "rule written-file", "--allow written")
 	s.script("mv /new/true /new/other; ln /new/other /new/true; /bin/true && /new/true").do("run", "a").ExpectError(t, 126, refusal)
-	s.script("/new/true").do("--allow", "written", "run", "a").Expect(t, 0, "")
+	s.spec.Process.Args = []string{"/new/true"}
+	s.save().do("run", "a").ExpectError(t, 126, "rule written-file")
+	s.do("--allow", "written", "run", "a").Expect(t, 0, "")
+}
+
+func TestHardeningComesFromAFlagOrAnAnnotation(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).script("/bin/true")
+	s.do("--harden", "spawn", "run", "a").ExpectError(t, 126, "rule spawn")
+	s.spec.Annotations = map[string]string{"io.github.manx-os.harden": "spawn@sh"}
+	s.save().do("run", "a").ExpectError(t, 1, "--annotations harden")
+	s.do("--annotations", "harden", "--audit", "run", "a").ExpectError(t, 0, "--harden spawn would stop that")
 }
 
 // confine gives a bundle one of each confinement, and a script that tries them. It returns what that prints.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,8 +32,11 @@ func newLab(t *testing.T, runtime string) *lab {
 	}
 	l := &lab{T: t, folder: openFolder(t), runtime: runtime}
 	const setUp = `for folder in /run /dev/shm /var/lib/containers; do mkdir -p $folder; mount -t tmpfs lab $folder; done
+		cp -a /etc/containers etc; mkdir -p etc/containers.conf.d; cp "$0" etc/containers.conf.d; mount --bind etc /etc/containers
+		mount -t tmpfs lab /usr/local/bin; ln -s "$1" /usr/local/bin
 		busybox ip link set lo up; echo ready; exec catatonit -P`
-	holder := harness.Options{Limit: 10 * harness.Limit}.Command(t, "unshare", "--net", "--mount", "--pid", "--mount-proc", "--kill-child", "sh", "-ec", setUp)
+	holder := harness.Options{Dir: l.folder, Limit: 10 * harness.Limit}.Command(t,
+		"unshare", "--net", "--mount", "--pid", "--mount-proc", "--kill-child", "sh", "-ec", setUp, harness.Root(t)+"/scripts/podman.conf", runtime)
 	out, err := holder.StdoutPipe()
 	must(t, err)
 	harness.Start(t, holder)
@@ -41,6 +45,7 @@ func newLab(t *testing.T, runtime string) *lab {
 	}
 	l.first, err = strconv.Atoi(strings.TrimSpace(readFile(t, fmt.Sprintf("/proc/%d/task/%[1]d/children", holder.Process.Pid))))
 	must(t, err)
+	await(t, "the lab's init", func() bool { return readFile(t, l.path("/proc/1/comm")) == "catatonit\n" })
 	t.Cleanup(func() {
 		_ = holder.Wait() // The test's end has killed it.
 		await(t, "the lab's end", func() bool { _, err := os.Stat(l.path("/")); return err != nil })
@@ -90,7 +95,9 @@ func (l *lab) podman(args ...string) []string {
 	if strings.HasSuffix(l.runtime, "manx-oci") && os.Getenv("MANX_EMULATE") != "" { // It passes on few variables.
 		args = slices.Insert(args, 0, "--runtime-flag=accel=tcg")
 	}
-	return slices.Concat([]string{"podman", "--root", l.folder + "/storage", "--cgroup-manager=cgroupfs", "--events-backend=none", "--runtime", l.runtime}, args)
+	return slices.Concat([]string{
+		"podman", "--root", l.folder + "/storage", "--cgroup-manager=cgroupfs", "--events-backend=none", "--runtime", filepath.Base(l.runtime),
+	}, args)
 }
 
 // image is the name of the one that addImage makes.

@@ -135,6 +135,8 @@ func TestPodmanFindsTheLibraryThatNeedsAnAllowance(t *testing.T) {
 		})
 		l.succeed(l.podman("restart", "--time=0", "a")...)
 	}
+	l.succeed(l.podman("commit", "a", "localhost/committed")...)
+	run("allow=flip", "localhost/committed", "/true").ExpectError(t, 126, "rule written-file")
 	l.succeed(l.podman("rm", "--force", "--time=0", "a")...)
 }
 

@@ -109,6 +109,7 @@ func TestPackagesNeedOnlyQEMU(t *testing.T) {
 	if depends := succeed(t, slow, "dpkg-deb", "-f", deb, "Depends"); depends != host.QEMUPackage+"\n" {
 		t.Errorf("the package depends on %q", depends)
 	}
+	succeed(t, slow, "grep", "/usr/bin/manx-oci", unpacked+"/deb/etc/containers/containers.conf.d/manx.conf")
 	for _, prefix := range []string{unpacked + "/manx-1.2.3-linux-" + host.Name, unpacked + "/deb/usr"} {
 		checkDocuments(t, prefix+"/share")
 		checkCommand(t, prefix+"/bin/manx")

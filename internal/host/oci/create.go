@@ -111,7 +111,7 @@ func (r *Runtime) Run(id, folder string, launch Launch, keep bool) (int, error) 
 	}
 	signals := session.Catch()
 	defer signal.Stop(signals)
-	if err := r.Start(id); err != nil && (launch.Detach || !c.Monitor.awaitEnd(time.Second)) { // One that has ended has said why.
+	if err := r.Start(id); err != nil {
 		return 0, errors.Join(err, r.destroy(c))
 	}
 	if launch.Detach {

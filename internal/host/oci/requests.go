@@ -118,6 +118,9 @@ func (m *monitor) start() error {
 		return errors.Join(err, m.kill(unix.SIGKILL, false))
 	}
 	err := m.instance.Start()
+	if errors.Is(err, session.ErrEnded) { // As with a failed execve under runc, the status and the log tell.
+		return nil
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if err == nil && m.status == specs.StateCreated {

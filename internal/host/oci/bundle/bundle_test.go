@@ -94,12 +94,12 @@ func TestLimitsSizeTheMachine(t *testing.T) {
 	for resources, want := range map[string]size{
 		`{}`: {2048, 0, 0},
 		`{"memory": {"limit": -1}, "cpu": {"quota": -1, "shares": 2}, "pids": {"limit": -1}}`: {2048, 0, 0},
-		`{"memory": {"limit": 73400320}, "pids": {"limit": 9}}`:                               {112, 0, 9},
+		`{"memory": {"limit": 73400320}, "pids": {"limit": 9}}`:                               {110, 0, 9},
 		`{"memory": {"limit": 9223372036854775807}}`:                                          {32 << 10, 0, 0},
 		`{"cpu": {"quota": 50000, "period": 100000}}`:                                         {2048, 1, 0},
 		`{"cpu": {"quota": 200001}}`:                                                          {2048, 3, 0},
 		`{"cpu": {"quota": 900000, "cpus": "0-2,1,7"}}`:                                       {2048, 4, 0},
-		`{"unified": {"memory.max": "73400320", "cpu.max": "2 1", "pids.max": "max"}}`:        {112, 2, 0},
+		`{"unified": {"memory.max": "73400320", "cpu.max": "2 1", "pids.max": "max"}}`:        {110, 2, 0},
 	} {
 		b := mustTranslate(t, `{"linux": {"resources": `+resources+`}}`)
 		expect(t, resources, size{int(b.Memory >> 20), b.Processors, b.Config.Container.MaxTasks}, want)
@@ -141,14 +141,15 @@ func TestSeccomp(t *testing.T) {
 	}
 }
 
-const annotations = `{"annotations": {"io.github.manx-os.allow": "wx@node", "io.github.manx-os.audit": "false", "other": "x"}}`
+const annotations = `{"annotations": {"io.github.manx-os.allow": "wx@node", "io.github.manx-os.audit": "false",
+	"io.github.manx-os.harden": "spawn", "other": "x"}}`
 
 func TestAnnotationsNeedTheOperatorsLeave(t *testing.T) {
 	settings := Settings{Policy: policy.Config{Audit: true}, Annotations: []string{"audit"}}
 	if _, err := translate(t, annotations, settings); err == nil || !strings.Contains(err.Error(), "--annotations allow") {
 		t.Errorf("without leave: %v", err)
 	}
-	if err := settings.Permit("allow"); err != nil {
+	if err := settings.Permit("allow,harden"); err != nil {
 		t.Fatal(err)
 	}
 	b, err := translate(t, annotations, settings)
@@ -156,7 +157,8 @@ func TestAnnotationsNeedTheOperatorsLeave(t *testing.T) {
 		t.Fatal(err)
 	}
 	want, _ := policy.ParseGrants("wx@node")
-	expect(t, "the policy", b.Config.Policy, policy.Config{Grants: want, Audit: true})
+	demands, _ := policy.ParseDemands("spawn")
+	expect(t, "the policy", b.Config.Policy, policy.Config{Grants: want, Demands: demands, Audit: true})
 }
 
 // refusals holds bundles that Manx cannot run, with words that the error must have.

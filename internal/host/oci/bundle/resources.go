@@ -97,7 +97,7 @@ func (t *translation) limitMemory(limit int64) error {
 		mebibyte = 1 << 20
 		least    = 16 * mebibyte
 		// The system takes a fixed part, and an eighth of the rest.
-		fixedPart, shares = 32 * mebibyte, 8
+		fixedPart, shares = 30 * mebibyte, 8
 	)
 	switch {
 	case limit <= 0:

@@ -32,6 +32,11 @@ var policyFlags = map[string]func(*policy.Config, string) error{
 		p.Grants = append(p.Grants, grants...)
 		return err
 	},
+	"harden": func(p *policy.Config, text string) error {
+		demands, err := policy.ParseDemands(text)
+		p.Demands = append(p.Demands, demands...)
+		return err
+	},
 	"audit": func(p *policy.Config, text string) error {
 		on, err := strconv.ParseBool(text)
 		if p.Audit = p.Audit || on; err != nil {
@@ -43,9 +48,6 @@ var policyFlags = map[string]func(*policy.Config, string) error{
 
 // AnnotatedFlags returns the names of the flags that have an annotation.
 func AnnotatedFlags() []string { return slices.Sorted(maps.Keys(policyFlags)) }
-
-// AddToPolicy takes the value of one of AnnotatedFlags.
-func (s *Settings) AddToPolicy(flag, text string) error { return policyFlags[flag](&s.Policy, text) }
 
 // Permit takes the value of --annotations.
 func (s *Settings) Permit(list string) error {
@@ -61,7 +63,8 @@ func (s *Settings) Permit(list string) error {
 // policy adds the annotations to the operator's flags. Whoever builds an image or writes
 // a pod can set those, so each needs the operator's leave.
 func (t *translation) policy() error {
-	t.settings.Policy.Grants = slices.Clone(t.settings.Policy.Grants)
+	p := &t.settings.Policy
+	p.Grants, p.Demands = slices.Clone(p.Grants), slices.Clone(p.Demands)
 	for _, name := range slices.Sorted(maps.Keys(t.spec.Annotations)) {
 		flag, ours := strings.CutPrefix(name, AnnotationPrefix)
 		switch {
@@ -72,10 +75,10 @@ func (t *translation) policy() error {
 		case !slices.Contains(t.settings.Annotations, flag):
 			return fmt.Errorf("the annotation %s counts only where the runtime has the flag --annotations %s", name, flag)
 		}
-		if err := t.settings.AddToPolicy(flag, t.spec.Annotations[name]); err != nil {
+		if err := policyFlags[flag](p, t.spec.Annotations[name]); err != nil {
 			return fmt.Errorf("the annotation %s: %w", name, err)
 		}
 	}
-	t.Config.Policy = t.settings.Policy
+	t.Config.Policy = *p
 	return nil
 }
