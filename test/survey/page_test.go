@@ -81,6 +81,7 @@ need more; ` + "`manx run --audit`" + ` tells.
 | Who asks | The files that ` + "`--audit`" + ` names. |
 | Allowance | The narrowest that gives the host's output, found by trying each. |
 | Its own switch | Gives the host's output with no allowance. Manx's advice names it. |
+| Hardened | With that allowance and [` + "`--harden " + hardening + "`" + `](harden.md): ` + "`runs`" + `, or the defences that stop it. |
 
 This page is written by ` + "`go test -tags long ./test/survey -update`" + `.
 `
@@ -91,7 +92,7 @@ func writePage(t *testing.T, programs []program, findings []*finding) {
 	failing := 0
 	for i, p := range programs {
 		if i == 0 || p.group != programs[i-1].group {
-			fmt.Fprintf(&tables, "\n## %s\n\n| Program | Version | Under W^X | Who asks | Allowance | Its own switch |\n|---|---|---|---|---|---|\n", p.group)
+			fmt.Fprintf(&tables, "\n## %s\n\n| Program | Version | Under W^X | Who asks | Allowance | Its own switch | Hardened |\n|---|---|---|---|---|---|---|\n", p.group)
 		}
 		f, verdict := findings[i], "runs"
 		if f.needs != "" {
@@ -99,7 +100,8 @@ func writePage(t *testing.T, programs []program, findings []*finding) {
 		} else if len(f.askers) > 0 {
 			verdict = "falls back"
 		}
-		fmt.Fprintf(&tables, "| %s | %s | %s | %s | %s | %s |\n", p.name, version(t, p), verdict, code(f.askers...), code(f.needs), code(p.ownSwitch))
+		fmt.Fprintf(&tables, "| %s | %s | %s | %s | %s | %s | %s |\n", p.name, version(t, p), verdict, code(f.askers...), code(f.needs),
+			code(p.ownSwitch), cmp.Or(code(f.breaks...), "runs"))
 	}
 	system := harness.Options{}.Exec(t, "sh", "-c", `. /etc/os-release && printf %s "$PRETTY_NAME"`).Stdout
 	page := fmt.Sprintf(introduction, len(programs), len(programs)-failing, failing, system, harness.Host().Name) + tables.String()

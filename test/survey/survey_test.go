@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
@@ -27,7 +28,12 @@ type finding struct {
 	askers []string
 	// needs is the narrowest allowance that gives the host's output, if one is needed.
 	needs string
+	// breaks lists the defences of hardening that the program does not survive.
+	breaks []string
 }
+
+// hardening is what any program might survive: spawn would stop the shell that starts each.
+const hardening = "immutable,xonly,stack"
 
 func TestPrograms(t *testing.T) {
 	programs := readPrograms(t)
@@ -36,7 +42,12 @@ func TestPrograms(t *testing.T) {
 		for i, p := range programs {
 			t.Run(p.name, func(t *testing.T) {
 				t.Parallel()
-				findings[i] = examine(t, p)
+				onHost := p.onHost(t)
+				if onHost.Status != 0 || onHost.Stdout == "" {
+					t.Fatalf("on the host: %v", onHost)
+				}
+				findings[i] = examine(t, p, onHost)
+				findings[i].breaks = examineHardened(t, p, onHost, findings[i].needs)
 				t.Logf("%+v", *findings[i])
 			})
 		}
@@ -49,12 +60,10 @@ func TestPrograms(t *testing.T) {
 	}
 }
 
-func examine(t *testing.T, p program) *finding {
-	onHost := p.onHost(t)
-	if onHost.Status != 0 || onHost.Stdout == "" {
-		t.Fatalf("on the host: %v", onHost)
-	}
-	works := func(r harness.Result) bool { return r.Status == 0 && r.Stdout == onHost.Stdout }
+func alike(r, onHost harness.Result) bool { return r.Status == 0 && r.Stdout == onHost.Stdout }
+
+func examine(t *testing.T, p program, onHost harness.Result) *finding {
+	works := func(r harness.Result) bool { return alike(r, onHost) }
 
 	reportFile := filepath.Join(t.TempDir(), "report")
 	audit := p.onManx(t, p.run, "--audit", "--report", reportFile)
@@ -96,6 +105,32 @@ func examine(t *testing.T, p program) *finding {
 	return found
 }
 
+// examineHardened returns the defences that stop p, when it has the allowance that it needs.
+func examineHardened(t *testing.T, p program, onHost harness.Result, needs string) (breaks []string) {
+	flags := []string{"--harden", hardening}
+	if needs != "" {
+		flags = append(flags, "--allow", needs)
+	}
+	hardened := p.onManx(t, p.run, flags...)
+	if alike(hardened, onHost) {
+		return nil
+	}
+	reportFile := filepath.Join(t.TempDir(), "report")
+	if audit := p.onManx(t, p.run, append(flags, "--audit", "--report", reportFile)...); !alike(audit, onHost) {
+		t.Fatalf("hardened, under --audit: %v\non the host: %v", audit, onHost)
+	}
+	for _, r := range readReports(t, reportFile) {
+		if defence := r.Rule.Defence(); defence != 0 && !slices.Contains(breaks, defence.String()) {
+			breaks = append(breaks, defence.String())
+		}
+	}
+	if len(breaks) == 0 {
+		t.Errorf("the hardened audit was clean, and yet: %v", hardened)
+	}
+	slices.Sort(breaks)
+	return breaks
+}
+
 func lastLine(text string) string {
 	text = strings.TrimSpace(text)
 	return text[strings.LastIndexByte(text, '\n')+1:]
@@ -130,22 +165,34 @@ func (p program) onManx(t *testing.T, command string, flags ...string) harness.R
 	return harness.Host().RunWith(t, options, slices.Concat(p.flags(), flags, []string{"sh", "-c", command})...)
 }
 
-// askers returns the names of the files that asked for what only the audit let through.
-func askers(t *testing.T, reportFile string) (names []string) {
+// A report is what the survey reads of a line of --report.
+type report struct {
+	Program, Culprit string
+	From             struct{ Object string }
+	Rule             policy.Rule
+	Audited          bool
+}
+
+func readReports(t *testing.T, reportFile string) (reports []report) {
 	t.Helper()
 	text, err := os.ReadFile(reportFile)
 	if err != nil {
 		t.Fatal(err)
 	}
 	for line := range strings.Lines(string(text)) {
-		var r struct {
-			Program, Culprit string
-			From             struct{ Object string }
-			Audited          bool
-		}
+		var r report
 		if err := json.Unmarshal([]byte(line), &r); err != nil {
 			t.Fatal(err)
 		}
+		reports = append(reports, r)
+	}
+	return reports
+}
+
+// askers returns the names of the files that asked for what only the audit let through.
+func askers(t *testing.T, reportFile string) (names []string) {
+	t.Helper()
+	for _, r := range readReports(t, reportFile) {
 		if name := fileName(r.Culprit, r.From.Object, r.Program); r.Audited && !slices.Contains(names, name) {
 			names = append(names, name)
 		}
