@@ -81,7 +81,7 @@ need more; ` + "`manx run --audit`" + ` tells.
 | Who asks | The files that ` + "`--audit`" + ` names. |
 | Allowance | The narrowest that gives the host's output, found by trying each. |
 | Its own switch | Gives the host's output with no allowance. Manx's advice names it. |
-| Hardened | With that allowance and [` + "`--harden " + hardening + "`" + `](harden.md): ` + "`runs`" + `, or the defences that stop it. |
+| Hardened | With that allowance and [` + "`--harden " + hardening + "`" + `](harden.md): ` + "`runs`" + `, or each defence that it offends, and the file that does. |
 
 This page is written by ` + "`go test -tags long ./test/survey -update`" + `.
 `

@@ -28,7 +28,7 @@ type finding struct {
 	askers []string
 	// needs is the narrowest allowance that gives the host's output, if one is needed.
 	needs string
-	// breaks lists the defences of hardening that the program does not survive.
+	// breaks lists the defences of hardening that the program offends, each with the file that does so.
 	breaks []string
 }
 
@@ -105,30 +105,28 @@ func examine(t *testing.T, p program, onHost harness.Result) *finding {
 	return found
 }
 
-// examineHardened returns the defences that stop p, when it has the allowance that it needs.
+// examineHardened returns the defences that p offends, when it has the allowance that it needs.
 func examineHardened(t *testing.T, p program, onHost harness.Result, needs string) (breaks []string) {
 	flags := []string{"--harden", hardening}
 	if needs != "" {
 		flags = append(flags, "--allow", needs)
-	}
-	hardened := p.onManx(t, p.run, flags...)
-	if alike(hardened, onHost) {
-		return nil
 	}
 	reportFile := filepath.Join(t.TempDir(), "report")
 	if audit := p.onManx(t, p.run, append(flags, "--audit", "--report", reportFile)...); !alike(audit, onHost) {
 		t.Fatalf("hardened, under --audit: %v\non the host: %v", audit, onHost)
 	}
 	for _, r := range readReports(t, reportFile) {
-		if defence := r.Rule.Defence(); defence != 0 && !slices.Contains(breaks, defence.String()) {
-			breaks = append(breaks, defence.String())
+		if defence := r.Rule.Defence(); defence != 0 {
+			breaks = append(breaks, defence.String()+": "+fileName(r.Culprit, r.From.Object, r.Program))
 		}
 	}
-	if len(breaks) == 0 {
-		t.Errorf("the hardened audit was clean, and yet: %v", hardened)
+	if len(breaks) == 0 { // Otherwise a job might wait for ever for a server that was killed.
+		if hardened := p.onManx(t, p.run, flags...); !alike(hardened, onHost) {
+			t.Errorf("the hardened audit was clean, and yet: %v", hardened)
+		}
 	}
 	slices.Sort(breaks)
-	return breaks
+	return slices.Compact(breaks)
 }
 
 func lastLine(text string) string {
