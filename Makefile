@@ -57,7 +57,7 @@ dist: ## tarballs and .deb packages, with the guest built in
 	scripts/dist dist $(ARCHES)
 
 bench: build test-packages ## compare with Debian's kernel in the same QEMU
-	@$(INSTALL) lz4 make runc runsc xz-utils zstd
+	@$(INSTALL) autoconf default-jre-headless lz4 make runc runsc xz-utils zstd
 	go run -trimpath ./internal/tools/compare $(BENCHFLAGS)
 
 clean:

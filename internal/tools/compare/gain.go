@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"log"
 	"os"
 	"path/filepath"
 	"strings"
@@ -74,19 +73,13 @@ func (c *comparison) compareGains(ctx context.Context) error {
 
 // measureGain runs a job on one processor and on two by turns, and divides the medians.
 func (c *comparison) measureGain(ctx context.Context, run func(context.Context, job) (sample, error), j job, result string) float64 {
-	samples := map[int][]sample{}
-	for range c.rounds {
-		for _, j.processors = range []int{1, 2} {
-			limited, cancel := context.WithTimeout(ctx, runLimit)
-			s, err := run(limited, j)
-			cancel()
-			if err != nil {
-				log.Printf("%s: %v", strings.Join(j.command, " "), err)
-				c.failed = true
-				return 0
-			}
-			samples[j.processors] = append(samples[j.processors], s)
-		}
+	two := func(ctx context.Context, j job) (sample, error) {
+		j.processors = 2
+		return run(ctx, j)
 	}
-	return median(samples[1], result) / median(samples[2], result)
+	samples, ok := c.byTurns(ctx, j, system{"one processor", run}, system{"two processors", two})
+	if !ok {
+		return 0
+	}
+	return median(samples[0], result) / median(samples[1], result)
 }

@@ -21,11 +21,14 @@ import (
 type job struct {
 	name    string
 	command []string
+	flags   []string // for `manx run`
 	icount  bool
 	// processors is the number of the guest's; zero means one.
 	processors int
-	// sharesFiles gives Linux the host's /usr and the work folder over 9P.
-	sharesFiles bool
+	// sharesFiles gives Linux the host's /usr and the work folder, and needsSystem its /etc and a /proc too.
+	sharesFiles, needsSystem bool
+	// weighed measures the host's memory, not time.
+	weighed bool
 	// hostPrograms marks a job that only the host's architecture can run.
 	hostPrograms bool
 	needsTmp     bool
@@ -55,50 +58,54 @@ const (
 func workload(name, title string, command ...string) job {
 	return job{
 		name: name, command: append([]string{benchmark, "time"}, command...), sharesFiles: true, hostPrograms: true,
-		rows: []row{{title + ", whole command", whole, duration, 1}, {title + ", in the guest", "inside", duration, 1.3}},
+		rows: []row{{title + ", whole command", whole, duration, 1}, {title + ", in the guest", "inside", duration, 1}},
 	}
 }
 
-func growthRows(name, noun string, large int) []row {
+func growthRows(name, noun string, large int, limit float64) []row {
 	var rows []row
 	for _, count := range []int{large / 10, large} {
-		rows = append(rows, row{fmt.Sprintf("each of %d %s", count, noun), fmt.Sprintf("%s-%d", name, count), duration, 0})
+		rows = append(rows, row{fmt.Sprintf("each of %d %s", count, noun), fmt.Sprintf("%s-%d", name, count), duration, limit})
 	}
 	return rows
 }
 
-var jobs = slices.Concat(generalJobs, networkJobs)
+var jobs = slices.Concat(generalJobs, programJobs, everydayJobs, networkJobs)
+
+var programJobs = []job{
+	workload("python", "Python imports json, sqlite3", "/usr/bin/python3", "-c", "import json, sqlite3"),
+	workload("sqlite", "100,000 sqlite inserts", "/usr/bin/sqlite3", "/tmp/db", ".read inserts.sql"),
+	workload("gzip", "gzip of 20 MB", "/usr/bin/gzip", "-c", "text"),
+	workload("gcc", "gcc on a small file", "/usr/bin/gcc", "-o", "/tmp/hello", "hello.c"),
+}
 
 var generalJobs = []job{
 	{name: "instructions", command: []string{benchmark, "calls"}, icount: true, rows: []row{
-		{"getppid, instructions", "getppid", instructions, 1500},
-		{"pipe round trip, instructions", "pipe", instructions, 11_500},
+		{"getppid, instructions", "getppid", instructions, 700},
+		{"pipe round trip, instructions", "pipe", instructions, 6000},
 		{"first touch of a page, instructions", "touch", instructions, 3300},
 		{"fork, exec, wait, instructions", "exec", instructions, 780_000},
 	}},
 	{name: "calls", command: []string{benchmark, "calls"}, rows: []row{
 		{"getppid", "getppid", duration, 0},
-		{"pipe round trip", "pipe", duration, 1.5},
+		{"pipe round trip", "pipe", duration, 1.2},
 		{"first touch of a page", "touch", duration, 1},
 		{"fork, exec, wait", "exec", duration, 1.5},
 	}},
-	{name: "hello", command: []string{benchmark, "hello"}, rows: []row{{"static hello, start to exit", whole, duration, 0.25}}},
-	workload("python", "Python imports json, sqlite3", "/usr/bin/python3", "-c", "import json, sqlite3"),
-	workload("sqlite", "100,000 sqlite inserts", "/usr/bin/sqlite3", "/tmp/db", ".read inserts.sql"),
-	workload("gzip", "gzip of 20 MB", "/usr/bin/gzip", "-c", "text"),
-	workload("gcc", "gcc on a small file", "/usr/bin/gcc", "-o", "/tmp/hello", "hello.c"),
+	{name: "hello", command: []string{benchmark, "hello"}, rows: []row{{"static hello, start to exit", whole, duration, 0.15}}},
+	{name: "weight", command: []string{benchmark, "sleep", "1"}, weighed: true, rows: []row{{"the host's memory for a small program", resident, size, 0}}},
 	{
 		name: "read", command: []string{benchmark, "read", strconv.Itoa(largeMiB), "large"}, sharesFiles: true,
-		rows: []row{{"reading a shared file, each MiB", "read", duration, 1}},
+		rows: []row{{"reading a shared file, each MiB", "read", duration, 0.5}},
 	},
 	{
 		name: "stdio", command: []string{benchmark, "copy", strconv.Itoa(largeMiB)}, streamed: largeMiB << 20,
 		rows: []row{{"stdin to stdout, each MiB", "copy", duration, 1}},
 	},
 	{name: "growth", command: []string{benchmark, "growth"}, needsTmp: true, rows: slices.Concat(
-		growthRows("processes", "processes", 1000),
-		growthRows("mappings", "mappings", 10_000),
-		growthRows("files", "files in a folder", 100_000),
+		growthRows("processes", "processes", 1000, 0),
+		growthRows("mappings", "mappings", 10_000, 1.2),
+		growthRows("files", "files in a folder", 100_000, 1.2),
 	)},
 }
 
@@ -143,6 +150,14 @@ type sample map[string]float64
 const whole = "whole"
 
 var resultLine = regexp.MustCompile(`result (\S+) (\d+)`)
+
+// measure runs j's command, which prints its results to log.
+func (j job) measure(cmd *exec.Cmd, log *bytes.Buffer) (sample, error) {
+	if j.weighed {
+		return weighed(cmd, log)
+	}
+	return timed(cmd, log)
+}
 
 // timed runs a command that prints its results to log.
 func timed(cmd *exec.Cmd, log *bytes.Buffer) (sample, error) {

@@ -43,10 +43,11 @@ type peer struct {
 	// cloud boots fastest. It has no 9P, so jobs that share files get generic.
 	cloud, generic *debian.Kernel
 	busybox        string
+	sharing        sharing
 }
 
 func newPeer(ctx context.Context, d debian.Depot, work string) (*peer, error) {
-	p := &peer{arch: d.Arch, work: work}
+	p := &peer{arch: d.Arch, work: work, sharing: ninep}
 	var err error
 	if p.cloud, err = d.Kernel(ctx, "linux-image-cloud-"+d.Arch.Name); err != nil {
 		return nil, err
@@ -77,14 +78,11 @@ func (p *peer) run(ctx context.Context, j job) (sample, error) {
 	}
 	machine := qemu.Options{Arch: &arch, Processors: j.processors, ICount: j.icount}
 	args := append(machine.Hardware(machine.UsesKVM()), "-serial", "stdio", "-kernel", k.Image, "-initrd", initramfs, "-append", options)
-	if j.sharesFiles {
-		for tag, path := range map[string]string{"usr": "/usr", "work": p.work} {
-			args = append(args, "-fsdev", "local,security_model=none,readonly=on,multidevs=remap,id="+tag+",path="+strings.ReplaceAll(path, ",", ",,"),
-				"-device", "virtio-9p-device,fsdev="+tag+",mount_tag="+tag)
-		}
-	}
 	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
 	cmd.Env = qemu.Environment()
+	if err := p.sharing.offer(ctx, cmd, p.folders(j)); err != nil {
+		return nil, err
+	}
 	if j.streamed > 0 {
 		done, err := connectPort(cmd, j.streamed)
 		if err != nil {
@@ -102,11 +100,23 @@ func (p *peer) run(ctx context.Context, j job) (sample, error) {
 		connectCard(cmd, address)
 		return timedFromHost(cmd, &console, address)
 	}
-	s, err := timed(cmd, &console)
+	s, err := j.measure(cmd, &console)
 	if err == nil && !strings.Contains(console.String(), "status 0") {
 		err = fmt.Errorf("the job failed:\n%s", console.String())
 	}
 	return s, err
+}
+
+// folders returns the host's folders that j needs, by their names in the guest's root.
+func (p *peer) folders(j job) map[string]string {
+	folders := map[string]string{}
+	if j.sharesFiles {
+		folders["usr"], folders[guestWork[1:]] = "/usr", p.work
+	}
+	if j.needsSystem {
+		folders["etc"] = "/etc"
+	}
+	return folders
 }
 
 // connectPort gives Linux the device that carries Manx's stdio, and feeds it.
@@ -141,18 +151,22 @@ func (p *peer) writeInitramfs(ctx context.Context, path string, k *debian.Kernel
 	setUp := "mount -t devtmpfs dev /dev; mount -t tmpfs -o nr_inodes=0 tmp /tmp\n"
 	command := printable.Command(j.command)
 	var archive debian.Initramfs
-	archive.AddFolders("dev", "tmp", "usr", "etc", guestWork[1:])
+	archive.AddFolders("dev", "tmp", "usr", "etc", "proc", guestWork[1:])
 	files := map[string]string{"busybox": p.busybox}
 	if j.sharesFiles {
-		const mount = "mount -t 9p -o ro,trans=virtio,version=9p2000.L,msize=512000,cache=loose "
-		wanted = append(wanted, "virtio_mmio", "9pnet_virtio", "9p")
-		setUp += mount + "usr /usr; " + mount + "work " + guestWork + "\n"
+		wanted = append(wanted, p.sharing.modules...)
+		for tag := range p.folders(j) {
+			setUp += fmt.Sprintf("%s %s /%[2]s\n", p.sharing.mount, tag)
+		}
 		files["etc/ld.so.cache"] = "/etc/ld.so.cache"
 		for _, name := range []string{"bin", "lib", "lib64"} {
 			archive.Add(name, unix.S_IFLNK|0o777, []byte("usr/"+name))
 		}
 	} else {
 		files[j.command[0][1:]] = filepath.Join(p.work, filepath.Base(j.command[0]))
+	}
+	if j.needsSystem {
+		setUp += "mount -t proc proc /proc\n"
 	}
 	if j.networked {
 		setUp += "/busybox ip link set lo up\n"

@@ -39,7 +39,9 @@ type comparison struct {
 	chosen []string // empty for all
 	manx   subject
 	linux  *peer
-	failed bool
+	// virtiofs adds that as a peer for the jobs that spend their time on shared files.
+	virtiofs bool
+	failed   bool
 }
 
 func main() {
@@ -54,9 +56,10 @@ func run() error {
 	rounds := flag.Int("rounds", 5, "how often each job runs on each system")
 	binary := flag.String("manx", "bin/manx", "the command to measure")
 	packages := flag.String("packages", debian.DefaultFolder, "where to keep Debian's kernels")
+	withVirtiofs := flag.Bool("virtiofs", os.Geteuid() == 0, "also compare with virtiofs, whose server needs root")
 	flag.Parse()
 
-	names := []string{nativeJob, memoryJob, idleJob, gainJob, containersJob}
+	names := []string{nativeJob, memoryJob, idleJob, gainJob, hardenJob, containersJob}
 	for _, j := range jobs {
 		names = append(names, j.name)
 	}
@@ -72,7 +75,7 @@ func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
 	for name := range strings.SplitSeq(*archs, ",") {
-		c := comparison{rounds: *rounds, chosen: flag.Args(), manx: subject{binary: *binary}}
+		c := comparison{rounds: *rounds, chosen: flag.Args(), virtiofs: *withVirtiofs, manx: subject{binary: *binary}}
 		if c.arch, err = target.All.ByName(name); err != nil {
 			return err
 		}
@@ -95,6 +98,9 @@ func (c *comparison) run(ctx context.Context, d debian.Depot) (err error) {
 	if err := fillWorkFolder(ctx, c.manx.work, c.arch); err != nil {
 		return err
 	}
+	if err := c.writeEverydayInput(ctx); err != nil {
+		return err
+	}
 	if c.linux, err = newPeer(ctx, d, c.manx.work); err != nil {
 		return err
 	}
@@ -114,6 +120,9 @@ func (c *comparison) run(ctx context.Context, d debian.Depot) (err error) {
 	if err := c.measureAlone(ctx); err != nil {
 		return err
 	}
+	if c.wants(hardenJob) && c.arch.IsHost() {
+		c.compareHardened(ctx)
+	}
 	if c.wants(gainJob) {
 		if err := c.compareGains(ctx); err != nil {
 			return err
@@ -130,39 +139,60 @@ func (c *comparison) run(ctx context.Context, d debian.Depot) (err error) {
 	return nil
 }
 
-func (c *comparison) compare(ctx context.Context, j job) {
-	systems := []struct {
-		name    string
-		run     func(context.Context, job) (sample, error)
-		samples []sample
-	}{{name: "Manx", run: c.manx.run}, {name: "Linux", run: c.linux.run}}
+// A system runs a job once.
+type system struct {
+	name string
+	run  func(context.Context, job) (sample, error)
+}
+
+// byTurns returns each system's samples of j, or reports a failure.
+func (c *comparison) byTurns(ctx context.Context, j job, systems ...system) (samples [][]sample, ok bool) {
+	samples = make([][]sample, len(systems))
 	rounds := c.rounds
 	if j.icount {
 		rounds = 1 // counts hardly vary
 	}
 	for range rounds {
-		for i := range systems {
-			system := &systems[i]
+		for i, system := range systems {
 			limited, cancel := context.WithTimeout(ctx, runLimit)
 			s, err := system.run(limited, j)
 			cancel()
 			if err != nil {
-				log.Printf("%s on %s: %v", j.name, system.name, err)
+				log.Printf("%s on %s: %v", strings.Join(j.command, " "), system.name, err)
 				c.failed = true
-				return
+				return nil, false
 			}
-			system.samples = append(system.samples, s)
+			samples[i] = append(samples[i], s)
 		}
 	}
+	return samples, true
+}
+
+func (c *comparison) compare(ctx context.Context, j job) {
+	systems := []system{{"Manx", c.manx.run}, {"Linux", c.linux.run}}
+	if c.virtiofs && virtiofsCanServe(j) {
+		other := *c.linux
+		other.sharing = virtiofs
+		systems = append(systems, system{"Linux with virtiofs", other.run})
+	}
+	samples, ok := c.byTurns(ctx, j, systems...)
+	if !ok {
+		return
+	}
 	for _, r := range j.rows {
-		r.print(median(systems[0].samples, r.result), median(systems[1].samples, r.result))
+		r.print(median(samples[0], r.result), median(samples[1], r.result))
+	}
+	if len(samples) > 2 {
+		r := j.rows[len(j.rows)-1]
+		r.title, r.limit = "  the same, against virtiofs", 0
+		r.print(median(samples[0], r.result), median(samples[2], r.result))
 	}
 }
 
 func (c *comparison) measureAlone(ctx context.Context) error {
 	if c.wants(memoryJob) {
-		size := c.manx.leastMemory(ctx)
-		printLine("least memory for hello", fmt.Sprint(size, "M"), "", "", verdict("64M", size != 0 && size <= 64))
+		least := c.manx.leastMemory(ctx)
+		printLine("least memory for hello", fmt.Sprint(least, "M"), "", "", verdict("32M", least != 0 && least <= 32))
 	}
 	if c.wants(idleJob) {
 		load, err := c.manx.idleLoad(ctx)

@@ -7,12 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/manx-os/manx/internal/host/runner"
@@ -41,12 +38,12 @@ func (m subject) run(ctx context.Context, j job) (sample, error) {
 		}
 		return timedFromHost(m.command(ctx, []string{"--publish", address + ":" + servedPort}, j.command...), &log, address)
 	}
-	cmd := m.command(ctx, []string{"--icount=" + strconv.FormatBool(j.icount), "--cpus", strconv.Itoa(max(j.processors, 1))}, j.command...)
+	cmd := m.command(ctx, j.with("--icount="+strconv.FormatBool(j.icount), "--cpus", strconv.Itoa(max(j.processors, 1))).flags, j.command...)
 	cmd.Stdout, cmd.Stderr = io.Discard, &log
 	if j.streamed > 0 {
 		cmd.Stdin = io.LimitReader(zeros{}, j.streamed)
 	}
-	return timed(cmd, &log)
+	return j.measure(cmd, &log)
 }
 
 // leastMemory returns the MiB in which hello still runs, in steps of 8, or 0
@@ -73,27 +70,11 @@ func (m subject) idleLoad(ctx context.Context) (float64, error) {
 	}
 	_, err = bufio.NewReader(log).ReadString('\n')
 	time.Sleep(settle)
-	before := processorTime(strconv.Itoa(cmd.Process.Pid))
+	before := processorTime(cmd.Process)
 	time.Sleep(watch)
-	used := processorTime(strconv.Itoa(cmd.Process.Pid)) - before
+	used := processorTime(cmd.Process) - before
 	if before == 0 {
 		err = errors.New("this kernel has no /proc/PID/schedstat")
 	}
 	return float64(used) / float64(watch), errors.Join(err, cmd.Wait())
-}
-
-// processorTime adds up the threads of a process and of its children.
-func processorTime(pid string) (total time.Duration) {
-	threads, _ := filepath.Glob("/proc/" + pid + "/task/*")
-	for _, thread := range threads {
-		var running time.Duration
-		statistics, _ := os.ReadFile(thread + "/schedstat")
-		_, _ = fmt.Sscan(string(statistics), &running) // a thread may just have ended
-		total += running
-		children, _ := os.ReadFile(thread + "/children")
-		for child := range strings.FieldsSeq(string(children)) {
-			total += processorTime(child)
-		}
-	}
-	return total
 }

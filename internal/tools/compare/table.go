@@ -15,12 +15,18 @@ const (
 	instructions
 	perSecond // nanoseconds, shown as a rate
 	bulkRate  // nanoseconds for bulkSize, shown as a rate
+	millions  // of instructions
+	size      // bytes
 )
 
 func (u unit) format(value float64) string {
 	switch u {
 	case instructions:
 		return strconv.FormatFloat(value, 'f', 0, 64)
+	case millions:
+		return fmt.Sprintf("%.1f", value/1e6)
+	case size:
+		return fmt.Sprintf("%.0f MiB", value/(1<<20))
 	case perSecond:
 		return fmt.Sprintf("%.0f/s", float64(time.Second)/value)
 	case bulkRate:
@@ -50,6 +56,10 @@ func (r row) print(manx, linux float64) {
 	if isRate {
 		ratio = linux / manx
 	}
+	digits := 2
+	if r.unit == millions {
+		digits = 3
+	}
 	switch {
 	case r.limit == 0:
 	case isRate:
@@ -59,7 +69,7 @@ func (r row) print(manx, linux float64) {
 	default:
 		target = verdict(fmt.Sprint(r.limit, "×"), manx <= r.limit*linux)
 	}
-	printLine(r.title, r.unit.format(manx), r.unit.format(linux), fmt.Sprintf("%.2f", ratio), target)
+	printLine(r.title, r.unit.format(manx), r.unit.format(linux), fmt.Sprintf("%.*f", digits, ratio), target)
 }
 
 func verdict(target string, met bool) string {
