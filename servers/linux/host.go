@@ -69,7 +69,7 @@ func (h *host) giveFiles(first *process.Thread) (err error) {
 }
 
 func (h *host) hasNews() bool {
-	return h.link.Pending() || h.stream.Buffered() > 0 || h.link.Err() != nil
+	return h.link.Pending() || h.stream.MayHaveInput() && h.stream.Buffered() > 0 || h.link.Err() != nil
 }
 
 func (h *host) poll() {

@@ -65,10 +65,10 @@ func (l *loop) turn() bool {
 		}
 
 		var status abi.Status
-		if l.idle {
-			status = abi.ReplyWait(l.inbox, m, abi.Forever)
-		} else {
+		if !l.idle {
 			status = abi.RawReplyWait(l.inbox, m, abi.Forever)
+		} else {
+			status = abi.ReplyWait(l.inbox, m, abi.Forever)
 		}
 		switch {
 		case status != abi.OK:

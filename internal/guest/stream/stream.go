@@ -82,6 +82,9 @@ func (s *Stream) Buffered() int {
 	return count
 }
 
+// MayHaveInput is false if nothing is Buffered, which it finds sooner.
+func (s *Stream) MayHaveInput() bool { return s.input.Ready() != 0 }
+
 // Expect says that count more bytes are on their way and will be read next.
 // Read then sleeps until a batch of them has come, and not for each slot.
 func (s *Stream) Expect(count int) { s.expected = count }

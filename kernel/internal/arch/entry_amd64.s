@@ -89,6 +89,9 @@
 	MOVQ	SHARED(sharedState_contended), DX; \
 	CALL	(DX)
 
+// EXIT leaves the kernel by the Exit in AX and BX.
+#define EXIT TESTQ AX, AX; JEQ 2(PC); JMP resume<>(SB); JMP idle<>(SB)
+
 // SWITCH gives the processor the rest of a context. The address space comes late:
 // under emulation, each page that is touched after it is a TLB miss.
 #define SWITCH(done) \
@@ -160,7 +163,7 @@ declined:
 	MOVQ	HANDLER(const_KernelCall), DX
 slowly:
 	CALL	(DX)
-	JMP	resume<>(SB)
+	EXIT
 
 reflect:
 	SUBQ	$Context_root, SP
@@ -170,7 +173,7 @@ reflect:
 	MOVQ	R11, Context_flags(SP)
 	SAVE_THE_REST
 	HANDLE(const_Syscall)
-	JMP	resume<>(SB)
+	EXIT
 
 // stubs has an entry of stubSize bytes for each vector. It pushes the vector, and
 // before that a zero where the processor pushes no error code.
@@ -240,7 +243,7 @@ ROUTINE(trap)
 	MOVQ	CR2, AX
 	MOVQ	AX, Context_faultAddress(SP)
 	HANDLE(const_Exception)
-	JMP	resume<>(SB)
+	EXIT
 
 kernel: // where interrupts are on only while it idles
 	LFENCE
@@ -251,7 +254,7 @@ kernel: // where interrupts are on only while it idles
 interrupt:
 	MOVQ	CX, HARDWARE(hardware_vector)
 	HANDLE(const_Interrupt)
-	JMP	resume<>(SB)
+	EXIT
 
 crash: // GS may be the user's
 	MOVQ	SP, SHARED(sharedState_crash)
@@ -261,10 +264,8 @@ crash: // GS may be the user's
 	CALL	(DX)
 	UD2
 
-// resume leaves the kernel by the Exit in AX and BX.
+// resume is EXIT for an Exit that has a thread.
 ROUTINE(resume)
-	TESTQ	AX, AX
-	JEQ	idle
 	CMPB	SHARED(sharedState_careful), $0
 	JEQ	prepared
 	MOVQ	HARDWARE(hardware_self), CX
@@ -293,7 +294,7 @@ interrupted:
 	ADDQ	$Context_pc, SP
 	IRETQ
 
-idle:
+ROUTINE(idle)
 	UNLOCK
 	LEAQ	·rest(SB), AX // the linker would take a direct jump for endless recursion
 	JMP	AX
@@ -322,7 +323,7 @@ kicked:
 	READ_TICKS
 	MOVQ	AX, CPU(Processor_since)
 	HANDLE(const_Interrupt)
-	JMP	resume<>(SB)
+	EXIT
 
 // func syscallAddress() abi.Address
 TEXT ·syscallAddress(SB), NOSPLIT, $0-8
@@ -342,4 +343,4 @@ TEXT ·leave(SB), NOSPLIT|NOFRAME, $0-16
 	MOVQ	words+8(FP), BX
 	SUBQ	$32, SP
 	PREPARE_GO
-	JMP	resume<>(SB)
+	EXIT

@@ -101,8 +101,8 @@ func Release(m *abi.Message) {
 		endTimedTurn()
 	}
 	if len(released) == 1 { // as after nearly every call
-		t := released[0]
-		if released[0], released = nil, released[:0]; t.next == returnResult && t.kernel.started && !t.kernel.loaded && !t.killed {
+		t := released[0] // The next call overwrites it, so it keeps no thread for long.
+		if released = released[:0]; t.next == returnResult && t.kernel.started && !t.kernel.loaded && !t.killed {
 			m.Tag, m.Token, m.Words[abi.WordResult] = abi.TagReturn, t.event.Token, t.result
 		} else {
 			t.release(m)

@@ -170,6 +170,7 @@ func RunReady() {
 	}
 }
 
+//go:noinline
 func runReady() {
 	for readyHead != nil {
 		f := readyHead
