@@ -36,10 +36,9 @@ demo: build ## run a real program, and show code on the stack killed
 test: test-packages lint ## the linters, and every everyday test on both architectures
 	go test -trimpath -count=1 -timeout 30m ./...
 
-test-long: test-packages ## also the stress tests, outside suites and fuzzers
+test-long: test-packages ## the stress tests, outside suites and fuzzers; PARTS chooses some
 	@$(INSTALL) $(LONG_PACKAGES)
-	go test -trimpath -count=1 -timeout 3h -tags long ./...
-	scripts/fuzz 30s
+	@scripts/test-long $(PARTS)
 
 test-packages:
 	@$(INSTALL) $(TEST_PACKAGES)
