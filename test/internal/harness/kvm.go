@@ -46,7 +46,8 @@ share root /root; share work /work
 /mount -t devtmpfs dev /root/dev; /mount -t proc proc /root/proc; /mount -t tmpfs tmp /root/tmp
 /cp -a /work/. /root/tmp; /ip link set lo up
 /chroot /root /bin/busybox sh -c 'cd /tmp; export HOME=/tmp PATH=/tmp:/usr/bin; [ ! -e vectors ] || export LD_PRELOAD=/tmp/vectors
-	for trial in 1 2 3; do manx run --accel kvm busybox true && break; done; echo "=== start"; busybox sh -e script 2>&1; echo "=== status $?"'
+	for trial in $(busybox seq 20); do manx run --accel kvm busybox true >trial 2>&1 && break; done
+	echo "=== start"; busybox cat trial; busybox sh -e script 2>&1; echo "=== status $?"'
 /poweroff -nf
 `
 
