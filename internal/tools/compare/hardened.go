@@ -19,18 +19,15 @@ func (c *comparison) compareHardened(ctx context.Context) {
 	hardened := func(ctx context.Context, j job) (sample, error) {
 		return c.manx.run(ctx, j.with("--harden", "immutable,xonly,stack"))
 	}
-	for _, j := range programJobs {
-		for _, j.icount = range []bool{true, false} {
-			samples, ok := c.byTurns(ctx, j, system{"hardened Manx", hardened}, system{"Manx", c.manx.run})
-			if !ok {
-				continue
-			}
-			r := row{j.name + ", in the guest", "inside", duration, most}
-			if j.icount {
-				r.title, r.unit = j.name+", millions of instructions", millions
-			}
-			r.print(median(samples[0], r.result), median(samples[1], r.result))
+	measure := func(j job, title string, u unit) {
+		if samples, ok := c.byTurns(ctx, j, system{"hardened Manx", hardened}, system{"Manx", c.manx.run}); ok {
+			row{j.name + title, "inside", u, most}.print(median(samples[0], "inside"), median(samples[1], "inside"))
 		}
+	}
+	for _, j := range programJobs {
+		measure(j, ", in the guest", duration)
+		j.icount, j.command = true, slices.Concat([]string{benchmark, "least"}, j.command[2:])
+		measure(j, ", millions of instructions", millions)
 	}
 }
 

@@ -126,7 +126,7 @@ func fillWorkFolder(ctx context.Context, work string, arch *target.Arch) error {
 	for len(text) < gzipSize {
 		text = fmt.Appendf(text, "request %d took %d ms\n", random.Uint32(), random.IntN(1000))
 	}
-	inserts := []byte("create table t(n integer primary key, name text); begin;\n")
+	inserts := []byte("drop table if exists t; create table t(n integer primary key, name text); begin;\n")
 	for n := range 100_000 {
 		inserts = fmt.Appendf(inserts, "insert into t values(%d, 'row %d');\n", n, n)
 	}

@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -188,6 +189,26 @@ static void two_threads(void)
 	result("inside", now() - start);
 }
 
+static double childrens_time(void)
+{
+	struct rusage used;
+	CHECK(getrusage(RUSAGE_CHILDREN, &used) == 0);
+	return (used.ru_utime.tv_sec + used.ru_stime.tv_sec) * 1e9 + (used.ru_utime.tv_usec + used.ru_stime.tv_usec) * 1e3;
+}
+
+/* least_work is the least processor time of some runs. Under -icount, the clock leaps at each wait for the host. */
+static double least_work(char **argv)
+{
+	double least = 1e18, total = 0;
+	for (int runs = 0; runs < 2 || (runs < 12 && total < 3e9); runs++) {
+		run(argv);
+		double took = childrens_time() - total;
+		least = took < least ? took : least;
+		total += took;
+	}
+	return least;
+}
+
 int main(int argc, char **argv)
 {
 	self = argv[0];
@@ -218,8 +239,11 @@ int main(int argc, char **argv)
 		double start = now();
 		run(argv + 2);
 		result("inside", now() - start);
+	} else if (!strcmp(what, "least") && argc > 2) {
+		CHECK(dup2(open("/dev/null", O_WRONLY), 1) == 1);
+		result("inside", least_work(argv + 2));
 	} else {
-		errx(2, "usage: linuxbench hello|calls|threads|growth|read MIB FILE|copy MIB|sleep SECONDS|time COMMAND...");
+		errx(2, "usage: linuxbench hello|calls|threads|growth|read MIB FILE|copy MIB|sleep SECONDS|time|least COMMAND...");
 	}
 	return 0;
 }
