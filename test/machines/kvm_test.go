@@ -13,7 +13,7 @@ import (
 
 // underKVM names --accel kvm everywhere, which fails where it would have to emulate.
 const underKVM = `
-run() { manx run --accel kvm "$@"; }
+run() { manx run --accel kvm --timeout 90 "$@"; }
 run ./table1 2>/dev/null
 run --nx=off ./table1
 
@@ -26,11 +26,11 @@ echo served >shared/page
 busybox httpd -p 127.0.0.1:8000 -h shared
 run --net host:8000 busybox wget -qO- http://192.0.2.1:8000/page
 manx run --accel kvm --publish 8001:80 busybox httpd -f -p 80 -h shared &
-until busybox wget -qO- http://127.0.0.1:8001/page 2>/dev/null; do busybox sleep 1; done
+until busybox wget -qO- http://127.0.0.1:8001/page 2>/dev/null; do kill -0 $!; busybox sleep 1; done
 kill $!
 
 run --cpus 2 busybox sh -c 'busybox nproc; for n in 0 1; do busybox taskset -c $n busybox cmp shared/in shared/out && echo same & done; wait'
-manx boot --accel kvm "$@" pci.lua edudriver
+manx boot --accel kvm --timeout 90 "$@" pci.lua edudriver
 `
 
 func TestUnderKVM(t *testing.T) {

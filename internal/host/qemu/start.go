@@ -18,7 +18,7 @@ import (
 // a fraction of a second; the rest is for a machine under heavy load.
 const BootLimit = 60 * time.Second
 
-// trialLimit is the time given to a KVM that is not known to work.
+// trialLimit is the time given to a KVM that is not known to work, where emulation can take its place.
 const trialLimit = 5 * time.Second
 
 var errHung = errors.New("the boot hung")
@@ -35,7 +35,7 @@ func start(ctx context.Context, o Options, image *os.File, console Console, limi
 	tried := kvmErr == nil
 	if tried {
 		kvmLimit := limit
-		if !proven {
+		if !proven && o.Accelerator != KVM {
 			kvmLimit = min(limit, trialLimit)
 		}
 		var vm *VM

@@ -96,6 +96,7 @@ func (o Options) Command(t testing.TB, name string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, name, args...)
 	cmd.Stdin, cmd.Dir = o.Stdin, o.Dir
 	cmd.Env = append(cmd.Environ(), o.Env...)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} // for a test that is killed, or times out
 	cmd.WaitDelay = 10 * time.Second
 	cmd.Cancel = func() error {
 		if errors.Is(ctx.Err(), context.DeadlineExceeded) {

@@ -46,8 +46,7 @@ share root /root; share work /work
 /mount -t devtmpfs dev /root/dev; /mount -t proc proc /root/proc; /mount -t tmpfs tmp /root/tmp
 /cp -a /work /root/tmp; /ip link set lo up
 /chroot /root /bin/busybox sh -c 'cd /tmp/work; export HOME=/tmp PATH=$PWD:/usr/bin; [ ! -e vectors ] || export LD_PRELOAD=$PWD/vectors
-	for trial in $(busybox seq 20); do manx run --accel kvm busybox true >trial 2>&1 && break; done
-	echo "=== start"; busybox cat trial; busybox sh -e script 2>&1; echo "=== status $?"'
+	echo "=== start"; busybox sh -e script 2>&1; echo "=== status $?"'
 /poweroff -nf
 `
 
