@@ -183,6 +183,8 @@ func (r *trial) useSlot(who, slot int) {
 func (r *trial) open(who, slot int) {
 	a, how, path := &r.actors[who], pick(r, "r", "r", "rwc", "rwc", "wc", "wca", "rwcx"), r.path()
 	if who < actors-1 && r.IntN(20) == 0 { // The host has no descriptor to spare. A cached one may serve.
+		// A run that is still starting would hand the limit on to its program.
+		a.real.do("open %d absent r", slots)
 		restore := a.real.limit(unix.RLIMIT_NOFILE, 2) // With less, poll itself would fail.
 		got := a.real.do("open %d %s r", slots, path)
 		if restore(); got == "0" {
