@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/manx-os/manx/internal/host/target"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
@@ -29,9 +30,12 @@ manx run --accel kvm --publish 8001:80 busybox httpd -f -p 80 -h shared &
 until busybox wget -qO- http://127.0.0.1:8001/page 2>/dev/null; do kill -0 $!; busybox sleep 1; done
 kill $!
 
-run --cpus 2 busybox sh -c 'busybox nproc; for n in 0 1; do busybox taskset -c $n busybox cmp shared/in shared/out && echo same & done; wait'
 manx boot --accel kvm --timeout 90 "$@" pci.lua edudriver
 `
+
+// onTwoProcessors is for x86-64 alone. With such a guest under an emulated AArch64's
+// KVM, the outer QEMU 7.2 itself stops answering, even to SIGTERM.
+const onTwoProcessors = `run --cpus 2 busybox sh -c 'busybox nproc; for n in 0 1; do busybox taskset -c $n busybox cmp shared/in shared/out && echo same & done; wait'`
 
 func TestUnderKVM(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
@@ -41,7 +45,11 @@ func TestUnderKVM(t *testing.T) {
 		} {
 			check(t, os.WriteFile(filepath.Join(folder, name), []byte(readFile(t, path)), 0o755))
 		}
-		want := table("", "killed") + table("", "vulnerable") + "copied\nserved\nserved\n2\nsame\nsame\n" + factorials
-		a.WithKVM(t, folder, "set -- "+strings.Join(withCard(a), " ")+underKVM).Expect(t, 0, want)
+		want := table("", "killed") + table("", "vulnerable") + "copied\nserved\nserved\n" + factorials
+		script := "set -- " + strings.Join(withCard(a), " ") + underKVM
+		if a.Arch == target.AMD64 {
+			script, want = script+onTwoProcessors, want+"2\nsame\nsame\n"
+		}
+		a.WithKVM(t, folder, script).Expect(t, 0, want)
 	})
 }

@@ -22,11 +22,10 @@ type kvmHost struct {
 	console, modules string
 }
 
-// By counting instructions, a clock stands still while this machine does other work. On AArch64,
-// QEMU 7.2 then hangs at a nested guest with two processors.
+// By counting instructions, a clock stands still while this machine does other work.
 var kvmHosts = map[*target.Arch]kvmHost{
 	target.AMD64: {[]string{"-M", "q35", "-cpu", "max", "-icount", "shift=1"}, "ttyS0", "kvm_amd"},
-	target.ARM64: {[]string{"-M", "virt,virtualization=on,gic-version=3", "-cpu", "neoverse-n1", "-smp", "2"}, "ttyAMA0", ""},
+	target.ARM64: {[]string{"-M", "virt,virtualization=on,gic-version=3", "-cpu", "neoverse-n1", "-icount", "shift=1"}, "ttyAMA0", ""},
 }
 
 // keepVectors mends QEMU before 8.2, whose emulated SVM does not tell KVM of a guest's XSETBV.
