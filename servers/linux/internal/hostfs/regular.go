@@ -94,6 +94,9 @@ func (n *node) openOnHost(f *vfs.File, access hostlink.Access) (*handle, error) 
 func (fs *FS) takeOpened(a answer, reply *hostlink.Opened, access hostlink.Access, share int) *handle {
 	n := fs.adopt(share, nil, a, fs.expiry(share))
 	h := n.installOpened(reply, access, share)
+	if n.doubtful { // Its pages are about to go. If a mapping has changed any, the reply's head lacks that.
+		n.Data.WriteBack()
+	}
 	if n.closeIdle(); n.described != a.asked || a.predates(n) || !holds(n.expiry) {
 		n.distrust()
 		return h
