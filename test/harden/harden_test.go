@@ -196,15 +196,17 @@ func TestFromAScript(t *testing.T) {
 func TestPaxtestHasAGroup(t *testing.T) {
 	harness.EachKind(t, func(t *testing.T, a harness.Arch) {
 		a.Prepare(t)
-		result := harness.Manx(t, "paxtest", "--arch", a.Name, "--on", "manx,host", "--format", "json", paxtest.ReuseTests)
+		result := harness.Manx(t, "paxtest", "--arch", a.Name, "--on", "manx,manx-nonx,host", "--format", "json", paxtest.ReuseTests)
 		var table paxtest.Report
-		if err := json.Unmarshal([]byte(result.Stdout), &table); err != nil || result.Status != 0 || len(table.Results) != 12 {
+		if err := json.Unmarshal([]byte(result.Stdout), &table); err != nil || result.Status != 0 || len(table.Results) != 18 {
 			t.Fatal(result)
 		}
 		var got string
 		for _, r := range table.Results {
 			if r.Target == paxtest.Manx {
 				got += fmt.Sprintln(r.Test, r.Verdict)
+			} else if r.Target == paxtest.ManxNoNX && r.Verdict != paxtest.Vulnerable && (r.Test != "forgeret" || a.Arch == target.ARM64) {
+				t.Errorf("the control was stopped: %+v", r)
 			} else if r.Test == "pivot" && r.Verdict != paxtest.Vulnerable {
 				t.Errorf("Linux has no check of the stack, and yet: %+v", r)
 			}

@@ -39,14 +39,16 @@ func expected(test paxtest.Test, on paxtest.Target) paxtest.Verdict {
 }
 
 func TestThePapersTable(t *testing.T) {
+	// test/harden has the group that needs --harden.
+	tests := slices.DeleteFunc(slices.Clone(paxtest.Tests), func(test paxtest.Test) bool { return test.Group == paxtest.Reuse })
 	harness.EachWith32Bit(t, func(t *testing.T, a harness.Arch) {
 		a.Prepare(t)
 		args := []string{"--arch", a.Name, "--on", "manx,manx-nonx"}
-		for _, test := range paxtest.Tests {
+		for _, test := range tests {
 			args = append(args, test.Name)
 		}
 		report := run(t, harness.Options{}, 0, args...)
-		for _, test := range paxtest.Tests {
+		for _, test := range tests {
 			for _, on := range []paxtest.Target{paxtest.Manx, paxtest.ManxNoNX} {
 				for _, link := range test.Links {
 					if !link.ExistsOn(on, a.Arch) {
