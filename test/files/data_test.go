@@ -98,6 +98,16 @@ func TestAWriteThatTheHostRefuses(t *testing.T) {
 	}
 }
 
+func TestANewOpeningShowsAMappingsStores(t *testing.T) {
+	t.Parallel()
+	a := hostsGuest(t, t.TempDir())
+	a.expect([][2]string{
+		{"open 0 f rwc", "0"}, {"write 0 0 40 1", "40"}, {"sync 0", "0"}, {"store 0 21 1 162", "1"},
+		{"open 1 f r", "0"}, {"read 1 21 1", "a2 1"},
+	}...)
+	a.end(0).Expect(t, 0, "")
+}
+
 // traced runs a script in a guest, while strace watches the calls that manx makes on dir/f.
 func traced(t *testing.T, dir, script string, options ...string) (result harness.Result, trace string) {
 	t.Helper()

@@ -177,8 +177,9 @@ func (p *peer) writeInitramfs(ctx context.Context, path string, k *debian.Kernel
 	}
 	if j.streamed > 0 {
 		wanted = append(wanted, "virtio_mmio", "virtio_console")
-		setUp += "until [ -e /dev/vport*p1 ]; do :; done\n"
-		command += " <>$(echo /dev/vport*p1) >&0"
+		// The port appears a moment before it can be opened.
+		setUp += "until [ -e /dev/vport*p1 ] && command exec 3<>$(echo /dev/vport*p1); do :; done\n"
+		command += " <&3 >&3"
 	}
 
 	loading, err := archive.AddModules(ctx, k, wanted...)
