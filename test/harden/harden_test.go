@@ -203,11 +203,12 @@ func TestPaxtestHasAGroup(t *testing.T) {
 		}
 		var got string
 		for _, r := range table.Results {
-			if r.Target == paxtest.Manx {
+			switch {
+			case r.Target == paxtest.Manx:
 				got += fmt.Sprintln(r.Test, r.Verdict)
-			} else if r.Target == paxtest.ManxNoNX && r.Verdict != paxtest.Vulnerable && (r.Test != "forgeret" || a.Arch == target.ARM64) {
+			case r.Target == paxtest.ManxNoNX && r.Verdict != paxtest.Vulnerable && (r.Test != "forgeret" || a.Arch == target.ARM64):
 				t.Errorf("the control was stopped: %+v", r)
-			} else if r.Test == "pivot" && r.Verdict != paxtest.Vulnerable {
+			case r.Test == "pivot" && r.Verdict != paxtest.Vulnerable:
 				t.Errorf("Linux has no check of the stack, and yet: %+v", r)
 			}
 		}
