@@ -11,7 +11,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -147,7 +146,6 @@ type conversation struct {
 
 func converse(t *testing.T, a harness.Arch, args ...string) *conversation {
 	c := &conversation{Cmd: harness.Options{}.Command(t, a.QEMU, args...), t: t}
-	c.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	output, err := c.StdoutPipe()
 	check(t, err)
 	c.output = bufio.NewReader(output)

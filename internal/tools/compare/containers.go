@@ -44,19 +44,18 @@ func (c *comparison) compareRuntimes(ctx context.Context) error {
 		{"runsc", "--root", "state", "--network=none", "--ignore-cgroups", "--rootless=" + strconv.FormatBool(os.Geteuid() != 0), "run", "hello"},
 		{link, "--root", "state", "run", "hello"},
 	}
-	samples := make([][]sample, len(commands))
-	for range c.rounds {
-		for i, command := range commands {
+	var runtimes []system
+	for _, command := range commands {
+		runtimes = append(runtimes, system{command[0], func(ctx context.Context, _ job) (sample, error) {
 			var log bytes.Buffer
-			limited, cancel := context.WithTimeout(ctx, runLimit)
-			cmd := exec.CommandContext(limited, command[0], command[1:]...)
+			cmd := exec.CommandContext(ctx, command[0], command[1:]...)
 			cmd.Dir, cmd.Stderr = folder, &log
-			s, err := timed(cmd, &log)
-			if cancel(); err != nil {
-				return fmt.Errorf("%s: %w", command[0], err)
-			}
-			samples[i] = append(samples[i], s)
-		}
+			return timed(cmd, &log)
+		}})
+	}
+	samples, ok := c.byTurns(ctx, job{command: []string{benchmarkName, "hello"}}, runtimes...)
+	if !ok {
+		return errors.New("a container's runtime failed")
 	}
 	fmt.Println()
 	printLine("Static hello, start to exit", "Time", "", "", "Target")
