@@ -69,7 +69,8 @@ func TestAQEMUWithoutASandboxStillRuns(t *testing.T) {
 	check(t, err)
 	lacking := harness.WriteFile(t, host.QEMU, "#!/bin/sh\ncase \"$*\" in *-sandbox*) echo 'qemu: -sandbox: invalid option' >&2; exit 1;; esac\nexec "+qemu+" \"$@\"\n", 0o755)
 	options := harness.Options{Env: []string{"PATH=" + filepath.Dir(lacking) + ":" + os.Getenv("PATH")}}
-	host.RunWith(t, options, "/bin/echo", "hello").Expect(t, 0, "hello\n")
+	// KVM has had no trial with this QEMU, and manx would report one that fails.
+	host.RunWith(t, options, "--accel", "tcg", "/bin/echo", "hello").Expect(t, 0, "hello\n")
 	if doctor := options.Manx(t, "doctor"); !strings.Contains(doctor.Stdout, "not in force: qemu: -sandbox: invalid option") {
 		t.Errorf("doctor says: %v", doctor)
 	}

@@ -42,7 +42,7 @@ func onTerminal(t *testing.T, cmd *exec.Cmd) *terminal {
 	if cmd.Stdout = slave; cmd.Stderr == nil {
 		cmd.Stderr = slave
 	}
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true, Ctty: 1}
+	cmd.SysProcAttr.Setsid, cmd.SysProcAttr.Setctty, cmd.SysProcAttr.Ctty = true, true, 1
 	harness.Start(t, cmd)
 	return term
 }

@@ -60,7 +60,7 @@ func asUser(t *testing.T, home string, env []string, name string, args ...string
 	cmd := slow.Command(t, name, args...)
 	cmd.Dir, cmd.Env = home, append([]string{"HOME=" + home}, env...)
 	if os.Geteuid() == 0 {
-		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+		cmd.SysProcAttr.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
 	}
 	return cmd
 }

@@ -149,7 +149,7 @@ func (p program) onHost(t *testing.T) harness.Result {
 	cmd := harness.Options{Dir: dir, Limit: timeLimit}.Command(t, "/bin/sh", "-c", p.run)
 	cmd.Env = append([]string{"HOME=" + dir}, environment...)
 	if p.user != 0 && os.Geteuid() == 0 {
-		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: p.user, Gid: p.user}}
+		cmd.SysProcAttr.Credential = &syscall.Credential{Uid: p.user, Gid: p.user}
 		if err := os.Chown(dir, int(p.user), int(p.user)); err != nil {
 			t.Fatal(err)
 		}
