@@ -31,6 +31,8 @@ TEST(offsets_take_a_pair_of_registers)
 	FAILS(syscall(SYS_lseek, fd, 0, SEEK_END), EOVERFLOW);
 	FAILS(syscall(SYS_fstat, fd, &st), EOVERFLOW);
 	FAILS(syscall(SYS_ftruncate, fd, -1), EINVAL);
+	struct { int32_t offset, neighbour; } old = {0, 7};
+	CHECK(syscall(SYS_sendfile, memfd_create("copy", 0), fd, &old, 1) == 1 && old.offset == 1 && old.neighbour == 7);
 	CHECK(ftruncate(fd, BEYOND_4G * 2) == 0 && lseek(fd, 0, SEEK_END) == BEYOND_4G * 2);
 }
 

@@ -102,7 +102,7 @@ func sysSendfile(t *process.Thread, a *Args) (int, error) {
 		return 0, unix.EINVAL
 	}
 	n, err := c.run(uint64(length))
-	return n, cmp.Or(storeOptional(t, c.from.pointer, c.from.offset), err) // Even when nothing was sent.
+	return n, cmp.Or(storeOptional(t, c.from.pointer, fileOffset(c.from.offset)), err) // Even when nothing was sent.
 }
 
 func sysCopyFileRange(t *process.Thread, a *Args) (int, error) {
