@@ -18,13 +18,8 @@ type Config struct {
 
 	// Policy holds the allowances.
 	Policy policy.Config
-	// NoNX makes whatever is readable executable. NoASLR fixes the layout.
-	NoNX, NoASLR bool
-	// Seed repeats a random layout, if Seeded.
-	Seed   uint64
-	Seeded bool
-	// Verbose asks for TopicVerbose lines, Strace for TopicStrace lines.
-	Verbose, Strace bool
+	// Strace asks for TopicStrace lines.
+	Strace bool
 	// Memory is the size of the guest in bytes.
 	Memory uint64
 	// Limits replace the defaults of the first process.
@@ -138,10 +133,9 @@ func (r *Config) Fields(c *Coder) {
 		Number(c, &demand.Harden)
 		c.Text(&demand.Program)
 	})
-	for _, flag := range [...]*bool{&r.Policy.Audit, &r.NoNX, &r.NoASLR, &r.Seeded, &r.Verbose, &r.Strace, &r.Networked} {
+	for _, flag := range [...]*bool{&r.Policy.Audit, &r.Strace, &r.Networked} {
 		c.Bool(flag)
 	}
-	Number(c, &r.Seed)
 	Number(c, &r.Memory)
 	c.Bool(&r.Contained)
 	r.Container.Fields(c)

@@ -47,19 +47,6 @@ func (t *Tree[T]) Next(address uint64) (found *Node[T]) {
 	return found
 }
 
-// Prev returns the last range that starts below an address, or nil. So
-// Prev(n.Start) precedes n.
-func (t *Tree[T]) Prev(address uint64) (found *Node[T]) {
-	for n := t.root; n != nil; {
-		if n.Start < address {
-			found, n = n, n.right
-		} else {
-			n = n.left
-		}
-	}
-	return found
-}
-
 // IsFree reports whether no range overlaps the one from start to end.
 func (t *Tree[T]) IsFree(start, end uint64) bool {
 	n := t.Next(start)

@@ -88,7 +88,7 @@ func TestTreeStaysShallow(t *testing.T) {
 	if limit := bits.Len(uint(tree.Len())) * 3 / 2; tree.root.height > limit {
 		t.Errorf("%d ranges make a tree of height %d, want at most %d", tree.Len(), tree.root.height, limit)
 	}
-	if last := &nodes[len(nodes)-1]; tree.Prev(1<<40) != last || tree.Next(last.End) != nil {
+	if last := &nodes[len(nodes)-1]; tree.Next(last.Start) != last || tree.Next(last.End) != nil {
 		t.Error("the last range is not at the end")
 	}
 }

@@ -138,9 +138,6 @@ func (vm *VM) Pause(on bool) error {
 	return vm.process.Signal(syscall.SIGCONT)
 }
 
-// Done is closed when QEMU has ended.
-func (vm *VM) Done() <-chan struct{} { return vm.done }
-
 // Stop ends QEMU, if it still runs, and waits until it is gone, or until it is
 // plain that only a blocked writer of the Console holds things up.
 func (vm *VM) Stop() {

@@ -71,7 +71,7 @@ func (a *account) log(topic hostlink.Topic, line string) {
 	switch topic {
 	case hostlink.TopicNotice:
 		a.say("%s", line)
-	case hostlink.TopicVerbose, hostlink.TopicStrace:
+	case hostlink.TopicStrace:
 		fmt.Fprintln(a.messages, printable.Line(line))
 	case hostlink.TopicUnimplemented:
 		if slices.Contains(a.unimplemented, line) {

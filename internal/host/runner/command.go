@@ -69,12 +69,9 @@ type plan struct {
 // plan resolves c. The caller closes the plan's view.
 func (c *Command) plan() (*plan, error) {
 	p := &plan{Command: c, config: hostlink.Config{
-		Args: c.Args, NoNX: c.NXOff, NoASLR: c.ASLROff, Verbose: c.Verbose, Strace: c.Strace,
+		Args: c.Args, Strace: c.Strace,
 		IgnoredSignals: uint64(c.Inheritance.ignored), Limits: c.Inheritance.limits,
 	}}
-	if c.Seed != nil {
-		p.config.Seed, p.config.Seeded = *c.Seed, true
-	}
 	for _, fd := range c.Inheritance.descriptors {
 		if stdio.CanInherit(fd) && len(p.passed) < hostlink.MaxExtras {
 			p.passed = append(p.passed, fd)

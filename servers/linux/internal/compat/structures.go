@@ -21,7 +21,6 @@ const (
 	TwoTimes64           = Timespec64 + Timespec64
 	Timex                = "i llll i lll" + Timeval + "lll i lllll i iiiiiiiiiii"
 	TwoTimevals          = Timeval + Timeval
-	Utimbuf      Members = "ll"
 	Times        Members = "llll"
 	Rusage               = TwoTimevals + "lllllll lllllll"
 	Rlimit       Members = "uu"
