@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/manx-os/manx/internal/host/netrule"
 	"github.com/manx-os/manx/internal/host/qemu"
 	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/internal/host/target"
@@ -83,13 +84,9 @@ func addImageFlags(cmd *cobra.Command, m *runner.Machine) {
 	})
 	cmd.Flags().BoolVar(&m.ICount, "icount", false, "count instructions in place of time, for benchmarks")
 	cmd.Flags().BoolVar(&m.Verbose, "verbose", false, "show the boot log")
-	addFlag(cmd, "gdb", "PORT", "wait for gdb on this port of 127.0.0.1", func(text string) error {
-		port, err := strconv.ParseUint(text, 10, 16)
-		if err != nil || port == 0 {
-			return errors.New("want a port from 1 to 65535")
-		}
-		m.GDBPort = uint16(port)
-		return nil
+	addFlag(cmd, "gdb", "PORT", "wait for gdb on this port of 127.0.0.1", func(text string) (err error) {
+		m.GDBPort, err = netrule.ParsePort(text)
+		return err
 	})
 }
 

@@ -73,22 +73,13 @@ for one not found.`,
 }
 
 func addAllowFlag(cmd *cobra.Command, p *policy.Config) {
-	addFlag(cmd, "allow", "WHAT[@PROGRAM]", "allow flip, written or wx, for every program or for one (repeatable)",
-		func(text string) error {
-			grants, err := policy.ParseGrants(text)
-			p.Grants = append(p.Grants, grants...)
-			return err
-		})
+	addFlag(cmd, "allow", "WHAT[@PROGRAM]", "allow flip, written or wx, for every program or for one (repeatable)", p.AddGrants)
 	completeWith(cmd, "allow", policy.Flip.String(), policy.Written.String(), policy.WX.String())
 }
 
 func addHardenFlag(cmd *cobra.Command, p *policy.Config) {
 	const usage = "stop code reuse with immutable, xonly, stack, spawn, branches or all, in every program or in one (repeatable)"
-	addFlag(cmd, "harden", "WHAT[@PROGRAM]", usage, func(text string) error {
-		demands, err := policy.ParseDemands(text)
-		p.Demands = append(p.Demands, demands...)
-		return err
-	})
+	addFlag(cmd, "harden", "WHAT[@PROGRAM]", usage, p.AddDemands)
 	completeWith(cmd, "harden", policy.HardeningNames...)
 }
 

@@ -110,7 +110,7 @@ func (w *witness) noteReport(r *policy.Report) {
 	}
 }
 
-func (w *witness) noteSignal(t *process.Thread, info *signals.Info) {
+func (w *witness) delivered(t *process.Thread, info *signals.Info) {
 	if t.PID() != w.pid {
 		return
 	}
@@ -143,28 +143,4 @@ func (w *witness) ending(how hostlink.Exit) proto.Ending {
 		return w.last
 	}
 	return proto.Ending{Cause: proto.EndSignal, Code: code}
-}
-
-// advice says how a user of this outside gets what a program lacks.
-type advice struct{ moreMemory, missingLinker string }
-
-var (
-	runAdvice = advice{
-		moreMemory:    "--memory gives the guest more",
-		missingLinker: "name a folder that has it with --root, or share it with --rodir",
-	}
-	scriptAdvice = advice{
-		moreMemory:    "mem in the script gives it more, as far as the machine has it",
-		missingLinker: "pack a folder that has it with --root, or use a static program",
-	}
-)
-
-func adviceOf(out outside) advice {
-	if _, ok := out.(*script); ok {
-		return scriptAdvice
-	}
-	if out.config().Contained {
-		return containerAdvice
-	}
-	return runAdvice
 }

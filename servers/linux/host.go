@@ -68,6 +68,24 @@ func (h *host) giveFiles(first *process.Thread) (err error) {
 	return err
 }
 
+func (h *host) launch(first *process.Thread) {
+	if h.run.Contained {
+		h.contain(first)
+	} else {
+		launchNow(h, first)
+	}
+}
+
+func (h *host) advice() advice {
+	if h.run.Contained {
+		return containerAdvice
+	}
+	return advice{
+		moreMemory:    "--memory gives the guest more",
+		missingLinker: "name a folder that has it with --root, or share it with --rodir",
+	}
+}
+
 func (h *host) hasNews() bool {
 	return h.link.Pending() || h.stream.MayHaveInput() && h.stream.Buffered() > 0 || h.link.Err() != nil
 }
@@ -101,6 +119,9 @@ func (h *host) log(topic hostlink.Topic, line string) { h.link.Log(topic, line) 
 func (h *host) report(r *policy.Report)               { h.link.Send(&hostlink.Report{Record: r.Append(nil)}) }
 func (h *host) failure(f *policy.Failure)             { h.link.Send(&hostlink.Report{Record: f.Append(nil)}) }
 func (h *host) stopped()                              { h.link.Send(new(hostlink.Stopped)) }
+
+// delivered has nothing to note: the host learns of signals from reports and failures.
+func (h *host) delivered(*process.Thread, *signals.Info) {}
 
 func (h *host) exit(how hostlink.Exit) {
 	uplink.On(h.link, func(*hostlink.Halt) {}) // The run is ending already.

@@ -45,6 +45,8 @@ type outside interface {
 	// giveFiles builds the file systems, and gives the first thread its folders
 	// and standard streams.
 	giveFiles(first *process.Thread) error
+	// launch starts the first program, now or when the outside says so.
+	launch(first *process.Thread)
 	// hasNews reports whether poll has something to do, which no IRQ will announce.
 	hasNews() bool
 	poll()
@@ -52,16 +54,15 @@ type outside interface {
 	log(topic hostlink.Topic, line string)
 	report(r *policy.Report)
 	failure(f *policy.Failure)
+	delivered(t *process.Thread, info *signals.Info)
 	stopped()
+	advice() advice
 	// exit ends the run, and does not return.
 	exit(how hostlink.Exit)
 }
 
-// The exit statuses of a shell for a program that it cannot run.
-const (
-	statusCannotRun = 126
-	statusNotFound  = 127
-)
+// advice says how a user of an outside gets what a program lacks.
+type advice struct{ moreMemory, missingLinker string }
 
 // pagesPerThread sets the limit on threads by the size of memory. It is about
 // what a small process takes, page tables and the server's records included.
@@ -118,16 +119,17 @@ func start(out outside, inbox abi.Cap) error {
 	if err := out.giveFiles(first); err != nil {
 		return err
 	}
+	out.launch(first)
+	return nil
+}
+
+// launchNow starts the program of the configuration, or ends the run.
+func launchNow(out outside, first *process.Thread) {
 	c := out.config()
-	if h, ok := out.(*host); ok && c.Contained {
-		h.contain(first)
-		return nil
-	}
 	inheritLimits(first, c)
 	if err := first.Launch(c.Program, c.Args, c.Env); err != nil {
-		out.exit(explainLaunch(c.Program, err, adviceOf(out)))
+		out.exit(explainLaunch(c.Program, err, out.advice()))
 	}
-	return nil
 }
 
 func inheritLimits(t *process.Thread, c *hostlink.Config) {
@@ -154,7 +156,7 @@ func startMemory(out outside, info abi.SystemInfo) (*backing.Store, error) {
 			for _, p := range process.KillUsers(victim) {
 				victim.ReportKill(int(p.ID), policy.OutOfMemory)
 				out.log(hostlink.TopicNotice, "out of memory: killed process "+strconv.Itoa(int(p.ID))+
-					" ("+p.Leader.Name+"); "+adviceOf(out).moreMemory)
+					" ("+p.Leader.Name+"); "+out.advice().moreMemory)
 			}
 		},
 	})
@@ -166,7 +168,7 @@ func startMemory(out outside, info abi.SystemInfo) (*backing.Store, error) {
 func startProcesses(out outside, setup process.Config) *process.Thread {
 	c := out.config()
 	calls.Unimplemented = func(name string) { out.log(hostlink.TopicUnimplemented, name) }
-	setup.Serve = calls.Serve
+	setup.Serve, setup.Delivered = calls.Serve, out.delivered
 	if c.Strace {
 		trace := func(line string) { out.log(hostlink.TopicStrace, line) }
 		setup.Serve = calls.Traced(trace)
@@ -174,9 +176,6 @@ func startProcesses(out outside, setup process.Config) *process.Thread {
 	}
 	if c.Policy.Demanded().Within(policy.StackCheck) != 0 {
 		setup.Serve = calls.CheckingStacks(setup.Serve)
-	}
-	if s, ok := out.(*script); ok {
-		setup.Delivered = s.noteSignal
 	}
 	setup.SessionEnded = func(id process.ID) { tty.SessionEnded(int(id)) }
 	setup.ProcessEnded = func(id process.ID) { sysv.ProcessEnded(int(id)) }
@@ -206,9 +205,9 @@ func exitOf(status unix.WaitStatus) hostlink.Exit {
 
 // explainLaunch says why the first program could not be run.
 func explainLaunch(program string, err error, hints advice) hostlink.Exit {
-	how := hostlink.Exit{Status: statusCannotRun, Message: program + ": " + err.Error()}
+	how := hostlink.Exit{Status: hostlink.StatusCannotRun, Message: program + ": " + err.Error()}
 	if errors.Is(err, fs.ErrNotExist) {
-		how.Status = statusNotFound
+		how.Status = hostlink.StatusNotFound
 		if _, ok := errors.AsType[*process.InterpreterError](err); ok {
 			how.Message += "; " + hints.missingLinker
 		}

@@ -31,22 +31,19 @@ type script struct {
 
 // newScript reads the arguments that Ned gives.
 func newScript(args, env []string) (*script, error) {
-	const allowFlag = "--allow="
-	if len(args) < 5 || !strings.HasPrefix(args[0], allowFlag) || args[3] != "--" {
+	if len(args) < 5 || !strings.HasPrefix(args[0], compartment.AllowFlag) || args[3] != "--" {
 		return nil, errors.New("start a Linux program with start_linux, not as an argument of rom/linux")
 	}
 	s := &script{run: hostlink.Config{Program: args[4], Args: args[4:], Env: env, Dir: "/", Umask: 0o022}}
 	s.root = strings.TrimPrefix(args[2], compartment.RootFlag)
 	servers.Notice = func(text string) { s.log(hostlink.TopicNotice, text) }
-	if list := strings.TrimPrefix(args[0], allowFlag); list != "" {
-		var err error
-		if s.run.Policy.Grants, err = policy.ParseGrants(list); err != nil {
+	if list := strings.TrimPrefix(args[0], compartment.AllowFlag); list != "" {
+		if err := s.run.Policy.AddGrants(list); err != nil {
 			return nil, err
 		}
 	}
 	if list := strings.TrimPrefix(args[1], compartment.HardenFlag); list != "" {
-		var err error
-		if s.run.Policy.Demands, err = policy.ParseDemands(list); err != nil {
+		if err := s.run.Policy.AddDemands(list); err != nil {
 			return nil, err
 		}
 	}
@@ -59,6 +56,15 @@ func (s *script) hasNews() bool            { return hub.hasNews || servers.HasNe
 func (s *script) poll()                    { hub.poll(); servers.Poll() }
 func (s *script) failure(*policy.Failure)  {}
 func (s *script) stopped()                 {}
+
+func (s *script) launch(first *process.Thread) { launchNow(s, first) }
+
+func (s *script) advice() advice {
+	return advice{
+		moreMemory:    "mem in the script gives it more, as far as the machine has it",
+		missingLinker: "pack a folder that has it with --root, or use a static program",
+	}
+}
 
 func (s *script) giveFiles(first *process.Thread) error {
 	rom, err := attachROM()

@@ -57,7 +57,8 @@ func (s *supervisor) startLinux(p *program) (*task, error) {
 	}
 	allow := p.allow
 	p.args = slices.Concat([]string{
-		linuxFile, "--allow=" + strings.Join(allowanceNames(allow), ","), compartment.HardenFlag + p.harden.String(), compartment.RootFlag + p.root, "--", file,
+		linuxFile, compartment.AllowFlag + strings.Join(allowanceNames(allow), ","),
+		compartment.HardenFlag + p.harden.String(), compartment.RootFlag + p.root, "--", file,
 	}, p.args[1:])
 	if err := s.equipLinux(p, allow.Has(proto.AllowWX)); err != nil {
 		return nil, err

@@ -44,12 +44,10 @@ func (s *supervisor) joinNetwork(t *task) error {
 	if p.network == networkWithheld || p.network == networkByDefault {
 		return nil
 	}
-	switch file, status := s.files.namespace.Lookup([]byte(networkFile[len(romPrefix):])); {
-	case status == abi.OK:
-		_ = abi.Release(file.Cap)
-	case p.network == networkGranted:
-		return errors.New("there is no network to grant: boot with --net or --publish")
-	default:
+	if !s.files.has(networkFile) {
+		if p.network == networkGranted {
+			return errors.New("there is no network to grant: boot with --net or --publish")
+		}
 		return nil
 	}
 	if hub.Cap == abi.NoCap {

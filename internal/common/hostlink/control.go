@@ -79,7 +79,6 @@ type Topic uint8
 // The topics.
 const (
 	TopicNotice        Topic = iota // for the user, always: a process killed for want of memory
-	TopicVerbose                    // for --verbose
 	TopicStrace                     // one system call
 	TopicUnimplemented              // the name of a call that the server lacks
 )
@@ -93,6 +92,13 @@ func (*Halt) Kind() Kind { return kindHalt }
 
 // Fields implements Record.
 func (r *Halt) Fields(*Coder) {}
+
+// The exit statuses by which a shell says that a program did not end by itself.
+const (
+	StatusCannotRun  = 126
+	StatusNotFound   = 127
+	StatusSignalBase = 128 // plus the signal's number
+)
 
 // Exit is the guest's last notice: how the run ended.
 type Exit struct {

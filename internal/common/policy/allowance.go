@@ -83,6 +83,13 @@ func ParseGrants(flag string) ([]Grant, error) {
 	return parseForPrograms(flag, ParseAllowance, func(allow Allowance, program string) Grant { return Grant{allow, program} })
 }
 
+// AddGrants adds the value of one --allow flag.
+func (c *Config) AddGrants(flag string) error {
+	grants, err := ParseGrants(flag)
+	c.Grants = append(c.Grants, grants...)
+	return err
+}
+
 // parseForPrograms reads WHAT[@PROGRAM], as ParseGrants describes it.
 func parseForPrograms[What, Entry any](flag string, parse func(string) (What, error), entry func(What, string) Entry) ([]Entry, error) {
 	var entries []Entry

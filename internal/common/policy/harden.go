@@ -96,6 +96,13 @@ func ParseDemands(flag string) ([]Demand, error) {
 	return parseForPrograms(flag, ParseHardening, func(what Hardening, program string) Demand { return Demand{what, program} })
 }
 
+// AddDemands adds the value of one --harden flag.
+func (c *Config) AddDemands(flag string) error {
+	demands, err := ParseDemands(flag)
+	c.Demands = append(c.Demands, demands...)
+	return err
+}
+
 // HardeningFor returns what is asked for the program at path.
 func (c *Config) HardeningFor(path string) (all Hardening) {
 	for _, d := range c.Demands {

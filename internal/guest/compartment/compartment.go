@@ -14,6 +14,8 @@ const (
 	Root = "root"
 	// RootFlag starts the argument that says which folder within that is the program's root.
 	RootFlag = "--root="
+	// AllowFlag starts the one that lists the allowances.
+	AllowFlag = "--allow="
 	// HardenFlag starts the one that lists the defences against code reuse.
 	HardenFlag = "--harden="
 )

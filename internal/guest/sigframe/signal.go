@@ -72,11 +72,11 @@ type Code int32
 
 // The senders.
 const (
-	FromUser   Code = 0    // SI_USER
-	FromKernel Code = 0x80 // SI_KERNEL
-	FromQueue  Code = -1   // SI_QUEUE
-	FromTimer  Code = -2   // SI_TIMER
-	FromTkill  Code = -6   // SI_TKILL
+	FromUser         Code = 0    // SI_USER
+	FromKernel       Code = 0x80 // SI_KERNEL
+	FromTimer        Code = -2   // SI_TIMER
+	FromMessageQueue Code = -3   // SI_MESGQ
+	FromTkill        Code = -6   // SI_TKILL
 )
 
 // The kinds of fault.

@@ -3,6 +3,7 @@
 package qemu
 
 import (
+	"cmp"
 	"fmt"
 	"os/exec"
 	"slices"
@@ -45,14 +46,6 @@ type Options struct {
 	Extra []string
 }
 
-// MemorySize returns the size of the guest's memory in bytes.
-func (o *Options) MemorySize() uint64 {
-	if o.Memory == 0 {
-		return DefaultMemory
-	}
-	return o.Memory
-}
-
 // Find returns the path of the QEMU for arch.
 func Find(arch *target.Arch) (string, error) {
 	path, err := exec.LookPath(arch.QEMU)
@@ -89,7 +82,7 @@ func (o *Options) Hardware(kvm bool) []string {
 	}
 	args := []string{
 		o.Arch.QEMU, "-M", o.boardArgument(), "-accel", accelerator, "-cpu", cpu,
-		"-m", fmt.Sprintf("%dM", o.MemorySize()>>20),
+		"-m", fmt.Sprintf("%dM", cmp.Or(o.Memory, DefaultMemory)>>20),
 		"-nodefaults", "-no-user-config", "-display", "none", "-nic", "none", "-no-reboot",
 		"-global", "virtio-mmio.force-legacy=false",
 	}

@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/common/policy"
 )
 
@@ -104,7 +105,6 @@ func (c *Collector) byAsker() (merged []*policy.Report) {
 
 // doubtAboutAudit says why some of the run's code cannot have run, if it knows.
 func (c *Collector) doubtAboutAudit(status int, cutShort bool) string {
-	const cannotRun, notFound, signalBase = 126, 127, 128
 	killed := slices.IndexFunc(c.ordered, func(r *policy.Report) bool { return r.Rule == policy.OutOfMemory })
 	switch {
 	case cutShort:
@@ -113,15 +113,19 @@ func (c *Collector) doubtAboutAudit(status int, cutShort bool) string {
 		return c.ordered[killed].Program + " was killed for want of memory before its end"
 	case c.stoppedEarly != nil && c.stoppedEarly.Signal != 0:
 		return fmt.Sprintf("%s was killed by %s before its end", c.stoppedEarly.Program, unix.SignalName(c.stoppedEarly.Signal))
-	case c.stoppedEarly != nil, status == cannotRun, status == notFound:
+	case c.stoppedEarly != nil, saysNotStarted(status):
 		return "a program could not be started, or lacked a library"
-	case status > signalBase && unix.SignalName(unix.Signal(status-signalBase)) != "":
+	case status > hostlink.StatusSignalBase && unix.SignalName(unix.Signal(status-hostlink.StatusSignalBase)) != "":
 		return "a signal stopped the program before its end"
 	default:
 		return ""
 	}
 }
 
-// stoppedEarly reports whether a process crashed, or had the status with which
-// shells and dynamic linkers say that a program could not start.
-func stoppedEarly(f *policy.Failure) bool { return f.Signal != 0 || f.Status == 126 || f.Status == 127 }
+// stoppedEarly reports whether a process crashed, or could not start a program.
+func stoppedEarly(f *policy.Failure) bool { return f.Signal != 0 || saysNotStarted(int(f.Status)) }
+
+// saysNotStarted reports whether shells and dynamic linkers use status for a program that could not start.
+func saysNotStarted(status int) bool {
+	return status == hostlink.StatusCannotRun || status == hostlink.StatusNotFound
+}

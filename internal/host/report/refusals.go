@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/manx-os/manx/internal/common/hostlink"
 	"github.com/manx-os/manx/internal/common/policy"
 )
 
@@ -81,10 +82,9 @@ func (c *Collector) isAnswerOfGrep(r *policy.Report) bool {
 }
 
 func (c *Collector) evidenceOf(r *policy.Report, status int) Evidence {
-	const cannotRun = 126
 	failure := c.failureOf(r.Program)
 	switch {
-	case r.Rule == policy.OutOfMemory, status == cannotRun && r.Call == "execve":
+	case r.Rule == policy.OutOfMemory, status == hostlink.StatusCannotRun && r.Call == "execve":
 		return Strong
 	case !r.Failed:
 		return Remote

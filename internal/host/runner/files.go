@@ -57,7 +57,7 @@ func (s *System) readFile(path string) (image.File, error) {
 		return image.File{}, fileError(path, err)
 	}
 	defer f.Close()
-	limit := s.QEMU().MemorySize()
+	limit := s.memorySize()
 	data, err := io.ReadAll(io.LimitReader(f, int64(limit)))
 	if err == nil && uint64(len(data)) == limit {
 		err = errors.New("larger than the guest's memory: raise --memory")

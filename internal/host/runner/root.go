@@ -28,7 +28,7 @@ func (s *System) AddRoot(folder string) error {
 		if path == top && !found.IsDir() {
 			return fileError(folder, errors.New("--root needs a folder"))
 		}
-		entry, err := readEntry(path, found, int64(s.QEMU().MemorySize())-int64(len(packed)))
+		entry, err := readEntry(path, found, int64(s.memorySize())-int64(len(packed)))
 		if err == nil {
 			entry.Path, err = filepath.Rel(top, path)
 			packed = entry.Append(packed)

@@ -39,7 +39,7 @@ func (p *plan) execute(ctx context.Context) (int, error) {
 	messages := stdio.NewMessages(p.Stderr, func() { abandon(errReaderGone) })
 	system.Messages = messages
 	system = system.WithScript(script)
-	p.config.Memory = system.QEMU().MemorySize()
+	p.config.Memory = system.memorySize()
 
 	account, err := newAccount(p, system.messages())
 	if err != nil {

@@ -5,15 +5,16 @@ import (
 	"fmt"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/common/hostlink"
 )
 
 // The exit statuses that are not a program's own.
 const (
 	StatusTimeout    = 124
 	StatusFailure    = abi.ExitFailure // Manx itself failed, or a flag is wrong
-	StatusCannotRun  = 126
-	StatusNotFound   = 127
-	StatusSignalBase = 128 // plus the signal's number
+	StatusCannotRun  = hostlink.StatusCannotRun
+	StatusNotFound   = hostlink.StatusNotFound
+	StatusSignalBase = hostlink.StatusSignalBase
 )
 
 // A statusError is a failure with an exit status other than StatusFailure.

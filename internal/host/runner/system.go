@@ -134,7 +134,7 @@ func (s *System) Image(ctx context.Context) (*image.Image, error) {
 	}
 	// The image lies low in memory, and the kernel needs room beside it.
 	const headroom = 8 << 20
-	if memory := s.QEMU().MemorySize(); img.Size()+headroom > memory {
+	if memory := s.memorySize(); img.Size()+headroom > memory {
 		return nil, fmt.Errorf("the boot image takes %d MiB and does not fit in %d MiB: raise --memory",
 			img.Size()>>20, memory>>20)
 	}

@@ -120,7 +120,7 @@ func (s *Session) Serve(ctx context.Context, config *hostlink.Config) (hostlink.
 	if err := s.files.Confine(); err != nil {
 		return hostlink.Exit{}, err
 	}
-	config.IgnoredSignals |= s.catchSignals()
+	config.IgnoredSignals |= catchSignals(s.signals)
 	defer signal.Stop(s.signals)
 	s.files.Describe(config)
 	config.Stdio, config.Time = s.streams.Describe(), time.Now().UnixNano()

@@ -28,19 +28,19 @@ var forwarded = [...]unix.Signal{
 // Catch has the signals that a Session passes on sent to a new channel, for a process
 // that stands for one of a container's.
 func Catch() chan os.Signal {
-	s := Session{signals: make(chan os.Signal, len(forwarded))}
-	s.catchSignals()
-	return s.signals
+	signals := make(chan os.Signal, len(forwarded))
+	catchSignals(signals)
+	return signals
 }
 
-// catchSignals has the forwarded signals sent to s.signals, except those that
+// catchSignals has the forwarded signals sent to a channel, except those that
 // manx inherited ignored, as under nohup. It returns these as a mask.
-func (s *Session) catchSignals() (ignored uint64) {
+func catchSignals(to chan<- os.Signal) (ignored uint64) {
 	for _, number := range forwarded {
 		if signal.Ignored(number) {
 			ignored |= 1 << (number - 1)
 		} else {
-			signal.Notify(s.signals, number)
+			signal.Notify(to, number)
 		}
 	}
 	return ignored

@@ -27,16 +27,8 @@ const AnnotationPrefix = "io.github.manx-os."
 
 // policyFlags are the flags that have an annotation.
 var policyFlags = map[string]func(*policy.Config, string) error{
-	"allow": func(p *policy.Config, text string) error {
-		grants, err := policy.ParseGrants(text)
-		p.Grants = append(p.Grants, grants...)
-		return err
-	},
-	"harden": func(p *policy.Config, text string) error {
-		demands, err := policy.ParseDemands(text)
-		p.Demands = append(p.Demands, demands...)
-		return err
-	},
+	"allow":  (*policy.Config).AddGrants,
+	"harden": (*policy.Config).AddDemands,
 	"audit": func(p *policy.Config, text string) error {
 		on, err := strconv.ParseBool(text)
 		if p.Audit = p.Audit || on; err != nil {

@@ -140,12 +140,12 @@ func sysMemfdCreate(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysIoctl(t *process.Thread, a *Args) (int, error) {
-	fd, command, argument := a[0].Int(), a[1].Uint32(), a[2]
+	fd, request, argument := a[0].Int(), a[1].Uint32(), a[2]
 	f, err := t.Files.Get(fd)
 	if err != nil {
 		return 0, err
 	}
-	switch request := command; request {
+	switch request {
 	case ioctlCloseOnExec, ioctlNoCloseOnExec:
 		t.Files.SetCloseOnExec(fd, request == ioctlCloseOnExec)
 		return 0, nil

@@ -106,7 +106,7 @@ func sysSendfile(t *process.Thread, a *Args) (int, error) {
 }
 
 func sysCopyFileRange(t *process.Thread, a *Args) (int, error) {
-	from, fromOffset, to, toOffset, wanted, flags := a[0], a[1], a[2], a[3], a[4].Uint64(), a[5].Uint32()
+	from, fromOffset, to, toOffset, length, flags := a[0], a[1], a[2], a[3], a[4].Uint64(), a[5].Uint32()
 	c, err := newCopying(t, from, fromOffset, to, toOffset)
 	switch {
 	case errors.Is(err, unix.ESPIPE):
@@ -122,7 +122,6 @@ func sysCopyFileRange(t *process.Thread, a *Args) (int, error) {
 	case c.from.Node.Data == nil:
 		return 0, unix.EXDEV
 	}
-	length := wanted
 	if c.from.Node == c.to.Node {
 		length = min(length, uint64(max(c.from.Node.Data.Size()-c.from.position(), 0)))
 	}

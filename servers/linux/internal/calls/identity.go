@@ -2,13 +2,12 @@ package calls
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"math"
-	"slices"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/process"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
@@ -36,8 +35,6 @@ var identityCalls = []Call{
 	{Number: unix.SYS_CAPGET, Name: "capget", Args: "p p", Handler: sysCapget},
 	{Number: unix.SYS_CAPSET, Name: "capset", Args: "p p", Handler: sysCapset, Limits: "Files have no capabilities."},
 }
-
-const gidSize = 4
 
 func sysGetuid(t *process.Thread, _ *Args) (int, error)  { return int(t.Identity.User.Real), nil }
 func sysGeteuid(t *process.Thread, _ *Args) (int, error) { return int(t.Identity.User.Effective), nil }
@@ -107,11 +104,7 @@ func sysGetgroups(t *process.Thread, a *Args) (int, error) {
 	case room < len(groups):
 		return 0, unix.EINVAL
 	}
-	var list []byte
-	for _, group := range groups {
-		list = binary.NativeEndian.AppendUint32(list, group)
-	}
-	return len(groups), t.Memory.Write(array, list)
+	return len(groups), memory.PutSlice(t.Memory, array, groups)
 }
 
 func sysSetgroups(t *process.Thread, a *Args) (int, error) {
@@ -122,13 +115,9 @@ func sysSetgroups(t *process.Thread, a *Args) (int, error) {
 	case count > process.MaxGroups:
 		return 0, unix.EINVAL
 	}
-	list := make([]byte, count*gidSize)
-	if err := t.Memory.Read(array, list); err != nil {
+	groups := make([]uint32, count)
+	if err := memory.GetSlice(t.Memory, array, groups); err != nil {
 		return 0, err
-	}
-	var groups []uint32
-	for group := range slices.Chunk(list, gidSize) {
-		groups = append(groups, binary.NativeEndian.Uint32(group))
 	}
 	t.SetGroups(groups)
 	return 0, nil

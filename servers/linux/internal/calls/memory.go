@@ -9,7 +9,9 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/process"
 )
 
-func init() { register("Memory", memoryCalls) }
+const memorySubject = "Memory"
+
+func init() { register(memorySubject, memoryCalls) }
 
 const refusesCode = "`EACCES` where data would become code."
 
@@ -171,8 +173,8 @@ func sysMlock(t *process.Thread, a *Args) (int, error) {
 
 func sysMlock2(t *process.Thread, a *Args) (int, error) {
 	const mlockOnFault = 1
-	start, length, given := a[0].Address(), a[1].Uint64(), a[2].Int()
-	switch flags := given; flags {
+	start, length, flags := a[0].Address(), a[1].Uint64(), a[2].Int()
+	switch flags {
 	case 0:
 		return sysMlock(t, a)
 	case mlockOnFault:

@@ -7,7 +7,7 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-func init() { register("Memory", processMemoryCalls) }
+func init() { register(memorySubject, processMemoryCalls) }
 
 var processMemoryCalls = []Call{
 	{
@@ -26,8 +26,7 @@ var processMemoryCalls = []Call{
 
 func sysPersonality(t *process.Thread, a *Args) (int, error) {
 	const query = 0xffff_ffff
-	persona := a[0].Uint32()
-	old, wanted := t.Personality, persona
+	old, wanted := t.Personality, a[0].Uint32()
 	if wanted != query {
 		if err := t.Memory.Personality(t, wanted); err != nil {
 			return 0, err

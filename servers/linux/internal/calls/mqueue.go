@@ -13,7 +13,7 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
-func init() { register("System V objects and POSIX queues", queueCalls) }
+func init() { register(ipcSubject, queueCalls) }
 
 var queueCalls = []Call{
 	{Number: unix.SYS_MQ_OPEN, Name: "mq_open", Args: "s x o p", Handler: sysMqOpen, Limits: "There is no `/dev/mqueue`."},
@@ -23,9 +23,6 @@ var queueCalls = []Call{
 	{Number: unix.SYS_MQ_NOTIFY, Name: "mq_notify", Args: "fd p", Handler: sysMqNotify, Limits: "No `SIGEV_THREAD`: ENOSYS."},
 	{Number: unix.SYS_MQ_GETSETATTR, Name: "mq_getsetattr", Args: "fd p p", Handler: sysMqAttributes},
 }
-
-// fromQueue is SI_MESGQ.
-const fromQueue sigframe.Code = -3
 
 func sysMqOpen(t *process.Thread, a *Args) (int, error) {
 	nameAt, flags, mode, attributes := a[0].Address(), a[1].Int(), a[2].Uint32(), a[3]
@@ -123,7 +120,7 @@ func sysMqNotify(t *process.Thread, a *Args) (int, error) {
 		PID: t.PID(), Through: f, Kind: int(event.Notify), Signal: int(event.Signal),
 		Send: func(sender vfs.Caller) {
 			if event.Notify == notifySignal && event.Signal != 0 {
-				info := signals.SentInfo(event.Signal, fromQueue, sender.(*process.Thread).AsSender(), event.Value)
+				info := signals.SentInfo(event.Signal, sigframe.FromMessageQueue, sender.(*process.Thread).AsSender(), event.Value)
 				p.Signal(&info)
 			}
 		},

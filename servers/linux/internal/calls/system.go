@@ -74,8 +74,8 @@ func sysGetrandom(t *process.Thread, a *Args) (int, error) {
 		// The server does nothing else meanwhile, so a call may come back short.
 		maxBytes = 32 << 20
 	)
-	buffer, length, given := a[0].Address(), a[1].Uint64(), a[2].Uint32()
-	if flags := given; flags&^(either|unix.GRND_NONBLOCK) != 0 || flags&either == either {
+	buffer, length, flags := a[0].Address(), a[1].Uint64(), a[2].Uint32()
+	if flags&^(either|unix.GRND_NONBLOCK) != 0 || flags&either == either {
 		return 0, unix.EINVAL
 	}
 	return t.Memory.Access(buffer, int(min(length, maxBytes)), abi.Write, func(p []byte) (int, error) {

@@ -10,7 +10,9 @@ import (
 	"github.com/manx-os/manx/servers/linux/internal/sysv"
 )
 
-func init() { register("System V objects and POSIX queues", systemVCalls) }
+const ipcSubject = "System V objects and POSIX queues"
+
+func init() { register(ipcSubject, systemVCalls) }
 
 const undoIsPerProcess = "`SEM_UNDO` belongs to a process: `CLONE_SYSVSEM` shares it with no other."
 

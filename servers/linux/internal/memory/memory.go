@@ -11,9 +11,9 @@
 // through Space.authorise, which asks package policy; and a frame is sealed only
 // when a program fetches from such a mapping.
 //
-// A server has one pool, so the package keeps its state itself. Nothing here
-// waits, and nothing here may be called from a second goroutine. Errors are
-// Linux's, so that a system call can return them as they are.
+// A server has one pool, so the package keeps its state itself. Only a file's
+// [Source] waits, and nothing here may be called from a second goroutine. Errors
+// are Linux's, so that a system call can return them as they are.
 package memory
 
 import (

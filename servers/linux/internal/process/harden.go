@@ -4,7 +4,6 @@ import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/internal/guest/sigframe"
-	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/sched"
 )
 
@@ -57,9 +56,9 @@ func (t *Thread) isOnGoroutine(r *abi.Registers) bool {
 
 // readPointer returns 0 for what cannot be read.
 func (t *Thread) readPointer(at abi.Address) abi.Address {
-	var word [2]uint32
-	if memory.GetSlice(t.Memory, at, word[:t.Memory.WordSize()/4]) != nil {
+	pointer, err := t.Memory.LoadPointer(at)
+	if err != nil {
 		return 0
 	}
-	return abi.Address(word[1])<<32 | abi.Address(word[0])
+	return pointer
 }

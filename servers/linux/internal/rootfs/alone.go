@@ -23,9 +23,7 @@ func StartAlone(config *hostlink.Config, parts Parts, root *vfs.Mount, rom map[s
 	a.world.mountOwn(root, parts)
 	folder := newFolder()
 	for name, contents := range rom {
-		n := &vfs.Node{Attr: vfs.NewAttr(folder.Root.Device, unix.S_IFREG|0o555, 0, 0), Ops: romFile{}}
-		n.Data = memory.NewObject(romSource(contents), int64(len(contents)))
-		memfs.Add(folder.Root, name, n)
+		memfs.Add(folder.Root, name, newROMFile(folder.Root.Device, 0o555, contents))
 	}
 	vfs.Graft(a.world.Context.Root, "rom", folder)
 	a.world.mountResolverFiles()
@@ -56,6 +54,12 @@ func (a *Alone) Open(c vfs.Caller, log io.Writer) (*vfs.Table, error) {
 }
 
 type romFile struct{ vfs.Immutable }
+
+func newROMFile(device uint64, permissions uint32, contents []byte) *vfs.Node {
+	n := &vfs.Node{Attr: vfs.NewAttr(device, unix.S_IFREG|permissions, 0, 0), Ops: romFile{}}
+	n.Data = memory.NewObject(romSource(contents), int64(len(contents)))
+	return n
+}
 
 func (romFile) Open(vfs.Caller, *vfs.File) (vfs.FileOps, error) { return vfs.Regular{}, nil }
 

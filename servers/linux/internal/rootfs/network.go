@@ -6,7 +6,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/internal/common/hostlink"
-	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/socket"
 	"github.com/manx-os/manx/servers/linux/internal/sysinfo"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
@@ -32,8 +31,7 @@ func (w *World) mountResolverFiles() {
 				continue
 			}
 		}
-		n := &vfs.Node{Attr: vfs.NewAttr(vfs.NewDevice(), unix.S_IFREG|0o644, 0, 0), Ops: romFile{}}
-		n.Data = memory.NewObject(romSource(file.contents), int64(len(file.contents)))
+		n := newROMFile(vfs.NewDevice(), 0o644, []byte(file.contents))
 		vfs.Graft(etc, file.name, &vfs.Mount{Root: n, ReadOnly: true, Type: "tmpfs", Magic: unix.TMPFS_MAGIC})
 	}
 }

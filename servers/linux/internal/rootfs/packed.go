@@ -10,7 +10,6 @@ import (
 
 	"github.com/manx-os/manx/internal/common/rootimage"
 	"github.com/manx-os/manx/servers/linux/internal/memfs"
-	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
 )
 
@@ -48,8 +47,8 @@ func unpackEntry(device uint64, e *rootimage.Entry) *vfs.Node {
 	case fs.ModeSymlink:
 		return memfs.NewLink(device, string(e.Data))
 	}
-	n := &vfs.Node{Attr: vfs.NewAttr(device, unix.S_IFREG|uint32(e.Mode.Perm()), 0, 0), Ops: romFile{}}
-	n.Data, n.Mtime = memory.NewObject(romSource(e.Data), int64(len(e.Data))), unix.Timespec{Sec: e.Modified}
+	n := newROMFile(device, uint32(e.Mode.Perm()), e.Data)
+	n.Mtime = unix.Timespec{Sec: e.Modified}
 	return n
 }
 
