@@ -261,7 +261,7 @@ func (v *View) addLink(guest, target string) {
 	v.put(&share{Share: hostlink.Share{Path: guest, Kind: hostlink.ShareLink, Attr: hostlink.Attr{Target: target}}, fd: noDescriptor})
 }
 
-// put adds s, in place of an share at the same path.
+// put adds s, in place of a share at the same path.
 func (v *View) put(s *share) {
 	if old := v.shareAt(s.Path); old != nil {
 		old.close()

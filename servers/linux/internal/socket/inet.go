@@ -57,10 +57,7 @@ func (s *inetSocket) initInternet(self Socket, owner unix.Ucred, family, kind, p
 	if family == unix.AF_INET {
 		s.local.IP, s.chosen.IP = netwire.Any4, netwire.Any4
 	}
-	if internetSockets == nil {
-		internetSockets = make(map[*inetSocket]struct{})
-	}
-	internetSockets[s] = struct{}{}
+	put(&internetSockets, s, struct{}{})
 	return nil
 }
 

@@ -69,15 +69,12 @@ func (s *netlinkSocket) Bind(c vfs.Caller, address Address) error {
 
 // needPort gives s a port unless it has one: its process's ID if that is free.
 func (s *netlinkSocket) needPort(c vfs.Caller) {
-	if netlinkPorts == nil {
-		netlinkPorts = make(map[uint32]bool)
-	}
 	for port := uint32(c.PID()); s.name.port == 0; port = rand.Uint32() | 1<<31 { // above every ID
 		if !netlinkPorts[port] {
 			s.name.port = port
 		}
 	}
-	netlinkPorts[s.name.port] = true
+	put(&netlinkPorts, s.name.port, true)
 }
 
 // toKernel checks that an address is the kernel's.

@@ -65,12 +65,9 @@ func (s *inetSocket) takePort() error {
 	key := portKey{s.protocol, s.local.Port}
 	p := ports[key]
 	switch {
-	case ports == nil:
-		ports = make(map[portKey]*port)
-		fallthrough
 	case p == nil:
 		p = new(port)
-		ports[key] = p
+		put(&ports, key, p)
 	case slices.ContainsFunc(p.sockets, s.conflicts):
 		return unix.EADDRINUSE
 	}
