@@ -190,7 +190,7 @@ func (m *regionMap) mergeAt(address uint64) {
 	lower, upper := m.tree.Find(address-1), m.tree.Find(address)
 	if lower == nil || upper == nil || lower == upper ||
 		lower.Value.kind != proto.RegionAnonymous || upper.Value.kind != proto.RegionAnonymous ||
-		lower.Value.rights != upper.Value.rights {
+		lower.Value.rights != upper.Value.rights || lower.Value.immutable != upper.Value.immutable {
 		return
 	}
 	end := upper.End

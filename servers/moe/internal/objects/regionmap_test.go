@@ -194,3 +194,16 @@ func TestScatteredRegionsHaveGuardGaps(t *testing.T) {
 		}
 	}
 }
+
+func TestImmutabilityStaysWithItsRegion(t *testing.T) {
+	const start = 1 << 32
+	for _, order := range [][2]abi.Address{{start, start + page}, {start + page, start}} {
+		s := newSystem(t, 0)
+		task := s.task(s.root())
+		fixed := task.anonymous(proto.Placement{Address: order[0], Size: page, Rights: abi.Read, Flags: proto.Immutable})
+		neighbour := task.anonymous(proto.Placement{Address: order[1], Size: page, Rights: abi.Read})
+		s.want(abi.Denied, task.o().Protect(task.r(), fixed, page, abi.ReadWrite))
+		s.want(abi.Denied, task.o().Detach(task.r(), fixed, page))
+		s.want(abi.OK, task.o().Detach(task.r(), neighbour, page))
+	}
+}
