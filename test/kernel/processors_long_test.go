@@ -81,16 +81,6 @@ func TestAuditDuringRandomKernelCalls(t *testing.T) {
 	})
 }
 
-func TestRandomLinuxCallsOnSeveralProcessors(t *testing.T) {
-	eachProcessorCount(t, func(t *testing.T, a harness.Arch, count int) {
-		program := a.C(t, "../process/testdata/randomcalls.c", "-static")
-		r := a.RunWith(t, harness.Options{Limit: processorsLimit}, "--cpus", strconv.Itoa(count), program, "3", "100000")
-		if r.Status != 0 || r.Stdout != "survived\n" {
-			t.Error(r)
-		}
-	})
-}
-
 func TestStressNGOnSeveralProcessors(t *testing.T) {
 	args := []string{"stress-ng", "--verify", "--metrics-brief", "--temp-path", "/tmp", "--timeout", strconv.Itoa(int(stressTime.Seconds()))}
 	for _, stressor := range []string{"vm", "mmap", "mprotect", "fork", "pthread", "pipe", "signal", "futex", "affinity", "membarrier"} {

@@ -71,7 +71,7 @@ func TestInsideTheGuestOnSeveralProcessors(t *testing.T) {
 	eachRace(t, func(t *testing.T, a harness.Arch, count, races int) {
 		system := selftestOn(a, count, races, max(1, randomRounds/3))
 		r := bootImage(t, system, must(system.Image(t.Context()))(t))
-		if r.Status != 0 || !strings.HasSuffix(r.Stdout, "ok races\nok random calls\ndone\n") || strings.Contains(r.Stdout, "FAIL") {
+		if r.Status != 0 || !strings.Contains(r.Stdout, "ok races\n") || !strings.HasSuffix(r.Stdout, "ok random calls\ndone\n") || strings.Contains(r.Stdout, "FAIL") {
 			t.Fatal(r)
 		}
 	})

@@ -3,8 +3,11 @@
 package process_test
 
 import (
+	"fmt"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -71,13 +74,16 @@ func TestARunningProgramIsNotWritten(t *testing.T) {
 	})
 }
 
-func makeRandomCalls(t *testing.T, options harness.Options, seed, count string) {
-	harness.Each(t, func(t *testing.T, a harness.Arch) {
-		result := a.RunWith(t, options, a.C(t, "testdata/randomcalls.c", "-O1", "-static"), seed, count)
-		if result.Status != 0 || result.Stdout != "survived\n" {
-			t.Error(result)
-		}
-	})
+func makeRandomCalls(t *testing.T, a harness.Arch, options harness.Options, processors, seed, count int) {
+	program, start := a.C(t, "testdata/randomcalls.c", "-O1", "-static"), time.Now()
+	result := a.RunWith(t, options, "--cpus", strconv.Itoa(processors), program, strconv.Itoa(seed), strconv.Itoa(count))
+	var made int
+	if _, err := fmt.Sscanf(result.Stdout, "survived %d calls\n", &made); result.Status != 0 || err != nil || made < count {
+		t.Fatal(result)
+	}
+	t.Logf("%d random Linux calls on %d processors in %v", made, processors, time.Since(start).Round(time.Second))
 }
 
-func TestRandomCalls(t *testing.T) { makeRandomCalls(t, harness.Options{}, "1", "10000") }
+func TestRandomCalls(t *testing.T) {
+	harness.Each(t, func(t *testing.T, a harness.Arch) { makeRandomCalls(t, a, harness.Options{}, 1, 1, 10_000) })
+}

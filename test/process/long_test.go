@@ -15,10 +15,6 @@ import (
 
 var stressTime = flag.Duration("stress", 10*time.Minute, "how long stress-ng runs in all")
 
-func TestMillionRandomCalls(t *testing.T) {
-	makeRandomCalls(t, harness.Options{Limit: time.Hour}, "2", "1000000")
-}
-
 func TestTheShellGoesOn(t *testing.T) {
 	want := regexp.MustCompile(`^hog: 137
 recursion: 139

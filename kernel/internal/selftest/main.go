@@ -1,6 +1,6 @@
 // Selftest checks the kernel from inside the guest. It is freestanding, and boots in
 // the place of Moe. It prints "ok NAME" or "FAIL NAME: WHY" for each test. The sizes
-// of two files say how many rounds of "races" and of random "calls" it ends with.
+// of files say how many rounds of "races" and of random "calls" it ends with, and from what "seed".
 //
 // The tests run code in further tasks, which share this program's image and get its
 // pages on demand; see task.go. Only the arena is theirs alone.

@@ -4,7 +4,6 @@ import (
 	"sync/atomic"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/common/random"
 	"github.com/manx-os/manx/internal/common/raw"
 	"github.com/manx-os/manx/internal/guest/freestanding"
 )
@@ -30,12 +29,15 @@ func testRandomCalls() {
 	outer, rounds := factory, moduleSize("calls")
 	for round := range rounds {
 		factory = made(abi.CreateFactory(outer, 4<<20, testPriority))
-		randomRound(round)
+		randomRound(moduleSize("seed")<<32 + round)
 		must(abi.Destroy(factory), "destroying a round's factory")
 	}
 	factory = outer
 	check(advances(0), "the bystander has stopped")
 	check(successes > rounds*callsPerRound/5, "too few calls were valid to prove anything")
+	say("made 0x")
+	sayHex(attempts)
+	say(" calls\n")
 }
 
 // The bystander outlives the many threads that share the other stacks.
@@ -83,12 +85,22 @@ func randomRound(round uint64) {
 	}
 }
 
-var successes uint64
+var attempts, successes uint64
 
-type caller struct{ random.Stream }
+// A caller draws from SplitMix64, since a stronger generator would take longer than the calls.
+type caller struct{ state uint64 }
+
+func (c *caller) Uint64() uint64 {
+	c.state += 0x9e3779b97f4a7c15
+	z := (c.state ^ c.state>>30) * 0xbf58476d1ce4e5b9
+	z = (z ^ z>>27) * 0x94d049bb133111eb
+	return z ^ z>>31
+}
+
+func (c *caller) Below(limit uint64) uint64 { return c.Uint64() >> 32 * limit >> 32 }
 
 func callAtRandom(seed uint64) {
-	c := caller{random.New(random.SeedFromNumber(seed))}
+	c := caller{seed}
 	var own abi.Parcel
 	m := abi.Message{Parcel: &own}
 	for range callsPerRound {
@@ -96,6 +108,7 @@ func callAtRandom(seed uint64) {
 			atomic.AddUint64(&successes, 1)
 		}
 	}
+	atomic.AddUint64(&attempts, callsPerRound)
 	finish(0)
 }
 
@@ -132,7 +145,7 @@ func (c *caller) call(m *abi.Message) abi.Status {
 	for i := range m.Words {
 		m.Words[i] = c.word()
 	}
-	number, target, timeout := abi.FirstCall+abi.CallNumber(c.Below(uint64(abi.CallWriteDebugState-abi.FirstCall)+2)), c.anyCap(), abi.Poll
+	number, target, timeout := abi.FirstCall+abi.CallNumber(c.Below(uint64(abi.CallWritePointerKeys-abi.FirstCall)+2)), c.anyCap(), abi.Poll
 	switch number {
 	case abi.CallCall, abi.CallReplyWait, abi.CallReply:
 		m.Tag = abi.Tag(c.word()).WithParcel(int(c.Below(abi.MaxItems+2)/2), int(c.word()))

@@ -12,6 +12,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/msg.h>
+#include <sys/sem.h>
 #include <sys/shm.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -28,7 +30,8 @@
 
 enum { PAGE = 4096, ARENA = 16 * PAGE, CALL_NUMBERS = 470, CALLS_PER_WORKER = 2000 };
 
-static uint64_t state, *arena;
+static uint64_t state;
+static unsigned long *arena;
 static volatile long *made; /* by the present worker */
 static pid_t parent;
 
@@ -47,7 +50,7 @@ static uint64_t argument(void)
 	static const char *paths[] = {"", ".", "a", "b", "d", "d/a", "d/..", "a/", "/dev/null", "/dev/zero", "/dev/ptmx",
 		"/proc/self", "/proc/self/fd/3", "/proc/self/maps", "/proc/self/stat", "user.x", "/"};
 	static const int64_t edges[] = {-1, AT_FDCWD, 8, 16, 24, 64, 128, PAGE, PAGE - 1, ARENA, INT32_MAX, INT32_MIN,
-		UINT32_MAX, INT64_MAX, INT64_MIN, -PAGE, (1L << 47) - PAGE};
+		UINT32_MAX, INT64_MAX, INT64_MIN, -PAGE, (1LL << 47) - PAGE};
 	switch (next() % 16) {
 	case 0: case 1: case 2: return 0;
 	case 3: case 4: case 5: case 6: return next() % 16;
@@ -84,7 +87,7 @@ static void work(void)
 	int ends[2];
 	pid_t self = setsid();
 	arena = mmap(0, ARENA, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	for (int i = 0; i < ARENA / 8; i++)
+	for (int i = 0; i < ARENA / sizeof *arena; i++)
 		arena[i] = argument();
 	close_range(0, ~0U, 0);
 	open("a", O_RDWR | O_CREAT, 0700), open(".", O_RDONLY), pipe(ends), memfd_create("m", MFD_ALLOW_SEALING);
@@ -97,7 +100,7 @@ static void work(void)
 	keep_ticking();
 
 	for (int i = 0; i < CALLS_PER_WORKER; i++) {
-		uint64_t number = next() % CALL_NUMBERS, a[6];
+		unsigned long number = next() % CALL_NUMBERS, a[6];
 		for (int j = 0; j < 6; j++)
 			a[j] = argument();
 		if (reaches_parent(number, a[0]) || (ends_worker(number) && next() % 16))
@@ -151,10 +154,16 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
 static void remove_leftovers(void)
 {
 	struct shmid_ds segment;
+	struct semid_ds set;
+	struct msqid_ds queue;
 	chmod("/tmp/work", 0777);
 	nftw("/tmp/work", remove_entry, 16, FTW_DEPTH | FTW_PHYS);
 	for (int i = 0, last = shmctl(0, SHM_INFO, &segment); i <= last; i++)
-		shmctl(shmctl(i, SHM_STAT, &segment), IPC_RMID, 0);
+		shmctl(shmctl(i, SHM_STAT_ANY, &segment), IPC_RMID, 0);
+	for (int i = 0, last = semctl(0, 0, SEM_INFO, &set); i <= last; i++)
+		semctl(semctl(i, 0, SEM_STAT_ANY, &set), 0, IPC_RMID);
+	for (int i = 0, last = msgctl(0, MSG_INFO, &queue); i <= last; i++)
+		msgctl(msgctl(i, MSG_STAT_ANY, &queue), IPC_RMID, 0);
 }
 
 int main(int argc, char **argv)
@@ -174,7 +183,8 @@ int main(int argc, char **argv)
 		own[i] = (uintptr_t)&own[i];
 	CHECK(sysinfo(&before) == 0);
 
-	for (long total = 0; total < atol(argv[2]);) {
+	long total = 0;
+	while (total < atol(argv[2])) {
 		state = next();
 		*made = 0;
 		pid_t worker = fork();
@@ -192,5 +202,5 @@ int main(int argc, char **argv)
 	CHECK(sysinfo(&after) == 0 && after.procs == before.procs && after.sharedram <= before.sharedram + ARENA);
 	if (after.freeram + before.totalram / 16 < before.freeram)
 		errx(1, "free memory fell from %lu to %lu bytes", before.freeram, after.freeram);
-	puts("survived");
+	printf("survived %ld calls\n", total);
 }
