@@ -56,6 +56,16 @@ func EachKind(t *testing.T, test func(*testing.T, Arch)) {
 	}
 }
 
+// EachWhenLong is Each under the tag long, and takes only the host's architecture in the everyday tests.
+func EachWhenLong(t *testing.T, test func(*testing.T, Arch)) {
+	t.Helper()
+	if long {
+		Each(t, test)
+	} else {
+		each(t, target.List{target.Host()}, test)
+	}
+}
+
 // ARM returns 32-bit ARM.
 func ARM() Arch { return Arch{Arch: target.ARM} }
 
