@@ -2,11 +2,8 @@ package cli
 
 import (
 	"bufio"
-	"fmt"
 	"net"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
@@ -34,17 +31,10 @@ func spin(t *testing.T, a harness.Arch, program string, args ...string) *exec.Cm
 }
 
 // qemuOf returns a descriptor for the one child of a manx that the test started.
-func qemuOf(t *testing.T, manx *exec.Cmd) (pidfd int) {
+func qemuOf(t *testing.T, manx *exec.Cmd) int {
 	t.Helper()
-	statuses, _ := filepath.Glob("/proc/[0-9]*/status")
-	for _, path := range statuses {
-		status, _ := os.ReadFile(path) // a process may have ended since
-		if !strings.Contains(string(status), fmt.Sprintf("\nPPid:\t%d\n", manx.Process.Pid)) {
-			continue
-		}
-		pid, err := strconv.Atoi(filepath.Base(filepath.Dir(path)))
-		must(t, err)
-		pidfd, err = unix.PidfdOpen(pid, 0)
+	for _, pid := range harness.Children(manx.Process.Pid) {
+		pidfd, err := unix.PidfdOpen(pid, 0)
 		must(t, err)
 		t.Cleanup(func() {
 			_ = unix.PidfdSendSignal(pidfd, unix.SIGKILL, nil, 0) // unless the test failed, it is gone

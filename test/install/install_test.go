@@ -33,14 +33,9 @@ func succeed(t *testing.T, options harness.Options, name string, args ...string)
 	return r.Stdout
 }
 
-// clone copies the sources of the checkout, committed or not.
 func clone(t *testing.T) harness.Options {
 	t.Helper()
-	options := slow
-	options.Dir = t.TempDir()
-	succeed(t, options, "bash", "-o", "pipefail", "-c",
-		`tar -C "$0" --exclude=./bin --exclude=./dist --exclude=./.git -c . | tar -x`, harness.Root(t))
-	return options
+	return harness.Options{Dir: harness.CopySources(t), Limit: slow.Limit}
 }
 
 // publicDir returns a folder that every user can enter and write.

@@ -35,6 +35,15 @@ func Root(t testing.TB) string {
 	return root
 }
 
+// CopySources returns a new folder with the sources of the checkout, committed or not.
+func CopySources(t testing.TB) string {
+	t.Helper()
+	folder := t.TempDir()
+	Options{Dir: folder}.Exec(t, "bash", "-o", "pipefail", "-c",
+		`tar -C "$0" --exclude=./bin --exclude=./dist --exclude=./.git -c . | tar -x`, Root(t)).Expect(t, 0, "")
+	return folder
+}
+
 // All test processes share one binary, which Go links again only when it is stale.
 var binary = sync.OnceValues(func() (string, error) {
 	root, err := moduleRoot()
