@@ -62,7 +62,7 @@ func load(folder string) (*source, error) {
 	if len(s.declarations) == 0 {
 		return nil, fmt.Errorf("no interface in %s is marked %s", folder, protocolDirective)
 	}
-	return s, s.check(folder, found.Name, files)
+	return s, s.check(folder, found.Name, files, importer.ForCompiler(s.files, "source", nil))
 }
 
 // findGoRoot tells the importer where the standard library is, which a program
@@ -80,7 +80,7 @@ var findGoRoot = sync.OnceValue(func() error {
 })
 
 // check finds the types. It declares the clients first, since methods may pass them.
-func (s *source) check(folder, name string, files []*ast.File) error {
+func (s *source) check(folder, name string, files []*ast.File, imports types.Importer) error {
 	path, ref := name, "proto.Ref"
 	var clients strings.Builder
 	fmt.Fprintf(&clients, "package %s\n", name)
@@ -97,7 +97,7 @@ func (s *source) check(folder, name string, files []*ast.File) error {
 		return err
 	}
 	config := types.Config{
-		Importer:         importer.ForCompiler(s.files, "source", nil),
+		Importer:         imports,
 		IgnoreFuncBodies: true,
 		Error: func(err error) {
 			if problem, ok := err.(types.Error); ok { //nolint:errorlint // The checker wraps nothing.
