@@ -70,8 +70,8 @@ func planFor(c command) (best plan) {
 	return best
 }
 
-// varies matches what a machine or a run changes in a line of output: numbers, paths, and what is left out.
-var varies = regexp.MustCompile(`0x[0-9a-f]+|\d+|/(home/me|opt/app)| *(…|\\\.\\\.\\\.)`)
+// varies matches what a machine or a run changes in a line of output: numbers, values, paths, and what is left out.
+var varies = regexp.MustCompile(`0x[0-9a-f]+|\d+|=\w+|/(home/me|opt/app)| *(…|\\\.\\\.\\\.)`)
 
 // follow runs those of a page's commands that start with a prefix.
 func (r *reader) follow(t *testing.T, page, prefix string) (count int) {

@@ -1,7 +1,8 @@
 # Makes, in a copy of the sources, the files that the manual's commands name.
 echo 'int main(void) { return 0; }' >hello.c
 gcc -o server hello.c
-gcc -g -O0 -o program test/manual/testdata/program.c
+cp test/manual/testdata/program.c .
+gcc -g -O0 -pthread -o program program.c
 go build -trimpath -o edudriver ./examples/pci/edudriver
 seq 300000 | gzip >FILE.gz
 
