@@ -51,16 +51,6 @@ func TestCommandLines(t *testing.T) {
 	}
 }
 
-// documents are the commands that gave the files of testdata/json.
-var documents = map[string]string{
-	"refusal": "manx run --report out ./guest flip >/dev/null 2>&1; cat out",
-	"audit":   "manx run --audit --report out ./guest wx >/dev/null 2>&1; cat out",
-	"fault":   "manx run --report out ./stack-code >/dev/null 2>&1; cat out",
-	"check":   "manx check --format json guest exec-stack",
-	"paxtest": "manx paxtest --on manx,manx-nonx --samples 64 --format json execstack mprotheap entropy 2>/dev/null",
-	"bench":   "manx bench --format json 2>/dev/null",
-}
-
 // varying are the keys whose values depend on the machine or the run, or are prose. They keep their types.
 var varying = strings.Fields("address arch bits culprit detail estimator fix instructions ns object offset program symbol")
 
@@ -100,6 +90,16 @@ func parse(t *testing.T, text string) (document any) {
 
 func TestJSON(t *testing.T) {
 	t.Parallel()
+	compareDocuments(t, map[string]string{
+		"refusal": "manx run --report out ./guest flip >/dev/null 2>&1; cat out",
+		"audit":   "manx run --audit --report out ./guest wx >/dev/null 2>&1; cat out",
+		"fault":   "manx run --report out ./stack-code >/dev/null 2>&1; cat out",
+		"check":   "manx check --format json guest exec-stack",
+	})
+}
+
+// compareDocuments runs the commands that gave the files of testdata/json.
+func compareDocuments(t *testing.T, documents map[string]string) {
 	shell := newShell(t)
 	for name, command := range documents {
 		t.Run(name, func(t *testing.T) {
