@@ -84,16 +84,21 @@ func Invoke(number CallNumber, c Cap, m *Message, timeout Timeout) Status {
 	return exchangeYielding(number.on(c), m, timeout)
 }
 
-func invoke(number CallNumber, c Cap, m *Message) Status {
-	return trap(number.on(c), m, nil)
+func invoke(number CallNumber, c Cap, m *Message) Status { return trap(number.on(c), m, nil) }
+
+// query makes a call that has results, which are zero if it fails.
+func query(number CallNumber, c Cap, m *Message) (*Words, Status) {
+	status := invoke(number, c, m)
+	if status != OK {
+		m.Words = Words{}
+	}
+	return &m.Words, status
 }
 
 // create makes a call whose result is a capability.
 func create(number CallNumber, c Cap, m *Message) (Cap, Status) {
-	if status := invoke(number, c, m); status != OK {
-		return NoCap, status
-	}
-	return Cap(m.Words[0]), OK
+	results, status := query(number, c, m)
+	return Cap(results[0]), status
 }
 
 // trap enters the kernel with m in registers, and stores what comes back in m.

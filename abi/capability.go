@@ -53,25 +53,18 @@ const (
 // own, and returns its number there. It gets those of f's rights that the caller
 // holds. It needs Write on the task.
 func Give(task Cap, f Flexpage) (Cap, Status) {
-	var m Message
-	m.Words[0], m.Words[1] = f.Encode()
-	return create(CallGive, task, &m)
+	base, rest := f.Encode()
+	return create(CallGive, task, &Message{Words: Words{base, rest}})
 }
 
 // Release drops the caller's capability. Those mapped from it stay; Unmap is
 // the way to revoke them. A number whose object has gone, or that was revoked,
 // stays taken until it is released, so that it never names something else.
-func Release(c Cap) Status {
-	var m Message
-	return invoke(CallRelease, c, &m)
-}
+func Release(c Cap) Status { return invoke(CallRelease, c, &Message{}) }
 
 // Destroy ends an object, and releases the caller's capability. It needs Delete.
 // A task takes its threads with it, and a factory all that was made from it.
-func Destroy(c Cap) Status {
-	var m Message
-	return invoke(CallDestroy, c, &m)
-}
+func Destroy(c Cap) Status { return invoke(CallDestroy, c, &Message{}) }
 
 // Identity is what Identify finds.
 type Identity struct {
@@ -84,10 +77,6 @@ type Identity struct {
 // Identify describes a capability. A server passes its inbox, on which it needs
 // Serve, to recognise its own gates; others pass NoCap.
 func Identify(c, inbox Cap) (Identity, Status) {
-	var m Message
-	m.Words[0] = uint64(inbox)
-	if status := invoke(CallIdentify, c, &m); status != OK {
-		return Identity{}, status
-	}
-	return Identity{ObjectKind(m.Words[0]), Rights(m.Words[1]), m.Words[2] != 0, Label(m.Words[3])}, OK
+	w, status := query(CallIdentify, c, &Message{Words: Words{uint64(inbox)}})
+	return Identity{ObjectKind(w[0]), Rights(w[1]), w[2] != 0, Label(w[3])}, status
 }

@@ -18,9 +18,7 @@ const Foreign TaskFlags = 1
 // are charged to the factory as they grow. Like all that make an object, it needs
 // Write on the factory and returns a capability with all rights.
 func CreateTask(factory Cap, flags TaskFlags) (Cap, Status) {
-	var m Message
-	m.Words[0] = uint64(flags)
-	return create(CallCreateTask, factory, &m)
+	return create(CallCreateTask, factory, &Message{Words: Words{uint64(flags)}})
 }
 
 // ThreadConfig describes a new thread.
@@ -35,42 +33,33 @@ type ThreadConfig struct {
 // CreateThread makes a thread that waits for StartThread. It keeps its own
 // capabilities to its two gates. An exception that reaches nobody stops it for good.
 func CreateThread(factory Cap, c ThreadConfig) (Cap, Status) {
-	var m Message
-	m.Words[0], m.Words[1], m.Words[2] = uint64(c.Task), uint64(c.Pager), uint64(c.Handler)
-	m.Words[3], m.Words[4] = uint64(c.Priority), uint64(c.Name)
+	m := Message{Words: Words{uint64(c.Task), uint64(c.Pager), uint64(c.Handler), uint64(c.Priority), uint64(c.Name)}}
 	return create(CallCreateThread, factory, &m)
 }
 
 // CreateGate makes a gate that is bound to an inbox. With NoCap, the gate is an
 // inbox itself until it is bound, and calls to it have the label too.
 func CreateGate(factory, inbox Cap, label Label) (Cap, Status) {
-	var m Message
-	m.Words[0], m.Words[1] = uint64(inbox), uint64(label)
-	return create(CallCreateGate, factory, &m)
+	return CreateWatchedGate(factory, inbox, label, 0)
 }
 
 // CreateIRQ makes an IRQ that is bound to an inbox. With NoCap, a trigger waits
 // until it is bound.
 func CreateIRQ(factory, inbox Cap, label Label) (Cap, Status) {
-	var m Message
-	m.Words[0], m.Words[1] = uint64(inbox), uint64(label)
-	return create(CallCreateIRQ, factory, &m)
+	return CreateWatchedIRQ(factory, inbox, label, 0)
 }
 
 // CreateFactory makes a factory that can use up to quota bytes of kernel memory,
 // all of which count against its parent too. Its threads can have priorities up
 // to the lower of ceiling and the parent's own.
 func CreateFactory(parent Cap, quota uint64, ceiling Priority) (Cap, Status) {
-	var m Message
-	m.Words[0], m.Words[1] = quota, uint64(ceiling)
-	return create(CallCreateFactory, parent, &m)
+	return create(CallCreateFactory, parent, &Message{Words: Words{quota, uint64(ceiling)}})
 }
 
 // Charge counts memory that is not the kernel's against the quotas of a factory and of
 // those above it, the root's excepted. A negative size takes that back. It needs Delete.
 func Charge(factory Cap, size int64) Status {
-	m := Message{Words: Words{uint64(size)}}
-	return invoke(CallCharge, factory, &m)
+	return invoke(CallCharge, factory, &Message{Words: Words{uint64(size)}})
 }
 
 // Usage is what a factory, with those below it, has made.
@@ -82,9 +71,6 @@ type Usage struct {
 
 // FactoryUsage reads a factory's accounts.
 func FactoryUsage(factory Cap) (Usage, Status) {
-	var m Message
-	if status := invoke(CallFactoryUsage, factory, &m); status != OK {
-		return Usage{}, status
-	}
-	return Usage{m.Words[0], m.Words[1], m.Words[2], Priority(m.Words[3])}, OK
+	w, status := query(CallFactoryUsage, factory, &Message{})
+	return Usage{w[0], w[1], w[2], Priority(w[3])}, status
 }

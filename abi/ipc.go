@@ -57,8 +57,7 @@ func RawReplyWait(inbox Cap, m *Message, timeout Timeout) Status {
 
 // Sleep blocks the calling thread for a time.
 func Sleep(timeout Timeout) {
-	var m Message
-	_ = exchangeYielding(CallSleep.on(NoCap), &m, timeout) // cannot fail
+	_ = exchangeYielding(CallSleep.on(NoCap), &Message{}, timeout) // cannot fail
 }
 
 // Bind makes a gate or an IRQ deliver to an inbox under a label, along with the
@@ -67,17 +66,12 @@ func Sleep(timeout Timeout) {
 // A server binds the gates it is given to an inbox that it alone holds. That
 // inbox ends with it, which is how its clients come to get PeerGone.
 func Bind(source, inbox Cap, label Label) Status {
-	var m Message
-	m.Words[0], m.Words[1] = uint64(inbox), uint64(label)
-	return invoke(CallBind, source, &m)
+	return invoke(CallBind, source, &Message{Words: Words{uint64(inbox), uint64(label)}})
 }
 
 // Trigger raises an IRQ, on which it needs Write. It never blocks; triggers that
 // come before the IRQ is received count as one.
-func Trigger(irq Cap) Status {
-	var m Message
-	return invoke(CallTrigger, irq, &m)
-}
+func Trigger(irq Cap) Status { return invoke(CallTrigger, irq, &Message{}) }
 
 // TriggerAfter is Trigger once a time has passed, in place of any that was asked for before.
 // Forever only cancels. With it a server needs no time-out on each wait, which is slower.
@@ -87,7 +81,4 @@ func TriggerAfter(irq Cap, delay Timeout) Status {
 
 // Unmask lets a hardware interrupt in again: the kernel masks its line each
 // time that it fires. It needs Serve.
-func Unmask(irq Cap) Status {
-	var m Message
-	return invoke(CallUnmask, irq, &m)
-}
+func Unmask(irq Cap) Status { return invoke(CallUnmask, irq, &Message{}) }

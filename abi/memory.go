@@ -1,5 +1,7 @@
 package abi
 
+import "unsafe"
+
 // Address is a virtual address in some task.
 type Address uint64
 
@@ -129,26 +131,19 @@ const MaxBatch = 128
 // The new mappings get those of the item's rights that the caller holds. Execute
 // without PassOnly fails with NotSealed on a data frame. A missing source page
 // gives NotMapped. The pages before a failure stay mapped.
-func Map(task Cap, item Item) Status {
-	items := [1]Item{item}
-	return MapAll(task, items[:])
-}
+func Map(task Cap, item Item) Status { return MapAll(task, []Item{item}) }
 
 // MapAll is Map for up to MaxBatch items. It stops at the first failure.
 func MapAll(task Cap, items []Item) Status {
-	var m Message
-	m.Words[0] = uint64(len(items))
-	return trap(CallMap.on(task), &m, readable(items))
+	return trap(CallMap.on(task), &Message{Words: Words{uint64(len(items))}}, readable(unsafe.SliceData(items), len(items)))
 }
 
 // Unmap takes f.Rights away from what f describes in a task; taking Read away
 // from pages, or every right from a capability, removes them. Holes are passed
 // over. It needs Write on the task.
 func Unmap(task Cap, f Flexpage, scope Scope) Status {
-	var m Message
-	m.Words[0], m.Words[1] = f.Encode()
-	m.Words[2] = uint64(scope)
-	return invoke(CallUnmap, task, &m)
+	base, rest := f.Encode()
+	return invoke(CallUnmap, task, &Message{Words: Words{base, rest, uint64(scope)}})
 }
 
 // FrameState says what a physical frame may be used for, in all tasks at once.
@@ -183,9 +178,7 @@ func Mix(sealer Cap, base Address, pages uint32) Status {
 }
 
 func setFrameState(sealer Cap, base Address, pages uint32, state FrameState) Status {
-	var m Message
-	m.Words[0], m.Words[1], m.Words[2] = uint64(base), uint64(pages), uint64(state)
-	return invoke(CallSetFrameState, sealer, &m)
+	return invoke(CallSetFrameState, sealer, &Message{Words: Words{uint64(base), uint64(pages), uint64(state)}})
 }
 
 // Encode packs f into two message words. The second is:

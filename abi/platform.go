@@ -24,9 +24,8 @@ const MaxConsoleWrite = 255
 func WriteConsole(platform Cap, channel Channel, text []byte) Status {
 	for len(text) > 0 {
 		part := text[:min(len(text), MaxConsoleWrite)]
-		var m Message
-		m.Words[0], m.Words[1] = uint64(channel), uint64(len(part))
-		if status := trap(CallWriteConsole.on(platform), &m, readable(part)); status != OK {
+		m := Message{Words: Words{uint64(channel), uint64(len(part))}}
+		if status := trap(CallWriteConsole.on(platform), &m, readable(&part[0], len(part))); status != OK {
 			return status
 		}
 		text = text[len(part):]
@@ -40,9 +39,7 @@ const ExitFailure = 125
 // PowerOff reports an exit status and stops the machine. It needs Delete on the
 // platform, and returns only without that.
 func PowerOff(platform Cap, exitStatus uint8) Status {
-	var m Message
-	m.Words[0] = uint64(exitStatus)
-	return invoke(CallPowerOff, platform, &m)
+	return invoke(CallPowerOff, platform, &Message{Words: Words{uint64(exitStatus)}})
 }
 
 // Line is the number of an interrupt at the machine's interrupt controller.
@@ -95,9 +92,7 @@ type Features [2]uint64
 
 // Info describes the machine.
 func Info() SystemInfo {
-	var m Message
-	_ = invoke(CallInfo, NoCap, &m) // cannot fail
-	w := &m.Words
+	w, _ := query(CallInfo, NoCap, &Message{}) // cannot fail
 	return SystemInfo{Clock{w[0], Nanoseconds(w[1])}, w[2], w[3], Features{w[4], w[5]}, Options(w[6]), int(w[7])}
 }
 
@@ -106,10 +101,9 @@ type Seed [32]byte
 
 // RandomSeed returns fresh secret bytes. No boot option makes them repeat.
 func RandomSeed() (seed Seed) {
-	var m Message
 	// It fails only if the page is taken away between the touch and the call. A seed
 	// of zeroes must never pass for a random one.
-	for trap(CallRandom.on(NoCap), &m, writableValue(&seed)) != OK {
+	for trap(CallRandom.on(NoCap), &Message{}, writable(&seed)) != OK {
 	}
 	return seed
 }

@@ -19,20 +19,15 @@ func (s ProcessorSet) Has(p Processor) bool { return s&p.Set() != 0 }
 // gives InvalidArgument if that leaves none. On a factory, it narrows for good what
 // is allowed to the threads and factories made from then on. It needs Write.
 func SetAffinity(threadOrFactory Cap, set ProcessorSet) Status {
-	m := Message{Words: Words{uint64(set)}}
-	return invoke(CallSetAffinity, threadOrFactory, &m)
+	return invoke(CallSetAffinity, threadOrFactory, &Message{Words: Words{uint64(set)}})
 }
 
 // Affinity returns where a thread may run, and where it runs or last ran.
 func Affinity(thread Cap) (allowed ProcessorSet, last Processor, status Status) {
-	var m Message
-	status = invoke(CallAffinity, thread, &m)
-	return ProcessorSet(m.Words[0]), Processor(m.Words[1]), status
+	w, status := query(CallAffinity, thread, &Message{})
+	return ProcessorSet(w[0]), Processor(w[1]), status
 }
 
 // Barrier returns once every running thread of a task has passed through the kernel,
 // which orders its memory accesses and its instruction fetches. It needs Write.
-func Barrier(task Cap) Status {
-	var m Message
-	return invoke(CallBarrier, task, &m)
-}
+func Barrier(task Cap) Status { return invoke(CallBarrier, task, &Message{}) }

@@ -3,49 +3,39 @@ package abi
 // StartThread lets a new thread run with the given registers. Like every call
 // on a thread, it needs Write.
 func StartThread(thread Cap, r *Registers) Status {
-	var m Message
-	return trap(CallStartThread.on(thread), &m, readableValue(r))
+	return trap(CallStartThread.on(thread), &Message{}, readable(r, 1))
 }
 
 // ReadRegisters copies out a thread's general registers.
 func ReadRegisters(thread Cap, r *Registers) Status {
-	var m Message
-	return trap(CallReadRegisters.on(thread), &m, writableValue(r))
+	return trap(CallReadRegisters.on(thread), &Message{}, writable(r))
 }
 
 // WriteRegisters replaces a thread's general registers. Privileged flags are
 // ignored, and the thread stays in user mode. A thread that is within a
 // kernel call gives Busy.
 func WriteRegisters(thread Cap, r *Registers) Status {
-	var m Message
-	return trap(CallWriteRegisters.on(thread), &m, readableValue(r))
+	return trap(CallWriteRegisters.on(thread), &Message{}, readable(r, 1))
 }
 
 // ReadVectorState copies out a thread's floating-point and vector registers.
 func ReadVectorState(thread Cap, v *VectorState) Status {
-	var m Message
-	return trap(CallReadVectorState.on(thread), &m, writableValue(v))
+	return trap(CallReadVectorState.on(thread), &Message{}, writable(v))
 }
 
 // WriteVectorState replaces them, ignoring reserved bits; nil resets them.
 func WriteVectorState(thread Cap, v *VectorState) Status {
-	var m Message
-	return trap(CallWriteVectorState.on(thread), &m, readableValue(v))
+	return trap(CallWriteVectorState.on(thread), &Message{}, readable(v, 1))
 }
 
 // InterruptThread makes a thread send OpInterrupted to its handler before it
 // runs another instruction. It does not end a wait: a blocked thread does so
 // after it wakes.
-func InterruptThread(thread Cap) Status {
-	var m Message
-	return invoke(CallInterruptThread, thread, &m)
-}
+func InterruptThread(thread Cap) Status { return invoke(CallInterruptThread, thread, &Message{}) }
 
 // SetPriority changes a thread's priority, within its factory's ceiling.
 func SetPriority(thread Cap, p Priority) Status {
-	var m Message
-	m.Words[0] = uint64(p)
-	return invoke(CallSetPriority, thread, &m)
+	return invoke(CallSetPriority, thread, &Message{Words: Words{uint64(p)}})
 }
 
 // The lengths of a turn.
@@ -58,29 +48,25 @@ const (
 // SetTimeSlice sets the length of a thread's turn among its equals. One outside
 // MinTimeSlice to MaxTimeSlice gives OutOfRange.
 func SetTimeSlice(thread Cap, length Timeout) Status {
-	m := Message{Words: Words{uint64(length)}}
-	return invoke(CallSetTimeSlice, thread, &m)
+	return invoke(CallSetTimeSlice, thread, &Message{Words: Words{uint64(length)}})
 }
 
 // WriteDebugState sets the breakpoints of a thread in a foreign task; nil clears them.
 // Another task's thread, or an address from UserEnd on, gives InvalidArgument.
 func WriteDebugState(thread Cap, d *DebugState) Status {
-	var m Message
-	return trap(CallWriteDebugState.on(thread), &m, readableValue(d))
+	return trap(CallWriteDebugState.on(thread), &Message{}, readable(d, 1))
 }
 
 // ThreadTime returns how long a thread has run: exactly in a foreign task, and
 // elsewhere as sampled by interrupts and exceptions.
 func ThreadTime(thread Cap) (Nanoseconds, Status) {
-	var m Message
-	status := invoke(CallThreadTime, thread, &m)
-	return Nanoseconds(m.Words[0]), status
+	w, status := query(CallThreadTime, thread, &Message{})
+	return Nanoseconds(w[0]), status
 }
 
 // Yield lets the other ready threads of the caller's priority run first.
 func Yield() {
-	var m Message
-	_ = invoke(CallYield, NoCap, &m) // cannot fail
+	_ = invoke(CallYield, NoCap, &Message{}) // cannot fail
 }
 
 // PointerKeys are AArch64's keys A and B for return addresses, 128 bits each. A new thread's are zero.

@@ -69,22 +69,6 @@ touched:
 	POPQ	BP
 	RET
 
-// func touchRead(p unsafe.Pointer, size uintptr)
-TEXT ·touchRead(SB), NOSPLIT, $0-16
-	MOVQ	p+0(FP), AX
-	MOVQ	size+8(FP), CX
-	MOVB	(AX), DX
-	MOVB	-1(AX)(CX*1), DX
-	RET
-
-// func touchWrite(p unsafe.Pointer, size uintptr)
-TEXT ·touchWrite(SB), NOSPLIT, $0-16
-	MOVQ	p+0(FP), AX
-	MOVQ	size+8(FP), CX
-	ORB	$0, (AX)
-	ORB	$0, -1(AX)(CX*1)
-	RET
-
 // func Ticks() uint64
 TEXT ·Ticks(SB), NOSPLIT, $0-8
 	LFENCE // or the read may run ahead of earlier instructions

@@ -54,26 +54,6 @@ touched:
 	MOVH	R0, ret+24(FP)
 	RET
 
-// func touchRead(p unsafe.Pointer, size uintptr)
-TEXT ·touchRead(SB), NOSPLIT, $0-16
-	MOVD	p+0(FP), R0
-	MOVD	size+8(FP), R1
-	ADD	R0, R1
-	MOVBU	(R0), R2
-	MOVBU	-1(R1), R2
-	RET
-
-// func touchWrite(p unsafe.Pointer, size uintptr)
-TEXT ·touchWrite(SB), NOSPLIT, $0-16
-	MOVD	p+0(FP), R0
-	MOVD	size+8(FP), R1
-	ADD	R0, R1
-	MOVBU	(R0), R2
-	MOVB	R2, (R0)
-	MOVBU	-1(R1), R2
-	MOVB	R2, -1(R1)
-	RET
-
 // func Ticks() uint64
 TEXT ·Ticks(SB), NOSPLIT, $0-8
 	ISB	$15 // or the read may run ahead of earlier instructions

@@ -14,14 +14,12 @@ const (
 // CreateWatchedGate is CreateGate for a gate that, at each of some events, arrives at
 // its inbox as an IRQ does: with TagIRQ and its label.
 func CreateWatchedGate(factory, inbox Cap, label Label, events GateEvents) (Cap, Status) {
-	m := Message{Words: Words{uint64(inbox), uint64(label), uint64(events)}}
-	return create(CallCreateGate, factory, &m)
+	return create(CallCreateGate, factory, &Message{Words: Words{uint64(inbox), uint64(label), uint64(events)}})
 }
 
 // CreateWatchedIRQ is CreateIRQ for an IRQ that some events trigger too.
 func CreateWatchedIRQ(factory, inbox Cap, label Label, events GateEvents) (Cap, Status) {
-	m := Message{Words: Words{uint64(inbox), uint64(label), uint64(events)}}
-	return create(CallCreateIRQ, factory, &m)
+	return create(CallCreateIRQ, factory, &Message{Words: Words{uint64(inbox), uint64(label), uint64(events)}})
 }
 
 // WaitKind says what a thread waits for.
@@ -53,7 +51,6 @@ const MaxWaits = 2048
 // ReadWait describes one of a task's threads, counted from the oldest. It gives NotFound
 // after the last, and needs Write on the task.
 func ReadWait(task Cap, index uint32) (ThreadWait, Status) {
-	m := Message{Words: Words{uint64(index)}}
-	status := invoke(CallReadWait, task, &m)
-	return ThreadWait{WaitKind(m.Words[0]), m.Words[1] != 0, Cap(m.Words[2]), m.Words[3], m.Words[4]}, status
+	w, status := query(CallReadWait, task, &Message{Words: Words{uint64(index)}})
+	return ThreadWait{WaitKind(w[0]), w[1] != 0, Cap(w[2]), w[3], w[4]}, status
 }

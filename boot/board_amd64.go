@@ -32,7 +32,7 @@ var machine acpi.Machine
 
 // openBoard describes the machine, opens the console and returns fresh entropy.
 func openBoard(firmware abi.Physical, signature uint32) (seed abi.Seed) {
-	out.OpenSerial()
+	openSerial()
 	low := abi.Extent{Base: 1, Size: identityEnd - 1} // from 1, as no slice can start at nil
 	memory := survey.Memory{Base: low.Base, Bytes: bytesAt(low)}
 	var acpiRoot uint64
@@ -98,3 +98,8 @@ func idleRoot(root pageTables) abi.Physical {
 
 // rdrand returns a random word, or 0 if there is none just now.
 func rdrand() uint64
+
+// kernelDevices returns the registers that the kernel needs mapped.
+func kernelDevices() [2]abi.Extent {
+	return [...]abi.Extent{{Base: found.IOAPIC, Size: abi.PageSize}, {Base: board.LocalAPIC, Size: abi.PageSize}}
+}

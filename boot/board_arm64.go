@@ -31,7 +31,7 @@ func openBoard(firmware abi.Physical, _ uint32) (seed abi.Seed) {
 	if out.Wiring = found.Wiring; out.UART == 0 {
 		out.UART = virtUART
 	}
-	out.OpenSerial()
+	openSerial()
 	switch {
 	case wiring.UART == 0 || wiring.TimerLine == 0 || found.RAMCount == 0:
 		refuse("the device tree is missing, or names no RAM, PL011 or timer")
@@ -71,3 +71,13 @@ func readMPIDR() uint64
 
 // prepareOthers returns where the other processors are to start.
 func prepareOthers() abi.Physical { return startOtherAddress() }
+
+// kernelDevices returns the registers that the kernel needs mapped.
+func kernelDevices() [3]abi.Extent {
+	const distributorSize = 64 << 10
+	return [...]abi.Extent{
+		{Base: found.UART, Size: abi.PageSize},
+		{Base: found.Distributor, Size: distributorSize},
+		{Base: found.Redistributor, Size: uint64(2*found.ProcessorCount-1) * board.RedistributorSize},
+	}
+}

@@ -41,17 +41,6 @@ func leaveX2APIC() {
 	}
 }
 
-// setSerialSpeed chooses 115,200 baud, since a PC's firmware may not have used the port at all.
-func setSerialSpeed() {
-	const divisor, lineControl board.Port = 0x3f8, 0x3fb
-	const divisorLatch = 1 << 7
-	format := lineControl.Read()
-	lineControl.Write(format | divisorLatch)
-	divisor.Write(1)
-	(divisor + 1).Write(0)
-	lineControl.Write(format)
-}
-
 func openScreen(screen multiboot.Screen) {
 	if screen.Size == 0 || found.OverlapsRAM(screen.Extent) {
 		return

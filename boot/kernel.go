@@ -7,7 +7,9 @@ import (
 	"github.com/manx-os/manx/internal/bare/handover"
 	"github.com/manx-os/manx/internal/bare/icache"
 	"github.com/manx-os/manx/internal/bare/paging"
+	"github.com/manx-os/manx/internal/common/bootimage"
 	"github.com/manx-os/manx/internal/common/random"
+	"github.com/manx-os/manx/internal/common/raw"
 )
 
 const (
@@ -30,7 +32,6 @@ func loadKernel(info *handover.Info, layout *random.Stream) (root pageTables, en
 
 	var kernel program
 	kernel.load("the kernel", header.Kernel, &places, uint64(found.ProcessorCount)*(2*stackGuard+kernelStackSize+emergencyStackSize))
-	info.Bias = kernel.bias
 	end := kernel.end()
 	for i := range found.ProcessorCount {
 		stacks := &info.Stacks[i]
@@ -55,7 +56,7 @@ func loadKernel(info *handover.Info, layout *random.Stream) (root pageTables, en
 	for _, ram := range found.RAM[:found.RAMCount] {
 		root.mapDirect(info.DirectMap, max(ram.Base, private.End()), ram.End())
 	}
-	for _, device := range found.KernelDevices() {
+	for _, device := range kernelDevices() {
 		root.mapPages(info.DirectMap+abi.Address(device.Base), device, abi.ReadWrite, paging.Uncached)
 	}
 	if screenMemory.Size != 0 {
@@ -63,7 +64,23 @@ func loadKernel(info *handover.Info, layout *random.Stream) (root pageTables, en
 		pages := abi.Extent{Base: abi.Physical(start), Size: uint64(abi.Address(screenMemory.End()) - start)}
 		root.mapPages((info.DirectMap + screenOffset()).PageDown(), pages, abi.ReadWrite, paging.Uncached)
 	}
+	info.Functions = listFunctions(kernel.bias, info.DirectMap)
 	return root, kernel.entry()
+}
+
+// listFunctions turns the image's symbols into a table that the kernel can use as it is.
+func listFunctions(bias, directMap abi.Address) []handover.Function {
+	table := loadAddress + header.Symbols.Base
+	symbols := unsafe.Slice(at[bootimage.Symbol](table+8), *at[uint64](table))
+	list := allocate(uint64(len(symbols)) * uint64(unsafe.Sizeof(handover.Function{}))).Base
+	functions := unsafe.Slice(at[handover.Function](list), len(symbols))
+	for i, symbol := range symbols {
+		name := raw.At[byte](directMap + abi.Address(table) + abi.Address(symbol.NameOffset))
+		functions[i] = handover.Function{
+			Name: unsafe.String(name, symbol.NameLength), Start: bias + abi.Address(symbol.Address), Size: uint64(symbol.Size),
+		}
+	}
+	return unsafe.Slice(raw.At[handover.Function](directMap+abi.Address(list)), len(symbols))
 }
 
 // screenMemory is the frame buffer, if there is one. It can lie far beyond RAM.

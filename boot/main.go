@@ -58,11 +58,11 @@ func boot(image, firmware abi.Physical, signature uint32) {
 
 	infoAddress := allocate(uint64(unsafe.Sizeof(handover.Info{}))).Base
 	info := at[handover.Info](infoAddress)
-	info.Board, info.Options, info.Image = found.Description, header.Options, loadAddress
+	info.Options = header.Options
 	if header.Options.Has(abi.Hardening) {
 		info.Options |= hardeningOptions()
 	}
-	info.TimeOfDay = timeOfDay()
+	seconds := timeOfDay()
 
 	secrets := random.New(secret)
 	info.Secret = secrets.Seed()
@@ -71,13 +71,17 @@ func boot(image, firmware abi.Physical, signature uint32) {
 	beginCalibration()
 	root, entry := loadKernel(info, &layout)
 	info.Loaded.Base = unused
-	loadRootTask(&info.Sigma0, "sigma0", header.Sigma0, &layout)
-	loadRootTask(&info.Moe, "moe", header.Moe, &layout)
+	loadRootTask(&info.Sigma0Task, "sigma0", header.Sigma0, &layout)
+	loadRootTask(&info.MoeTask, "moe", header.Moe, &layout)
 	info.Loaded.Size = uint64(unused - info.Loaded.Base)
+	describeMemory(info)
+	describeDevices(info)
+	describeModules(info)
 
 	if info.Traits = readTraits(); info.Traits.TicksPerSecond == 0 {
 		refuse("the rate of the processor's counter is unknown")
 	}
+	describeTime(info, seconds)
 	info.Screen = out.Screen
 	if out.Screen.Base != 0 {
 		info.Screen.Base, info.Screen.Font = info.DirectMap+screenOffset(), info.DirectMap+out.Screen.Font

@@ -85,16 +85,12 @@ func (task *Task) pass(f abi.Flexpage, source, target *caps.Slot) {
 }
 
 // give passes a capability to a task, and returns its number there.
-func (task *Task) give(to abi.Cap, f abi.Flexpage) (abi.Cap, abi.Status) {
-	o, status := task.lookup(to, abi.ObjectTask, abi.Write)
-	if status != abi.OK {
-		return abi.NoCap, status
-	}
+func (task *Task) give(to *Task, f abi.Flexpage) (abi.Cap, abi.Status) {
 	source, status := task.offered(f)
 	if status != abi.OK {
 		return abi.NoCap, status
 	}
-	given, target, status := as[Task](o).takeSlot()
+	given, target, status := to.takeSlot()
 	if status == abi.OK {
 		task.pass(f, source, target)
 	}
@@ -106,6 +102,22 @@ func drop(slot *caps.Slot) bool {
 	o := objectIn(slot)
 	slot.Release()
 	return o != nil && o.capabilitiesChanged(abi.LastHolder)
+}
+
+// capabilitiesChanged follows the end or the restriction of capabilities to o. It dooms o
+// if none is left, and reports whether it has.
+func (o *object) capabilitiesChanged(events abi.GateEvents) bool {
+	if !o.Held() && o.factory != nil {
+		o.doom()
+		return true
+	}
+	if !o.HeldOnce() {
+		events &^= abi.LastHolder
+	}
+	if (o.Kind == abi.ObjectGate || o.Kind == abi.ObjectIRQ) && as[Gate](o).watched&events != 0 {
+		as[Gate](o).raise()
+	}
+	return false
 }
 
 // release reaps only if it has doomed something, so as not to inherit another thread's work.

@@ -5,7 +5,7 @@ import (
 	"github.com/manx-os/manx/kernel/internal/arch"
 )
 
-// These are the calls that a thread t makes on a thread target, which is halted.
+// These are the calls that control and inspect threads. A target is halted.
 
 // vectorState is too large to clear on the stack for each call.
 var vectorState abi.VectorState
@@ -122,4 +122,29 @@ func (task *Task) setAffinity(c abi.Cap, set abi.ProcessorSet) abi.Status {
 	t.halt()
 	t.reschedule(t.priority, set)
 	return abi.OK
+}
+
+// readWait serves abi.ReadWait.
+func (task *Task) readWait(index uint64) (abi.ThreadWait, abi.Status) {
+	t := task.threads.First()
+	for skipped := uint64(0); t != nil && skipped < min(index, abi.MaxWaits); skipped++ {
+		t = t.sibling.Next()
+	}
+	if t == nil || index >= abi.MaxWaits {
+		return abi.ThreadWait{}, abi.NotFound
+	}
+	wait := abi.ThreadWait{Kind: waitKinds[t.state], Timed: t.notes&timed != 0, Cap: t.context.Selector().Cap()}
+	if t.exception != 0 && t.state != stopped {
+		wait = abi.ThreadWait{}
+		if report := (abi.Message{Words: t.report}); t.exception == abi.TagSyscall {
+			number, args := report.Syscall()
+			wait = abi.ThreadWait{Kind: abi.WaitingInSyscall, Syscall: number, FourthArgument: args[3]}
+		}
+	}
+	return wait, abi.OK
+}
+
+var waitKinds = [...]abi.WaitKind{
+	runnable: abi.NotWaiting, sending: abi.WaitingToSend, awaitingReply: abi.WaitingForReply, receiving: abi.WaitingToReceive,
+	unstarted: abi.WaitingForNothing, sleeping: abi.WaitingForNothing, stopped: abi.WaitingForNothing,
 }

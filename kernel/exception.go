@@ -76,19 +76,14 @@ func (t *Thread) answerException(caller *Thread) (*Thread, abi.Status) {
 	return caller, abi.OK
 }
 
+var accessNames = [...]string{abi.Read: "read", abi.Write: "write", abi.Execute: "instruction fetch"}
+
 func (t *Thread) describeException() {
 	m := abi.Message{Words: t.report}
 	switch t.exception {
 	case abi.TagPageFault:
-		switch m.PageFault().Access {
-		case abi.Execute:
-			out.Text("instruction fetch")
-		case abi.Write:
-			out.Text("write")
-		default:
-			out.Text("read")
-		}
-		out.Text(" fault at ").Hex(uint64(m.PageFault().Address))
+		fault := m.PageFault()
+		out.Text(accessNames[fault.Access]).Text(" fault at ").Hex(uint64(fault.Address))
 	case abi.TagSyscall:
 		out.Text("system call ").Decimal(t.report[abi.WordNumber])
 	case abi.TagTrap:

@@ -34,12 +34,7 @@ func (f *Factory) tearDown(steps *vm.Steps) bool {
 }
 
 // charge serves abi.Charge.
-func (task *Task) charge(c abi.Cap, size int64) abi.Status {
-	o, status := task.lookup(c, abi.ObjectFactory, abi.Delete)
-	if status != abi.OK {
-		return status
-	}
-	f := as[Factory](o)
+func (f *Factory) charge(size int64) (status abi.Status) {
 	if f.charged+size < 0 {
 		return abi.InvalidArgument
 	}
@@ -62,17 +57,13 @@ type objectOrder struct {
 }
 
 // create makes an object, and returns the first capability to it.
-func (task *Task) create(factory abi.Cap, order *objectOrder) (abi.Cap, abi.Status) {
-	o, status := task.lookup(factory, abi.ObjectFactory, abi.Write)
-	if status != abi.OK {
-		return abi.NoCap, status
-	}
+func (task *Task) create(f *Factory, order *objectOrder) (abi.Cap, abi.Status) {
 	c, slot, status := task.takeSlot()
 	if status != abi.OK {
 		return abi.NoCap, status
 	}
 	var made *object
-	switch f := as[Factory](o); order.kind {
+	switch order.kind {
 	case abi.ObjectTask:
 		made, status = f.createTask(order.flags)
 	case abi.ObjectThread:
@@ -169,13 +160,4 @@ func (f *Factory) narrow(set abi.ProcessorSet) abi.Status {
 	}
 	f.affinity &= set
 	return abi.OK
-}
-
-func (task *Task) factoryUsage(c abi.Cap) (abi.Usage, abi.Status) {
-	o, status := task.lookup(c, abi.ObjectFactory, 0)
-	if status != abi.OK {
-		return abi.Usage{}, status
-	}
-	f := as[Factory](o)
-	return abi.Usage{Quota: f.quota.Limit, Used: f.quota.Used, Objects: f.objects, Ceiling: f.ceiling}, abi.OK
 }

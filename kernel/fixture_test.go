@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/bare/handover"
 	"github.com/manx-os/manx/kernel/internal/arch"
 	"github.com/manx-os/manx/kernel/internal/vm"
 )
@@ -45,7 +46,7 @@ func newFixture(t tester, processorCount int) *fixture {
 		f.kicks[processorOf(p)] = true // it enters the kernel next
 	}
 	hardware.acknowledge = f.acknowledge
-	ticksPerNanosecond = 1 << 32
+	boot = &handover.Info{TicksPerNanosecond: 1 << 32}
 
 	for number := range abi.Processor(processorCount) {
 		new(processor).init(number)

@@ -48,41 +48,26 @@ func onLine(line abi.Line) {
 	}
 }
 
-func (task *Task) trigger(c abi.Cap, later bool, delay abi.Timeout) abi.Status {
-	o, status := task.lookup(c, abi.ObjectIRQ, abi.Write)
-	switch g := as[Gate](o); {
-	case status != abi.OK:
-	case !later:
-		g.raise()
-	case delay == abi.Forever:
-		g.timer.link.Remove()
-	default:
-		g.timer.start(o, delay)
+func (g *Gate) raiseAfter(delay abi.Timeout) {
+	if g.timer.link.Remove(); delay != abi.Forever {
+		g.timer.start(&g.object, delay)
 	}
-	return status
 }
 
-func (task *Task) unmask(c abi.Cap) abi.Status {
-	o, status := task.lookup(c, abi.ObjectIRQ, abi.Serve)
-	if status != abi.OK {
-		return status
-	}
-	if !as[Gate](o).attached {
+func (g *Gate) unmask() abi.Status {
+	if !g.attached {
 		return abi.InvalidArgument
 	}
-	arch.Unmask(as[Gate](o).line)
+	arch.Unmask(g.line)
 	return abi.OK
 }
 
-func (task *Task) attachLine(authority, c abi.Cap, line abi.Line, edge bool) abi.Status {
-	if _, status := task.lookup(authority, abi.ObjectPlatform, abi.Serve); status != abi.OK {
-		return status
-	}
+func (task *Task) attachLine(c abi.Cap, line abi.Line, edge bool) abi.Status {
 	o, status := task.lookup(c, abi.ObjectIRQ, abi.Serve)
 	switch {
 	case status != abi.OK:
 		return status
-	case line >= board.Lines || !boot.Board.Lines[line]: // which keeps tasks away from the kernel's timer
+	case line >= board.Lines || !boot.Lines[line]: // which keeps tasks away from the kernel's timer
 		return abi.NotFound
 	case lines[line] != nil || as[Gate](o).attached:
 		return abi.Busy

@@ -14,8 +14,6 @@ import (
 	"github.com/manx-os/manx/internal/bare/console"
 	"github.com/manx-os/manx/internal/bare/handover"
 	"github.com/manx-os/manx/internal/bare/icache"
-	"github.com/manx-os/manx/internal/common/bootimage"
-	"github.com/manx-os/manx/internal/common/random"
 	"github.com/manx-os/manx/internal/common/raw"
 	"github.com/manx-os/manx/kernel/internal/arch"
 	"github.com/manx-os/manx/kernel/internal/vm"
@@ -43,11 +41,10 @@ func run(info *handover.Info, number abi.Processor, p *processor) {
 		p.Join()
 	}
 	boot, cpu, processors = info, p, processorTable[:1]
-	allProcessors = 1<<uint(boot.Board.ProcessorCount) - 1
-	out.Board = board.Board{Wiring: boot.Board.Wiring, Offset: boot.DirectMap}
+	allProcessors = 1<<uint(boot.ProcessorCount) - 1
+	out.Board = board.Board{Wiring: boot.Wiring, Offset: boot.DirectMap}
 	out.Options, out.Screen = boot.Options, boot.Screen
-	secrets = random.New(boot.Secret)
-	boot.Secret = abi.Seed{}
+	secret, boot.Secret = boot.Secret, abi.Seed{} // which lies in the direct map
 	arch.Init(&out.Board, boot, arch.Handlers{
 		arch.FastCall:   tryFastPath,
 		arch.KernelCall: onKernelCall,
@@ -58,13 +55,12 @@ func run(info *handover.Info, number abi.Processor, p *processor) {
 	})
 	p.Init(boot.Stacks[0].Emergency.Top)
 	started := abi.Ticks()
-	for number := 1; number < boot.Board.ProcessorCount; number++ {
-		arch.Start(boot.Board.Processors[number], abi.Processor(number), boot.ProcessorEntry)
+	for number := 1; number < boot.ProcessorCount; number++ {
+		arch.Start(boot.Processors[number], abi.Processor(number), boot.ProcessorEntry)
 	}
 	initObjects()
 	initMemory()
 	sigma0, moe := createRootTasks()
-	initClock()
 	awaitProcessors(started)
 	p.UnmapBoot()
 
@@ -78,62 +74,30 @@ func run(info *handover.Info, number abi.Processor, p *processor) {
 // direct returns the kernel's view of a physical address.
 func direct[T any](address abi.Physical) *T { return raw.At[T](boot.DirectMap + abi.Address(address)) }
 
-func imageHeader() *bootimage.Header {
-	return direct[bootimage.Header](boot.Image + bootimage.HeaderOffset)
-}
-
-// initMemory sets the frame table and the kernel's reserve apart, and gives sigma0
-// the rest of the free RAM, which it leaves in boot.Board.
+// initMemory takes the frame table from the free RAM, and gives sigma0 the rest.
 func initMemory() {
-	const (
-		leastReserve = 2 << 20
-		reserveShare = 32
-	)
-	found := &boot.Board
-	span, devices := found.Span(), found.Registers[:found.RegisterCount]
-	frameTable := abi.Extent{Base: boot.Loaded.End(), Size: vm.FrameTableSize(span, devices)}
-	if frameTable.End() >= found.RAM[0].End() {
-		failForMemory()
+	devices, frameTable := boot.Registers[:boot.RegisterCount], boot.Free[0].Base
+	size := vm.FrameTableSize(boot.Span, devices)
+	if size >= boot.Free[0].Size {
+		out.Text("refusing to boot: " + handover.TooLittleMemory).Fail()
 	}
-	largest := &found.RAM[0]
-	for i, ram := range found.RAM[:found.RAMCount] {
-		totalPages += ram.Size / abi.PageSize
-		if ram.Size > largest.Size {
-			largest = &found.RAM[i]
-		}
-	}
-	found.KeepRAM(abi.Extent{Base: frameTable.End(), Size: span.Size})
-	reserve := abi.Extent{Size: max(leastReserve, totalPages/reserveShare*abi.PageSize)}
-	if largest.Size <= reserve.Size {
-		failForMemory()
-	}
-	largest.Size -= reserve.Size
-	reserve.Base = largest.End()
+	boot.Free[0] = abi.Extent{Base: frameTable + abi.Physical(size), Size: boot.Free[0].Size - size}
 
-	var flags abi.MapFlags
-	if boot.Options.Has(abi.CanHideCode) {
-		flags |= abi.ExecuteOnly
-	}
-	if boot.Options.Has(abi.CanGuardBranches) {
-		flags |= abi.Guarded
-	}
 	memory.Init(vm.Config{
-		MoreFlags:    flags,
-		Span:         span,
+		MoreFlags:    boot.MapFlags,
+		Span:         boot.Span,
 		Devices:      devices,
-		Direct:       unsafe.Pointer(direct[byte](span.Base)),
-		FrameTable:   frameTable.Base,
-		Reserve:      reserve,
+		Direct:       unsafe.Pointer(direct[byte](boot.Span.Base)),
+		FrameTable:   frameTable,
+		Reserve:      boot.Reserve,
 		Template:     boot.IdleRoot,
 		NoExecuteOff: boot.Options.Has(abi.NoExecuteOff),
 		Invalidate:   invalidate,
 		CleanCode:    icache.Clean,
 	})
-	for _, ram := range found.RAM[:found.RAMCount] {
+	for _, ram := range boot.Free[:boot.FreeCount] {
 		memory.Own(ram)
 	}
 	// The kernel can grow, but never so far that tasks have no memory left.
-	rootFactory.quota.Limit = totalPages / 2 * abi.PageSize
+	rootFactory.quota.Limit = boot.TotalPages / 2 * abi.PageSize
 }
-
-func failForMemory() { out.Text("refusing to boot: the machine has too little memory").Fail() }

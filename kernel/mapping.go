@@ -22,7 +22,7 @@ func rangeOf(f abi.Flexpage) (vm.Range, bool) {
 
 // mapCall is abi.MapAll, and how far it has come.
 type mapCall struct {
-	task                        abi.Cap
+	target                      *Task
 	items, itemsDone, pagesDone uint64
 }
 
@@ -30,10 +30,6 @@ type mapCall struct {
 var batch [abi.MaxBatch]abi.Item
 
 func (t *Thread) mapItems(call *mapCall) abi.Status {
-	target, status := t.task.lookup(call.task, abi.ObjectTask, abi.Write)
-	if status != abi.OK {
-		return status
-	}
 	if call.items > abi.MaxBatch || call.itemsDone > call.items {
 		return abi.InvalidArgument
 	}
@@ -47,7 +43,7 @@ func (t *Thread) mapItems(call *mapCall) abi.Status {
 		item.Base += abi.Address(skipped) << abi.PageShift
 		item.To += abi.Address(skipped) << abi.PageShift
 		item.Pages -= skipped
-		mapped, status := memory.Map(t.task.flexpages, &as[Task](target).space, item, &steps)
+		mapped, status := memory.Map(t.task.flexpages, &call.target.space, item, &steps)
 		if status != abi.OK {
 			return status
 		}
@@ -62,21 +58,17 @@ func (t *Thread) mapItems(call *mapCall) abi.Status {
 
 // unmapCall is abi.Unmap, and the address from which it goes on.
 type unmapCall struct {
-	task  abi.Cap
 	what  abi.Flexpage
 	scope abi.Scope
 	from  abi.Address
 }
 
 func (task *Task) unmap(call *unmapCall) abi.Status {
-	o, status := task.lookup(call.task, abi.ObjectTask, abi.Write)
 	switch {
-	case status != abi.OK:
-		return status
 	case call.scope > abi.OwnAndDerived:
 		return abi.InvalidArgument
 	case call.what.Kind == abi.KindObject:
-		return as[Task](o).unmapObject(call.what, call.scope)
+		return task.unmapObject(call.what, call.scope)
 	}
 	pages, ok := rangeOf(call.what)
 	if !ok {
@@ -84,7 +76,7 @@ func (task *Task) unmap(call *unmapCall) abi.Status {
 	}
 	pages.Start = max(pages.Start, call.from.PageDown())
 	steps := vm.Steps(stepsPerCall)
-	if call.from = memory.Unmap(as[Task](o).flexpages, pages, call.what.Rights, call.scope, &steps); call.from < pages.End {
+	if call.from = memory.Unmap(task.flexpages, pages, call.what.Rights, call.scope, &steps); call.from < pages.End {
 		return unfinished
 	}
 	return abi.OK
@@ -99,12 +91,8 @@ type sealCall struct {
 }
 
 func (task *Task) setFrameState(call *sealCall) abi.Status {
-	needed := abi.Execute
-	if call.state == abi.Mixed {
-		needed |= abi.Write
-	}
-	_, status := task.lookup(call.sealer, abi.ObjectSealer, needed)
-	if status != abi.OK {
+	_, status := task.lookup(call.sealer, abi.ObjectSealer, abi.Write)
+	if call.state == abi.Mixed && status != abi.OK {
 		return status
 	}
 	pages, ok := vm.RangeOf(call.base, call.pages)

@@ -4,6 +4,7 @@ import (
 	"unsafe"
 
 	"github.com/manx-os/manx/abi"
+	"github.com/manx-os/manx/internal/common/chacha"
 	"github.com/manx-os/manx/kernel/internal/arch"
 	"github.com/manx-os/manx/kernel/internal/caps"
 	"github.com/manx-os/manx/kernel/internal/list"
@@ -94,7 +95,7 @@ func initObjects() {
 
 // plainData is what may cross to and from user memory: it has no pointers.
 type plainData interface {
-	abi.Registers | abi.VectorState | abi.DebugState | abi.Seed | abi.Item | abi.Flexpage
+	abi.Registers | abi.VectorState | abi.DebugState | [chacha.BlockWords]uint32 | abi.Item | abi.Flexpage
 }
 
 func bytesOf[T plainData](first *T, count int) []byte {

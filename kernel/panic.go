@@ -1,10 +1,7 @@
 package main
 
 import (
-	"unsafe"
-
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/common/bootimage"
 	"github.com/manx-os/manx/internal/common/raw"
 	"github.com/manx-os/manx/kernel/internal/arch"
 )
@@ -39,7 +36,7 @@ func onPanic(*arch.Processor) arch.Exit {
 }
 
 func isOnStack(frame abi.Address) bool {
-	for _, stacks := range boot.Stacks[:boot.Board.ProcessorCount] {
+	for _, stacks := range boot.Stacks[:boot.ProcessorCount] {
 		if stacks.Main.Bottom <= frame && frame <= stacks.Main.Top-16 {
 			return true
 		}
@@ -50,12 +47,9 @@ func isOnStack(frame abi.Address) bool {
 // printLocation prints the function that holds pc, and reports whether pc is its
 // first instruction. It never prints where the kernel is.
 func printLocation(pc abi.Address) (atEntry bool) {
-	table := boot.Image + imageHeader().Symbols.Base
-	symbols := unsafe.Slice(direct[bootimage.Symbol](table+8), *direct[uint64](table))
-	for _, symbol := range symbols {
-		if offset := uint64(pc-boot.Bias) - uint64(symbol.Address); offset < uint64(symbol.Size) {
-			name := unsafe.String(direct[byte](table+abi.Physical(symbol.NameOffset)), symbol.NameLength)
-			out.Text("  ").Text(name).Text("+").Hex(offset).Print(abi.ChannelError)
+	for _, function := range boot.Functions {
+		if offset := uint64(pc - function.Start); offset < function.Size {
+			out.Text("  ").Text(function.Name).Text("+").Hex(offset).Print(abi.ChannelError)
 			return offset == 0
 		}
 	}

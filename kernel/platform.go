@@ -3,18 +3,10 @@ package main
 import (
 	"github.com/manx-os/manx/abi"
 	"github.com/manx-os/manx/internal/bare/board"
-	"github.com/manx-os/manx/internal/common/random"
+	"github.com/manx-os/manx/internal/common/chacha"
 )
 
-var (
-	secrets    random.Stream
-	totalPages uint64
-)
-
-func (t *Thread) writeConsole(c abi.Cap, channel abi.Channel, length uint64) abi.Status {
-	if _, status := t.task.lookup(c, abi.ObjectPlatform, abi.Write); status != abi.OK {
-		return status
-	}
+func (t *Thread) writeConsole(channel abi.Channel, length uint64) abi.Status {
 	if channel < abi.ChannelLog || channel > abi.ChannelWaits || length > abi.MaxConsoleWrite {
 		return abi.InvalidArgument
 	}
@@ -26,24 +18,22 @@ func (t *Thread) writeConsole(c abi.Cap, channel abi.Channel, length uint64) abi
 	return status
 }
 
-func (task *Task) powerOff(c abi.Cap, exitStatus uint8) abi.Status {
-	_, status := task.lookup(c, abi.ObjectPlatform, abi.Delete)
-	if status == abi.OK {
-		out.Exit(exitStatus)
-	}
-	return status
-}
+// secret is the key of the next seed. Each draw replaces it, so it says nothing of earlier ones.
+var secret abi.Seed
 
 func (t *Thread) randomSeed() abi.Status {
-	seed := secrets.Seed()
-	return t.write(0, bytesOf(&seed, 1))
+	block := chacha.Block(&secret, 0)
+	drawn := bytesOf(&block, 1)
+	return t.write(0, drawn[copy(secret[:], drawn):])
 }
 
-func (task *Task) accessPort(c abi.Cap, port abi.Port, write bool, value uint8) (uint8, abi.Status) {
-	if _, status := task.lookup(c, abi.ObjectPlatform, abi.Serve); status != abi.OK {
-		return 0, status
+// accessPort reaches only the ports of devices that a program may drive.
+func accessPort(port abi.Port, write bool, value uint8) (uint8, abi.Status) {
+	found := boot.Clock.HasPort(port)
+	for i := range boot.PCICount {
+		found = found || boot.PCI[i].HasPort(port)
 	}
-	if !boot.Board.HasPort(port) {
+	if !found {
 		return 0, abi.NotFound
 	}
 	return board.AccessPort(port, write, value), abi.OK

@@ -52,7 +52,7 @@ var arrivals [abi.MaxProcessors]atomic.Uint64
 // awaitProcessors waits for the processors that were started at a tick, and puts them
 // to use. One whose counter disagrees with ours would make time run backwards.
 func awaitProcessors(started uint64) {
-	count := boot.Board.ProcessorCount
+	count := boot.ProcessorCount
 	for number := 1; number < count; number++ {
 		for round := 0; arrivals[number].Load() == 0 && abi.Ticks() < after(started, 60*abi.Second); round++ {
 			cpu.BackOff(round)
@@ -124,12 +124,4 @@ func shootDown(s *vm.Space) {
 	for _, p := range processors {
 		cpu.AwaitRecall(&p.Processor)
 	}
-}
-
-func (task *Task) barrier(c abi.Cap) abi.Status {
-	o, status := task.lookup(c, abi.ObjectTask, abi.Write)
-	if status == abi.OK {
-		shootDown(&as[Task](o).space)
-	}
-	return status
 }

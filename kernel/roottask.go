@@ -10,12 +10,10 @@ import (
 // createRootTasks makes sigma0 and Moe from what the boot program has loaded, and
 // returns their threads. All authority in the system starts here.
 func createRootTasks() (sigma0, moe *Thread) {
-	if modules := moduleMemory(); modules.Size > 0 {
-		memory.OwnFilled(modules)
-	}
+	memory.OwnFilled(boot.ModuleMemory)
 	memory.OwnFilled(boot.Loaded)
-	sigma0, sigma0Info := createRootTask("sigma0", &boot.Sigma0, abi.Sigma0Priority)
-	moe, moeInfo := createRootTask("moe", &boot.Moe, abi.MoePriority)
+	sigma0, sigma0Info := createRootTask("sigma0", &boot.Sigma0Task, abi.Sigma0Priority)
+	moe, moeInfo := createRootTask("moe", &boot.MoeTask, abi.MoePriority)
 	memory.DisownLast()
 	icache.Invalidate()
 	sigma0.task.flexpages = &memory.Physical
@@ -55,36 +53,12 @@ func createRootTask(name string, loaded *handover.RootTask, priority abi.Priorit
 	thread.state = runnable
 
 	info := direct[abi.BootInfo](loaded.Info.Base)
-	describeSystem(info)
+	*info = boot.BootInfo
 	info.LayoutSeed, info.Window = loaded.LayoutSeed, loaded.Window
 	info.Task = endow(task, &task.object, abi.AllRights)
 	info.Thread = endow(task, &thread.object, abi.AllRights)
 	info.Platform = endow(task, &platform, abi.AllRights)
 	return thread, info
-}
-
-func describeSystem(info *abi.BootInfo) {
-	found, header := &boot.Board, imageHeader()
-	info.Options, info.Clock = boot.Options, found.Clock
-	info.Free, info.FreeCount = found.RAM, uint64(found.RAMCount)
-	info.Devices, info.DeviceCount = found.Devices, uint64(found.DeviceCount)
-	info.PCI, info.PCICount = found.PCI, uint64(found.PCICount)
-	info.Registers, info.RegisterCount = found.Registers, uint64(found.RegisterCount)
-	info.ModuleCount = header.ModuleCount
-	for i := range header.Modules[:header.ModuleCount] {
-		info.Modules[i] = header.Modules[i]
-		info.Modules[i].Base += boot.Image
-	}
-}
-
-// moduleMemory returns the end of the image, where the modules lie together.
-func moduleMemory() abi.Extent {
-	header := imageHeader()
-	start := abi.Physical(header.Size)
-	for i := range header.Modules[:header.ModuleCount] {
-		start = min(start, header.Modules[i].Base)
-	}
-	return abi.Extent{Base: boot.Image + start, Size: header.Size - uint64(start)}
 }
 
 // endow gives a root task an original capability.

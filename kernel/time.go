@@ -13,26 +13,10 @@ import (
 
 const never = arch.Never
 
-var (
-	clock              abi.Clock
-	ticksPerNanosecond uint64 // times 2^32
-)
-
-func initClock() {
-	ticksPerSecond := boot.Traits.TicksPerSecond
-	const second = uint64(abi.Second)
-	clock.Scale = second << 32 / ticksPerSecond
-	ticksPerNanosecond = ticksPerSecond/second<<32 + ticksPerSecond%second<<32/second + 1
-	if boot.TimeOfDay != 0 {
-		// The board's clock gives whole seconds, so the middle of one errs least.
-		clock.Epoch = abi.Nanoseconds(boot.TimeOfDay*second+second/2) - clock.Now()
-	}
-}
-
 // after returns the tick at which a time-out that starts at now ends, rounded up.
 func after(now uint64, timeout abi.Timeout) uint64 {
 	const longest = 1 << 58 // nine years, which no sum overflows with
-	high, low := bits.Mul64(min(uint64(timeout), longest), ticksPerNanosecond)
+	high, low := bits.Mul64(min(uint64(timeout), longest), boot.TicksPerNanosecond)
 	return now + (high<<32 | low>>32) + 1
 }
 

@@ -3,15 +3,12 @@ package kernel
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
-	"unsafe"
 
 	"github.com/manx-os/manx/abi"
-	"github.com/manx-os/manx/internal/common/bootimage"
 	"github.com/manx-os/manx/internal/host/qemu"
 	"github.com/manx-os/manx/internal/host/runner"
 	"github.com/manx-os/manx/test/internal/harness"
@@ -34,8 +31,7 @@ func check(t testing.TB, err error) {
 	}
 }
 
-// TestPanicNamesItsPath gives the kernel more modules than an image can hold, which
-// fails one of Go's bounds checks.
+// TestPanicNamesItsPath makes a function go where a failed bounds check of Go's does.
 func TestPanicNamesItsPath(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		ctx, cancel := context.WithTimeout(t.Context(), harness.Limit)
@@ -43,11 +39,12 @@ func TestPanicNamesItsPath(t *testing.T) {
 		system := runner.System{Arch: a.Arch}
 		img := must(system.Image(t.Context()))(t)
 		img.Options |= abi.FramedConsole
+		from, _ := locate(t, img, "main.createRootTask")
+		to, _ := locate(t, img, "runtime.panicBounds")
+		overwrite(t, img, "main.createRootTask", jumpInstruction(a.Arch, to-from))
 		file := must(os.Create(filepath.Join(t.TempDir(), "image")))(t)
 		defer file.Close()
 		check(t, img.Pack(file))
-		header := bytes.Index(must(os.ReadFile(file.Name()))(t), binary.LittleEndian.AppendUint64(nil, bootimage.Magic))
-		must(file.WriteAt([]byte{abi.MaxModules + 1}, int64(header)+int64(unsafe.Offsetof(bootimage.Header{}.ModuleCount))))(t)
 
 		var messages bytes.Buffer
 		vm := must(qemu.Start(ctx, *system.QEMU(), file, qemu.Console{Messages: &messages}))(t)

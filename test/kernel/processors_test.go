@@ -3,10 +3,8 @@ package kernel
 import (
 	"bytes"
 	"context"
-	"debug/elf"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -16,7 +14,6 @@ import (
 	"github.com/manx-os/manx/internal/host/image"
 	"github.com/manx-os/manx/internal/host/qemu"
 	"github.com/manx-os/manx/internal/host/runner"
-	"github.com/manx-os/manx/internal/host/target"
 	"github.com/manx-os/manx/test/internal/harness"
 )
 
@@ -77,31 +74,12 @@ func TestInsideTheGuestOnSeveralProcessors(t *testing.T) {
 	})
 }
 
-var returnInstruction = map[*target.Arch]string{target.AMD64: "\xc3", target.ARM64: "\xc0\x03\x5f\xd6"}
-
-// withoutShootDown returns a copy of the kernel whose shootDown returns at once.
-func withoutShootDown(t *testing.T, a harness.Arch, kernel []byte) []byte {
-	file := must(elf.NewFile(bytes.NewReader(kernel)))(t)
-	symbols := must(file.Symbols())(t)
-	i := slices.IndexFunc(symbols, func(s elf.Symbol) bool { return s.Name == "main.shootDown" })
-	for _, segment := range file.Progs {
-		if i >= 0 && segment.Type == elf.PT_LOAD && symbols[i].Value-segment.Vaddr < segment.Filesz {
-			kernel = slices.Clone(kernel)
-			copy(kernel[segment.Off+symbols[i].Value-segment.Vaddr:], returnInstruction[a.Arch])
-			return kernel
-		}
-	}
-	t.Fatal("the kernel has no shootDown")
-	return nil
-}
-
 // The control. No option turns the shoot-down off, so the test takes it out of the image.
 func TestAStoreLandsLateWithoutTheShootDown(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		system := selftestOn(a, 2, 1000, 0)
 		img := must(system.Image(t.Context()))(t)
-		kernel := &img.Core[slices.Index(image.Core, image.Kernel)]
-		kernel.Data = withoutShootDown(t, a, kernel.Data)
+		overwrite(t, img, "main.shootDown", returnInstruction[a.Arch])
 		if r := bootImage(t, system, img); !strings.Contains(r.Stdout, "FAIL races: a store landed late\n") {
 			t.Fatal(r)
 		}

@@ -6,9 +6,26 @@ import (
 	"github.com/manx-os/manx/internal/bare/board"
 )
 
-// Findings are a description in the making. Its methods keep it in order.
+// Findings are what the firmware says of the machine. The methods keep them in order.
 type Findings struct {
-	board.Description
+	RAM      [abi.MaxExtents]abi.Extent // whole pages, ascending, apart
+	RAMCount int
+
+	Devices               [abi.MaxDevices]abi.Device
+	PCI                   [abi.MaxPCIFunctions]abi.PCIFunction
+	Clock                 abi.Peripheral
+	DeviceCount, PCICount int
+
+	// Registers are the whole pages of those devices, and Lines the interrupts that they raise.
+	Registers     [abi.MaxRegisterRanges]abi.Extent
+	RegisterCount int
+	Lines         [board.Lines]bool
+
+	// Processors are their APIC IDs or MPIDR affinities. The first is the one that boots.
+	Processors     [abi.MaxProcessors]uint64
+	ProcessorCount int
+
+	board.Wiring
 	registerBytes uint64
 }
 
@@ -63,6 +80,23 @@ func (d *Findings) AddRAM(base abi.Physical, size uint64) {
 func (d *Findings) removeRAM(i int) {
 	copy(d.RAM[i:], d.RAM[i+1:d.RAMCount])
 	d.RAMCount--
+}
+
+// KeepRAM forgets the RAM outside an extent of whole pages.
+func (d *Findings) KeepRAM(within abi.Extent) {
+	count := d.RAMCount
+	d.RAMCount = 0
+	for _, ram := range d.RAM[:count] {
+		if start, end := max(ram.Base, within.Base), min(ram.End(), within.End()); start < end {
+			d.RAM[d.RAMCount] = abi.Extent{Base: start, Size: uint64(end - start)}
+			d.RAMCount++
+		}
+	}
+}
+
+// Span returns the extent from the first byte of RAM to the last.
+func (d *Findings) Span() abi.Extent {
+	return abi.Extent{Base: d.RAM[0].Base, Size: uint64(d.RAM[d.RAMCount-1].End() - d.RAM[0].Base)}
 }
 
 // OverlapsRAM reports whether any of an extent is known RAM.

@@ -20,11 +20,6 @@ const (
 	VectorLine0 = 33
 )
 
-// KernelDevices returns the registers that the kernel needs mapped.
-func (d *Description) KernelDevices() [2]abi.Extent {
-	return [...]abi.Extent{{Base: d.IOAPIC, Size: abi.PageSize}, {Base: LocalAPIC, Size: abi.PageSize}}
-}
-
 // The local APIC's timer (Intel SDM vol. 3, 11.5.4), which boot measures and the kernel uses.
 const (
 	APICLVTTimer     = 0x320
@@ -74,34 +69,22 @@ func outw(port Port, value uint16)
 func outb(port Port, value uint8)
 func tripleFault()
 
-// The first 16550 UART.
+// The first 16550 UART. Its first register takes the bytes to send.
 const (
-	uartTHR Port = 0x3f8
-	uartIER      = uartTHR + 1
-	uartFCR      = uartTHR + 2
-	uartLCR      = uartTHR + 3
-	uartLSR      = uartTHR + 5
+	UART    Port = 0x3f8
+	uartLSR      = UART + 5
 
-	fcrEnableAndClear = 0x07
-	lcr8N1            = 0x03
-	lsrFIFOEmpty      = 1 << 5
-	lsrAllSent        = 1 << 6
-	uartFIFOSize      = 16
+	lsrFIFOEmpty = 1 << 5
+	lsrAllSent   = 1 << 6
+	uartFIFOSize = 16
 )
-
-// OpenSerial prepares the serial port, at the speed that the firmware left.
-func (*Board) OpenSerial() {
-	uartLCR.Write(lcr8N1)
-	uartIER.Write(0)
-	uartFCR.Write(fcrEnableAndClear)
-}
 
 // WriteSerial sends bytes.
 func (*Board) WriteSerial(p []byte) {
 	for i, b := range p {
 		for i%uartFIFOSize == 0 && uartLSR.Read()&lsrFIFOEmpty == 0 {
 		}
-		uartTHR.Write(b)
+		UART.Write(b)
 	}
 }
 

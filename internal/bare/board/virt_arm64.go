@@ -20,37 +20,15 @@ const (
 	AffinityMask = 0xff_00ff_ffff
 	// RedistributorSize is that of a GICv3's registers for one processor. A GICv4 has twice as many.
 	RedistributorSize = 128 << 10
-	distributorSize   = 64 << 10
 )
-
-// KernelDevices returns the registers that the kernel needs mapped.
-func (d *Description) KernelDevices() [3]abi.Extent {
-	return [...]abi.Extent{
-		{Base: d.UART, Size: abi.PageSize},
-		{Base: d.Distributor, Size: distributorSize},
-		{Base: d.Redistributor, Size: uint64(2*d.ProcessorCount-1) * RedistributorSize},
-	}
-}
 
 // The PL011 UART (Arm DDI 0183, 3.2).
 const (
-	uartDR    = 0x00
-	uartFR    = 0x18
-	uartLCRH  = 0x2c
-	uartCR    = 0x30
-	frBusy    = 1 << 3
-	frTXFF    = 1 << 5
-	lcrh8FIFO = 3<<5 | 1<<4
-	crEnable  = 1<<0 | 1<<8 // UARTEN and TXE
+	uartDR = 0x00
+	uartFR = 0x18
+	frBusy = 1 << 3
+	frTXFF = 1 << 5
 )
-
-// OpenSerial prepares the serial port, at the speed that the firmware left.
-func (b *Board) OpenSerial() {
-	uart := b.Registers(b.UART)
-	uart.Write(uartCR, 0)
-	uart.Write(uartLCRH, lcrh8FIFO)
-	uart.Write(uartCR, crEnable)
-}
 
 // WriteSerial sends bytes.
 func (b *Board) WriteSerial(p []byte) {

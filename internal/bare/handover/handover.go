@@ -11,34 +11,50 @@ import (
 // names a page-table entry by its place in RAM, in 32 bits.
 const MaxSpan = 32 << 30
 
+// TooLittleMemory is a reason for refusing to boot.
+const TooLittleMemory = "the machine has too little memory"
+
 // Info lies in RAM. The kernel's entry gets its address in the direct map and the
 // processor's number, and runs on its own stack and page tables with interrupts off.
 type Info struct {
-	Board   board.Description
-	Screen  console.Screen // with its addresses in the kernel
-	Options abi.Options
-	Traits  Traits
+	abi.BootInfo // all that is the same for both root tasks
+	Wiring       board.Wiring
+	Lines        [board.Lines]bool // the interrupts that tasks may be given
+	Screen       console.Screen    // with its addresses in the kernel
+	MapFlags     abi.MapFlags      // those for hardening that the processor can honour
+	Traits       Traits
 
 	// DirectMap, added to a physical address, gives the kernel's view of it. It
 	// covers the kernel's devices, and all RAM but the kernel's own image.
 	DirectMap abi.Address
-	// Bias, added to an address of the kernel as linked, gives where it runs.
-	Bias abi.Address
-	// Stacks has those of each processor of Board.
-	Stacks [abi.MaxProcessors]Stacks
+	Functions []Function // of the kernel, for its panics
+
+	// Processors are their APIC IDs or MPIDR affinities. The first is the one that boots.
+	Processors     [abi.MaxProcessors]uint64
+	ProcessorCount int
+	Stacks         [abi.MaxProcessors]Stacks
 	// ProcessorEntry is where the other processors start, to come to the kernel's entry.
 	ProcessorEntry abi.Physical
 	// IdleRoot is the root table for running no task. Its first entry may still map
 	// the boot program, and is for the kernel to clear.
 	IdleRoot abi.Physical
 
-	Image abi.Physical // holds a bootimage.Header
-	// Loaded holds the root tasks, and ends the memory that boot has used.
-	Loaded      abi.Extent
-	Sigma0, Moe RootTask
+	// Span runs from the first byte of RAM to the last. In it, and not Free, are the modules,
+	// what boot has Loaded of the root tasks, and the kernel's own first memory.
+	Span, ModuleMemory, Loaded, Reserve abi.Extent
+	TotalPages                          uint64
+	Sigma0Task, MoeTask                 RootTask
 
-	Secret    abi.Seed
-	TimeOfDay uint64 // seconds
+	Secret             abi.Seed
+	Time               abi.Clock
+	TicksPerNanosecond uint64 // times 2^32
+}
+
+// Function is where one of the kernel's functions runs.
+type Function struct {
+	Name  string
+	Start abi.Address
+	Size  uint64
 }
 
 // Stacks are a processor's kernel stack, and one for reporting that the first has

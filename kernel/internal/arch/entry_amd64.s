@@ -325,16 +325,12 @@ kicked:
 	HANDLE(const_Interrupt)
 	EXIT
 
-// func syscallAddress() abi.Address
-TEXT ·syscallAddress(SB), NOSPLIT, $0-8
+// func entries() (ofSyscall, ofStubs abi.Address)
+TEXT ·entries(SB), NOSPLIT, $0-16
 	LEAQ	syscall<>(SB), AX
-	MOVQ	AX, ret+0(FP)
-	RET
-
-// func stubsAddress() abi.Address
-TEXT ·stubsAddress(SB), NOSPLIT, $0-8
+	MOVQ	AX, ofSyscall+0(FP)
 	LEAQ	stubs<>(SB), AX
-	MOVQ	AX, ret+0(FP)
+	MOVQ	AX, ofStubs+8(FP)
 	RET
 
 // func leave(next *Context, words *abi.Words)

@@ -27,7 +27,6 @@ type hardware struct {
 var (
 	idt        [vectorCount][2]uint64
 	components uint64 // XCR0
-	control4   uint64 // CR4
 )
 
 // taskState is the TSS (SDM vol. 3, 8.7), whose 64-bit fields are not aligned.
@@ -74,21 +73,8 @@ const (
 	stubSize    = 16
 )
 
-// Control and model-specific registers: SDM vol. 3, 2.5, and vol. 4.
+// Model-specific registers: SDM vol. 4.
 const (
-	cr4PAE        = 1 << 5
-	cr4MCE        = 1 << 6
-	cr4PGE        = 1 << 7
-	cr4OSFXSR     = 1 << 9
-	cr4OSXMMEXCPT = 1 << 10
-	cr4UMIP       = 1 << 11 // SIDT and SGDT would tell where the kernel is
-	cr4FSGSBASE   = 1 << 16
-	cr4PCIDE      = 1 << 17
-	cr4OSXSAVE    = 1 << 18
-	cr4SMEP       = 1 << 20
-	cr4SMAP       = 1 << 21
-	cr4PKE        = 1 << 22
-
 	msrSpecControl = 0x48
 	msrSysenterCS  = 0x174
 	msrEFER        = 0xc000_0080
@@ -102,14 +88,14 @@ const (
 
 func initShared() {
 	shared.standIn[0] = raw.AddressOf(&shared.standIn[1])
-	components = componentX87 | componentSSE | ifPresent(traits.AVX, componentAVX)
-	control4 = cr4PAE | cr4MCE | cr4PGE | cr4OSFXSR | cr4OSXMMEXCPT | cr4FSGSBASE | cr4OSXSAVE |
-		ifPresent(traits.UMIP, cr4UMIP) | ifPresent(traits.SMEP, cr4SMEP) | ifPresent(traits.SMAP, cr4SMAP) |
-		ifPresent(traits.PCID, cr4PCIDE) | ifPresent(options.Has(abi.CanHideCode), cr4PKE)
+	if components = componentX87 | componentSSE; traits.AVX {
+		components |= componentAVX
+	}
 	shared.saveChanges = traits.XSAVEOPT
 	shared.careful = traits.PCID || traits.BranchBarrier || traits.BufferBarrier || options.Has(abi.CanHideCode)
+	_, stubs := entries()
 	for vector := range idt {
-		stub := uint64(stubsAddress()) + uint64(min(vector, vectorNap))*stubSize
+		stub := uint64(stubs) + uint64(min(vector, vectorNap))*stubSize
 		gate := descriptorGate | stub&0xffff | kernelCode<<16 | stub>>16<<48
 		switch vector {
 		case vectorBreakpoint:
@@ -125,12 +111,12 @@ func (p *Processor) initHardware(emergencyStack abi.Address) {
 	p.self, p.vector, p.initialVectors.MXCSR = p, vectorSpurious, initialMXCSR
 	p.fastCall = **(**abi.Address)(unsafe.Pointer(&shared.handlers[FastCall]))
 	p.loadDescriptors(emergencyStack)
-	writeCR4(control4)
-	writeXCR0(components)
+	writeControls(traits.CR4, components)
+	syscall, _ := entries()
 	board.WriteMSR(msrGSBase, uint64(raw.AddressOf(p)))
 	board.WriteMSR(msrEFER, board.ReadMSR(msrEFER)|eferSCE|traits.ExtendedFeatures)
 	board.WriteMSR(msrSTAR, sysretBase<<48|kernelCode<<32)
-	board.WriteMSR(msrLSTAR, uint64(syscallAddress()))
+	board.WriteMSR(msrLSTAR, uint64(syscall))
 	board.WriteMSR(msrFMASK, allFlags)
 	board.WriteMSR(msrSysenterCS, 0) // makes SYSENTER fault
 	if traits.SpeculationControl != 0 {
@@ -142,13 +128,6 @@ func (p *Processor) initHardware(emergencyStack abi.Address) {
 func (*Processor) UnmapBoot() {
 	raw.At[paging.Table](devices.Offset + abi.Address(shared.idleRoot))[0] = 0
 	loadRoot(shared.idleRoot)
-}
-
-func ifPresent(present bool, bit uint64) uint64 {
-	if present {
-		return bit
-	}
-	return 0
 }
 
 func (p *Processor) loadDescriptors(emergencyStack abi.Address) {
@@ -168,7 +147,5 @@ func (p *Processor) loadDescriptors(emergencyStack abi.Address) {
 
 func loadTables(gdt abi.Address, gdtLimit uintptr, idt abi.Address, idtLimit uintptr)
 func halt()
-func writeCR4(value uint64)
-func writeXCR0(value uint64)
-func syscallAddress() abi.Address
-func stubsAddress() abi.Address
+func writeControls(cr4, xcr0 uint64)
+func entries() (ofSyscall, ofStubs abi.Address)

@@ -36,15 +36,11 @@ TEXT ·loadRoot(SB), NOSPLIT, $0-8
 	MOVQ	AX, CR3
 	RET
 
-// func writeCR4(value uint64)
-TEXT ·writeCR4(SB), NOSPLIT, $0-8
-	MOVQ	value+0(FP), AX
+// func writeControls(cr4, xcr0 uint64)
+TEXT ·writeControls(SB), NOSPLIT, $0-16
+	MOVQ	cr4+0(FP), AX
 	MOVQ	AX, CR4
-	RET
-
-// func writeXCR0(value uint64)
-TEXT ·writeXCR0(SB), NOSPLIT, $0-8
-	MOVQ	value+0(FP), AX
+	MOVQ	xcr0+8(FP), AX
 	XORL	CX, CX
 	XORL	DX, DX
 	XSETBV

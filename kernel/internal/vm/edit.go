@@ -11,7 +11,7 @@ const Unlimited Steps = 1 << 62
 // edit is the state of one operation that changes page tables.
 type edit struct {
 	*Memory
-	steps Steps
+	steps *Steps
 	// invalidated is the space last passed to Invalidate. No processor can enter it
 	// again before the operation ends, so once is enough.
 	invalidated *Space

@@ -34,15 +34,14 @@ func (m *Memory) Map(from, to *Space, item abi.Item, steps *Steps) (Mapped, abi.
 	case from == to && source.Start < target.End && target.Start < source.End:
 		return Mapped{}, abi.InvalidArgument
 	}
-	e := mapper{edit{Memory: m, steps: *steps}, item.Flexpage, item.Rights & abi.ReadWriteExecute}
+	e := mapper{edit{Memory: m, steps: steps}, item.Flexpage, item.Rights & abi.ReadWriteExecute}
 	done, status := uint32(0), abi.OK
-	for done < item.Pages && e.steps > 0 && status == abi.OK {
+	for done < item.Pages && *e.steps > 0 && status == abi.OK {
 		var count uint32
 		offset := abi.Address(done) << abi.PageShift
 		count, status = e.mapRun(from, to, source.Start+offset, target.Start+offset, item.Pages-done)
 		done += count
 	}
-	*steps = e.steps
 	return Mapped{done, e.arrived}, status
 }
 
@@ -70,7 +69,7 @@ func (e *mapper) mapRun(from, to *Space, source, target abi.Address, pages uint3
 	} else {
 		status = abi.NotMapped
 	}
-	e.steps -= Steps(done)
+	*e.steps -= Steps(done)
 	e.frames[targetLeaf].count--
 	e.prune(targetLeaf)
 	return done, status

@@ -132,7 +132,7 @@ func (e *edit) restrictDerived(source mapping, f *frame, lost abi.Rights) {
 }
 
 func (e *edit) restrict(at mapping, f *frame, lost abi.Rights) {
-	e.steps--
+	*e.steps--
 	if lost&abi.Read != 0 {
 		e.remove(at, f)
 	} else {

@@ -9,20 +9,13 @@ import (
 // Write and Execute on each. It returns where it stopped, as Unmap does. The
 // caller empties the instruction caches afterwards, before any thread runs.
 func (m *Memory) SetState(s *Space, r Range, state abi.FrameState, steps *Steps) (abi.Address, abi.Status) {
-	w := walk{Range: r}
-	switch state {
-	case abi.Data:
-		w.state = data
-	case abi.Code:
-		w.state = code
-	case abi.Mixed:
-		w.state = mixed
-	default:
+	uses := [...]use{abi.Data: data, abi.Code: code, abi.Mixed: mixed}
+	if int(state) >= len(uses) {
 		return r.Start, abi.InvalidArgument
 	}
-	e := edit{Memory: m, steps: *steps}
+	w := walk{Range: r, state: uses[state]}
+	e := edit{Memory: m, steps: steps}
 	stop := e.run(&w, s)
-	*steps = e.steps
 	return stop, w.status
 }
 
@@ -40,7 +33,7 @@ func (e *edit) setState(holder paging.Entry, f *frame, state use) abi.Status {
 	if holder.Note()&needed != needed {
 		return abi.Denied
 	}
-	e.steps--
+	*e.steps--
 	if f.use == state {
 		if state == mixed { // It may have been written since: this is how AArch32 flushes its caches.
 			e.CleanCode(e.Pointer(holder.Address()))
@@ -64,7 +57,7 @@ func (e *edit) setState(holder paging.Entry, f *frame, state use) abi.Status {
 
 func (e *edit) reviseAll(f *frame, lost paging.Note) {
 	for at := mapping(f.link); at != none; at = e.links(at).next {
-		e.steps--
+		*e.steps--
 		e.revise(at, f, lost)
 	}
 }

@@ -55,7 +55,7 @@ func (e *edit) walkTable(w *walk, id frameID, level paging.Level, base abi.Addre
 		address := base + abi.Address(slot)<<shift
 		if level > paging.LeafLevel {
 			goOn = e.walkTable(w, e.idOf(entry.Address()), level-1, address)
-		} else if goOn = e.steps > 0 && e.visit(w, mappingAt(id, slot), entry); !goOn {
+		} else if goOn = *e.steps > 0 && e.visit(w, mappingAt(id, slot), entry); !goOn {
 			w.Start = address
 		}
 	}
@@ -75,22 +75,19 @@ func (e *edit) visit(w *walk, at mapping, entry paging.Entry) bool {
 	if w.scope == abi.OwnAndDerived {
 		e.restrict(at, f, w.lost)
 	} else {
-		e.steps--
+		*e.steps--
 	}
 	return true
 }
 
 // Unmap takes rights away from a range of s; taking Read away removes mappings.
 // It returns where it stopped, which is before the end if the steps ran out.
-func (m *Memory) Unmap(s *Space, r Range, lost abi.Rights, scope abi.Scope, steps *Steps) (stop abi.Address) {
-	e := edit{Memory: m, steps: *steps}
+func (m *Memory) Unmap(s *Space, r Range, lost abi.Rights, scope abi.Scope, steps *Steps) abi.Address {
+	e := edit{Memory: m, steps: steps}
 	if s == &m.Physical {
-		stop = e.unmapPhysical(r, lost)
-	} else {
-		stop = e.run(&walk{Range: r, lost: lost, scope: scope}, s)
+		return e.unmapPhysical(r, lost)
 	}
-	*steps = e.steps
-	return stop
+	return e.run(&walk{Range: r, lost: lost, scope: scope}, s)
 }
 
 // unmapPhysical is Unmap for sigma0, which cannot lose its own holdings.
@@ -102,7 +99,7 @@ func (e *edit) unmapPhysical(r Range, lost abi.Rights) abi.Address {
 	}
 	end := min(abi.Physical(r.End), e.Span.End())
 	for page := max(abi.Physical(r.Start), e.Span.Base); page < end; page += abi.PageSize {
-		if e.steps--; e.steps < 0 {
+		if *e.steps--; *e.steps < 0 {
 			return abi.Address(page)
 		}
 		if f := e.frameAt(page); f.use != kernel && f.use != returned && e.ownsRAM(page) {
