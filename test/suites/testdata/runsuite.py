@@ -5,11 +5,9 @@ import sys
 import tempfile
 import unittest
 
-module, left_out = sys.argv[1], set(sys.argv[2:])
-
 
 def short_name(test):
-    return test.id().removeprefix(f"test.{module}.")
+    return test.id().removeprefix(f"test.{sys.argv[1]}.")
 
 
 def each_test(suite):
@@ -23,11 +21,17 @@ class Result(unittest.TextTestResult):
         print("\nPASS", short_name(test), file=sys.__stdout__, flush=True)
 
 
-with tempfile.TemporaryDirectory() as folder:
-    os.chdir(folder)
-    import test.support
+def main(module, left_out):
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        import test.support
 
-    test.support.use_resources, test.support.verbose = [], 0
-    tests = each_test(unittest.defaultTestLoader.loadTestsFromName("test." + module))
-    suite = unittest.TestSuite(t for t in tests if not left_out & {short_name(t), type(t).__name__})
-    unittest.TextTestRunner(resultclass=Result, verbosity=2).run(suite)
+        test.support.use_resources, test.support.verbose = [], 0
+        tests = each_test(unittest.defaultTestLoader.loadTestsFromName("test." + module))
+        suite = unittest.TestSuite(t for t in tests if not left_out & {short_name(t), type(t).__name__})
+        unittest.TextTestRunner(resultclass=Result, verbosity=2).run(suite)
+
+
+# multiprocessing imports this file again in the processes that it spawns.
+if __name__ == "__main__":
+    main(sys.argv[1], set(sys.argv[2:]))
