@@ -145,6 +145,17 @@ static void remapping(void) {
 	check(mremap(q, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, p) == p && p[0] == 1 && q[0] == 0);
 }
 
+static void other_offsets(void) {
+	char *p = map(3 * PAGE, RW, SHARED, -1);
+	p[0] = 1, p[PAGE] = 2, p[2 * PAGE] = 3;
+	check(remap_file_pages(p, PAGE, 0, 2, 0) == 0 && p[0] == 3 && p[PAGE] == 2);
+	check((p[0] = 4, ((volatile char *)p)[2 * PAGE] == 4));
+	check(remap_file_pages(p, 3 * PAGE, 0, 0, MAP_NONBLOCK) == 0 && p[0] == 1 && p[2 * PAGE] == 4);
+	fails(remap_file_pages(p, PAGE, PROT_READ, 0, 0), EINVAL);
+	fails(remap_file_pages(p, PAGE - 1, 0, 0, 0), EINVAL);
+	fails(remap_file_pages(map(PAGE, RW, PRIVATE, -1), PAGE, 0, 0, 0), EINVAL);
+}
+
 static void advice(void) {
 	char *p = map(3 * PAGE, RW, PRIVATE, -1), *shared = map(PAGE, RW, SHARED, -1);
 	unsigned char resident[3];
@@ -276,7 +287,7 @@ static void vdso(void) {
 
 int main(void) {
 	void (*tests[])(void) = {
-		bad_arguments, rights, copy_on_write, files, remapping, advice, hints, alignment,
+		bad_arguments, rights, copy_on_write, files, remapping, other_offsets, advice, hints, alignment,
 		terabytes, many_mappings, heap, limits, system_v, system_v_permissions, vdso,
 	};
 	int failed = 0;

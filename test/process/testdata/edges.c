@@ -162,6 +162,21 @@ TEST(times_of_access_and_birth)
 	CHECK(status.stx_mask & STATX_BTIME && status.stx_btime.tv_sec > 2 && status.stx_atime.tv_sec >= status.stx_btime.tv_sec);
 }
 
+TEST(handles_tell_files_apart)
+{
+	struct { struct file_handle header; char room[128]; } handles[3] = {0};
+	struct statx status;
+	int mount = -1, files[] = {memfd_create("one", 0), memfd_create("other", 0)};
+	CHECK(name_to_handle_at(files[0], "", &handles[0].header, &mount, AT_EMPTY_PATH) == -1 && errno == EOVERFLOW);
+	CHECK(statx(files[0], "", AT_EMPTY_PATH, STATX_MNT_ID, &status) == 0 && status.stx_mnt_id == (unsigned)mount);
+	handles[1] = handles[2] = handles[0];
+	for (int i = 0; i < 3; i++)
+		CHECK(name_to_handle_at(files[i / 2], "", &handles[i].header, &mount, AT_EMPTY_PATH) == 0);
+	CHECK(!memcmp(&handles[0], &handles[1], sizeof *handles) && memcmp(&handles[0], &handles[2], sizeof *handles));
+	CHECK(name_to_handle_at(files[0], "", &handles[0].header, &mount, 0) == -1 && errno == ENOENT);
+	CHECK(name_to_handle_at(files[0], "", &handles[0].header, &mount, AT_SYMLINK_NOFOLLOW) == -1 && errno == EINVAL);
+}
+
 TEST(asynchronous_io)
 {
 	aio_context_t ring = 0;

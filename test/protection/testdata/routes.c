@@ -300,6 +300,16 @@ ROUTE(views_by_growing) {
 	plant(p + PAGE);
 	run(code);
 }
+ROUTE(views_by_another_offset) {
+	int fd = memfd();
+	need(ftruncate(fd, 2 * PAGE) == 0);
+	void *code = mmap(0, PAGE, RX, MAP_SHARED, fd, PAGE);
+	attempt(code != MAP_FAILED, EACCES);
+	char *p = map(0, RW, MAP_SHARED, fd);
+	attempt(remap_file_pages(p, PAGE, 0, 1, 0) == 0, EACCES);
+	plant(p);
+	run(code);
+}
 ROUTE(views_of_segment) {
 	int id = segment();
 	plant(attach(id, 0));

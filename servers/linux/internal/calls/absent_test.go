@@ -12,7 +12,7 @@ import (
 var absent = []struct{ reason, names string }{
 	{"Linux 6.1 has dropped them, or never had them", `_sysctl afs_syscall create_module epoll_ctl_old epoll_wait_old get_kernel_syms
 		getpmsg lookup_dcookie nfsservctl putpmsg query_module security tuxcall uselib vserver`},
-	{"Obsolete: `statfs`, `/proc/filesystems` and `mmap` do their work", `remap_file_pages sysfs ustat`},
+	{"Obsolete: `statfs` and `/proc/filesystems` do their work", `sysfs ustat`},
 	{"They would run a program's code in the system, or put bytes into memory behind the rules", `bpf delete_module finit_module
 		init_module kexec_file_load kexec_load userfaultfd`},
 	{"They manage a machine, and the guest has no devices, swap, quotas or log of its own", `acct ioperm iopl
@@ -21,7 +21,6 @@ var absent = []struct{ reason, names string }{
 	{"Memory has one node, as in a Linux built without NUMA", `get_mempolicy mbind migrate_pages move_pages set_mempolicy set_mempolicy_home_node`},
 	{"There is one namespace of each kind, and one root", `pivot_root setns`},
 	{"The newer way to mount; programs fall back on `mount`", `fsconfig fsmount fsopen fspick mount_setattr move_mount open_tree`},
-	{"A handle would reach a file without its path, by which the host decides", `name_to_handle_at open_by_handle_at`},
 	{"Not built; Linux can be configured without them, so programs fall back or say so", `add_key fanotify_init fanotify_mark
 		io_uring_enter io_uring_register io_uring_setup keyctl landlock_add_rule landlock_create_ruleset landlock_restrict_self
 		memfd_secret request_key seccomp`},

@@ -1,6 +1,8 @@
 package calls
 
 import (
+	"math"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/manx-os/manx/abi"
@@ -31,6 +33,7 @@ var memoryCalls = []Call{
 		Limits: "`ENOSYS`: it could fill code with data."},
 	{Number: unix.SYS_PKEY_ALLOC, Name: "pkey_alloc", Args: "x x", Handler: refuseWith(unix.ENOSPC), Limits: "`ENOSPC`: there are no keys."},
 	{Number: unix.SYS_MREMAP, Name: "mremap", Args: "p l l x p", ReturnsAddress: true, Handler: sysMremap},
+	{Number: unix.SYS_REMAP_FILE_PAGES, Name: "remap_file_pages", Args: "p l x l x", Handler: sysRemapFilePages, Limits: refusesCode},
 	{Number: unix.SYS_MADVISE, Name: "madvise", Args: "p l n", Handler: sysMadvise, Limits: "`MADV_FREE` frees at once."},
 	{Number: unix.SYS_MSEAL, Name: "mseal", Args: "p l x", Handler: sysMseal},
 	{Number: unix.SYS_MSYNC, Name: "msync", Args: "p l x", Handler: sysMsync},
@@ -136,6 +139,14 @@ func protect(t *process.Thread, name string, a *Args) error {
 	}
 	toBottom := protection&unix.PROT_GROWSDOWN != 0
 	return t.Memory.Protect(t, name, start, length, rightsOfProtection(protection), toBottom)
+}
+
+func sysRemapFilePages(t *process.Thread, a *Args) (int, error) {
+	start, length, protection, page, flags := a[0].Address(), a[1].Uint64(), a[2].Uint64(), a[3].Uint64(), a[4].Uint64()
+	if protection != 0 || page > math.MaxInt64/memory.PageSize {
+		return 0, unix.EINVAL
+	}
+	return 0, t.Memory.ShowOffset(t, start, length, int64(page)*memory.PageSize, flags&unix.MAP_NONBLOCK == 0)
 }
 
 func sysMremap(t *process.Thread, a *Args) (int, error) {

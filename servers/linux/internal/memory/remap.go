@@ -115,3 +115,27 @@ func (s *Space) move(c call, old *area, r Remap, oldSize, size Address) (Address
 	}
 	return target, nil
 }
+
+// ShowOffset is remap_file_pages: it makes part of a shared mapping show another offset of
+// its file. That is a new mapping, and is judged as one.
+func (s *Space) ShowOffset(caller Caller, start Address, length uint64, offset int64, populate bool) error {
+	start, size := start.PageDown(), Address(length).PageDown()
+	end, ok := rangeOf(start, uint64(size))
+	if !ok || size == 0 || !s.isMapped(start, end) {
+		return unix.EINVAL
+	}
+	a := s.find(start).area
+	for m := range s.mappingsIn(start, end) {
+		if !m.has(shared) || m.file.Object != a.file.Object || m.rights != a.rights || m.maxRights != a.maxRights {
+			return unix.EINVAL
+		}
+	}
+	if checkExtent(offset, int64(size)) != nil {
+		return unix.EINVAL
+	}
+	_, err := s.establish(call{caller, "remap_file_pages"}, a, &Request{Address: start, Placement: Fixed}, size, offset)
+	if err == nil && (populate || a.has(locked)) {
+		s.populate(start, end, true)
+	}
+	return err
+}
