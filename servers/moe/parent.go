@@ -74,15 +74,19 @@ func startNed(parentGate abi.Cap) {
 
 	var status abi.Status
 	ned.Image, status = romFile("ned")
-	must("rom/ned", status)
-	// A freestanding program in Ned's place, as in tests, needs no runtime.
-	ned.Runtime, _ = romFile("runtime")
+	if starter, found := romFile("starter"); status != abi.OK && found == abi.OK { // as under `manx run`
+		ned.Image, nedArgs[0] = starter, "rom/starter"
+	} else {
+		must("rom/ned", status)
+		// A freestanding program in Ned's place, as in tests, needs no runtime.
+		ned.Runtime, _ = romFile("runtime")
+	}
 	ned.Args, ned.Env, ned.Caps = nedArgs[:], nedEnv[:], given
 	ned.Allocator, ned.Log, ned.Errors = roots.Allocator, roots.Log, abi.ChannelError
 	ned.Immutable = true
 	ned.Parent, ned.Priority, ned.Seed = parentGate, nedPriority, nedSeed(boot.LayoutSeed)
 	if failure := launch.Start(roots.Regions, &ned); failure.Failed() {
-		fail("rom/ned", failure.Step, failure.Cause)
+		fail(nedArgs[0], failure.Step, failure.Cause)
 	}
 }
 
@@ -107,9 +111,9 @@ type parent struct{}
 // any status here but 0 is a failure of Manx's own.
 func (*parent) Exit(_ *proto.Request, ending proto.Ending) abi.Status {
 	if ending.Cause != proto.EndExit {
-		fail("rom/ned has crashed", ending.Cause.String())
+		fail(nedArgs[0], "it has crashed", ending.Cause.String())
 	} else if ending.Code != 0 {
-		fail("rom/ned has failed")
+		fail(nedArgs[0], "it has failed")
 	}
 	return abi.PowerOff(freestanding.BootInfo().Platform, 0)
 }

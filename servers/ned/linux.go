@@ -17,25 +17,15 @@ const (
 	linuxFile  = romPrefix + "linux"
 	driverFile = romPrefix + "virtio"
 
-	linuxPriority  abi.Priority = 30
-	driverPriority abi.Priority = 40
-
-	driverQuota = 4 << 20
 	// linuxQuota is the default for a Linux program and its server together.
 	linuxQuota = 128 << 20
 )
 
-// equipLinux gives a linux server the means to make code. The server decides
-// what its programs may execute; without mix, the kernel lets no frame be both
-// writable and executable, whatever the server decides.
+// equipLinux gives a linux server the means to make code.
 func (s *supervisor) equipLinux(p *program, mix bool) error {
 	sealer, err := l4.Cap("sealer")
-	rights := abi.ReadExecute
-	p.allow = proto.AllowWritten | proto.AllowFlip
-	if mix {
-		rights |= abi.Write
-		p.allow |= proto.AllowWX
-	}
+	var rights abi.Rights
+	p.allow, rights = launch.LinuxRights(mix)
 	p.give("sealer", sealer, rights)
 	if !p.limited {
 		p.give("rom", s.files.namespace.Cap, abi.ReadExecute)
@@ -66,14 +56,14 @@ func (s *supervisor) startLinux(p *program) (*task, error) {
 	return s.start(p)
 }
 
-// runLinux is the system of `manx run`: a driver for the link to the host, and a
+// runLinux serves L4.run_linux, which does what the starter does: a driver for the link to the host, and a
 // linux server that the host tells what to run. It returns when either ends.
 func (s *supervisor) runLinux(mix bool) error {
 	link, driverTask, err := s.startDriver()
 	if err != nil {
 		return err
 	}
-	server := newSystemProgram(linuxFile, proto.Unlimited, linuxPriority)
+	server := newSystemProgram(linuxFile, proto.Unlimited, launch.LinuxPriority)
 	server.env = []string{launch.OneProcessor}
 	server.give("link", link.gate, abi.ReadWrite)
 	if err := s.equipLinux(server, mix); err != nil {
@@ -106,7 +96,7 @@ func (s *supervisor) startDriver() (*channel, *task, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	driver := newSystemProgram(driverFile, driverQuota, driverPriority)
+	driver := newSystemProgram(driverFile, launch.DriverQuota, launch.DriverPriority)
 	driver.freestanding, driver.allow = true, proto.AllowPinned
 	driver.give("vbus", bus, abi.ReadWrite)
 	driver.give("link", link.gate, abi.ReadWrite|abi.Serve)

@@ -43,13 +43,16 @@ func TestUnameInLittleMemory(t *testing.T) {
 		// Neither --arch nor --root: the program's header decides.
 		program := probe(t, a)
 		a.Prepare(t)
-		r := harness.Manx(t, "run", "--memory", "64M", program, "uname")
+		r := harness.Manx(t, "run", "--memory", "32M", program, "uname")
 		machine, _, _ := strings.Cut(a.Triplet, "-")
 		release, ok := strings.CutPrefix(r.Stdout, "Linux "+machine+" ")
 		if !ok || r.Status != 0 || !strings.Contains(strings.ToLower(release), "manx") {
 			t.Error(r)
 		}
-		harness.Manx(t, "run", "--memory", "32M", program, "uname").ExpectError(t, 125, "too little memory", "raise --memory")
+		script := harness.WriteFile(t, "tight.lua", `require("L4").default_loader:start_linux({mem = 10 << 20}, "rom/probe uname"):wait()`, 0o644)
+		if r := a.Boot(t, script, program); !strings.Contains(r.Stdout+r.Stderr, "too little memory is left for Linux programs: raise --memory") {
+			t.Error(r)
+		}
 	})
 }
 

@@ -52,16 +52,19 @@ func TestHowScriptsEnd(t *testing.T) {
 	})
 }
 
-// TestDeadServer boots the script of `manx run` with stand-ins for its two programs.
+// TestDeadServer boots the system of `manx run`, by a script and by the starter, with a stand-in for its server.
 func TestDeadServer(t *testing.T) {
 	script := image.File{Name: "run.lua", Data: []byte(`require("L4").run_linux{}`)}
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		// The real driver finds no device, since this system has no link.
 		crasher := image.File{Name: "linux", Data: []byte(readFile(t, a.Go(t, "./testdata/crasher")))}
 		system := runner.System{Programs: []image.Program{image.Virtio}, Files: []image.File{crasher}}
-		a.BootSystem(t, system.WithScript(script)).ExpectError(t, 125, "the driver rom/virtio ")
-
-		system.Link = true
-		a.BootSystem(t, system.WithScript(script)).ExpectError(t, 125, "panic: a bug", "the server rom/linux exited with status 2")
+		started := system
+		started.Programs = []image.Program{image.Runtime, image.Starter, image.Virtio}
+		for _, system := range []runner.System{system.WithScript(script), started} {
+			a.BootSystem(t, system).ExpectError(t, 125, "the driver rom/virtio ")
+			system.Link = true
+			a.BootSystem(t, system).ExpectError(t, 125, "panic: a bug", "the server rom/linux exited with status 2")
+		}
 	})
 }

@@ -47,6 +47,7 @@ var rooms = []room{
 	{"servers/moe", inGuest},
 	{"servers/runtime", inGuest},
 	{"servers/ned", inGuest},
+	{"servers/starter", inGuest},
 	{"servers/virtio", inGuest},
 	{"servers/network", inGuest},
 	{"servers/linux/internal/memory/memorytest", forUnitTests},

@@ -39,6 +39,7 @@ var (
 	Moe     = Program{"moe", "servers/moe", Freestanding}
 	Runtime = Program{"runtime", "servers/runtime", Freestanding}
 	Ned     = Program{"ned", "servers/ned", Ordinary}
+	Starter = Program{"starter", "servers/starter", Freestanding}
 	Virtio  = Program{"virtio", "servers/virtio", Freestanding}
 	Linux   = Program{"linux", "servers/linux", Ordinary}
 	Network = Program{"manx-network", "servers/network", Ordinary}
@@ -48,7 +49,7 @@ var (
 	// Native is what an image with a script holds besides.
 	Native = []Program{Runtime, Ned}
 	// System is all of them.
-	System = []Program{Boot, Kernel, Sigma0, Moe, Runtime, Ned, Virtio, Linux, Network}
+	System = []Program{Boot, Kernel, Sigma0, Moe, Runtime, Ned, Starter, Virtio, Linux, Network}
 )
 
 // A File is a built program, or any other file for a boot image. Data is

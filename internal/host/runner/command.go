@@ -173,14 +173,12 @@ func (p *plan) commandLine() report.CommandLine {
 	return report.CommandLine{Manx: p.Typed, Program: p.Args}
 }
 
-// system returns what has to boot for the program, and the script that starts
-// it. No text of the user's goes into the script.
-func (p *plan) system() (System, image.File) {
+// system returns what has to boot for the program.
+func (p *plan) system() System {
 	s := System{
-		Arch: p.program.arch.System(), Machine: p.Machine, Programs: []image.Program{image.Virtio, image.Linux},
+		Arch: p.program.arch.System(), Machine: p.Machine, Programs: []image.Program{image.Runtime, image.Starter, image.Virtio, image.Linux},
 		AllowMixed: p.config.Policy.NeedsMixed(), Link: true, recurs: true, needsAArch32: p.program.arch == target.ARM,
 	}
 	s.Hardening = p.config.Policy.Demanded()
-	script := fmt.Appendf(nil, "require(\"L4\").run_linux{mix = %t}\n", s.AllowMixed)
-	return s, image.File{Name: "run.lua", Data: script}
+	return s
 }

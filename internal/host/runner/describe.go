@@ -26,7 +26,11 @@ func (c *Command) Describe(w io.Writer) error {
 		return err
 	}
 	defer p.view.Close()
-	system, script := p.system()
+	system := p.system()
+	script := image.File{
+		Name: "What the starter does, as a script would say it",
+		Data: fmt.Appendf(nil, `require("L4").run_linux{mix = %t}`, system.AllowMixed),
+	}
 	if err := system.Describe(w, script); err != nil {
 		return err
 	}

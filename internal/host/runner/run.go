@@ -33,12 +33,11 @@ func Run(ctx context.Context, c Command) (int, error) {
 }
 
 func (p *plan) execute(ctx context.Context) (int, error) {
-	system, script := p.system()
+	system := p.system()
 	ctx, abandon := context.WithCancelCause(ctx)
 	defer abandon(nil)
 	messages := stdio.NewMessages(p.Stderr, func() { abandon(errReaderGone) })
 	system.Messages = messages
-	system = system.WithScript(script)
 	p.config.Memory = system.memorySize()
 
 	account, err := newAccount(p, system.messages())

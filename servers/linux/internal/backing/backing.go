@@ -15,11 +15,14 @@ import (
 
 const (
 	// minReserve and reserveShare size the memory that frames leave to the
-	// server's heap and to the kernel.
+	// server's heap and to the kernel. It is never more than half, and with less than
+	// minReserve in all the server does not start.
 	minReserve   = 8 << 20
 	reserveShare = 12
-	// kernelReserve is the kernel memory that programs leave for mapping that heap.
-	kernelReserve = 2 << 20
+	// maxKernelReserve is the kernel memory that programs leave for mapping that heap. Of
+	// little memory they leave one part in kernelReserveShare.
+	maxKernelReserve   = 2 << 20
+	kernelReserveShare = 12
 	// kernelShare bounds the kernel's part of memory.
 	kernelShare = 4
 	// keptByKernel: the kernel keeps one part in so many of RAM, and gives back the rest.
@@ -36,7 +39,8 @@ type Store struct {
 	dataspace proto.DataspaceClient
 	window    []byte
 	base      abi.Address
-	reserve   int64
+
+	reserve, kernelReserve int64
 
 	kernelPeak int64 // the most kernel memory that the server has had
 	untilCheck int64 // calls that can be made before that is looked at again
@@ -52,8 +56,9 @@ func New(sealer abi.Cap) (*Store, error) {
 	}
 	usage, status := s.allocator.Usage()
 	size := uint64(abi.Address(usage.Available).PageDown())
-	s.reserve = max(minReserve, int64(size)/reserveShare)
-	if status == abi.OK && int64(size) < s.reserve+minReserve/2 {
+	s.reserve = max(min(minReserve, int64(size)/2), int64(size)/reserveShare)
+	s.kernelReserve = min(maxKernelReserve, int64(size)/kernelReserveShare)
+	if status == abi.OK && size < minReserve {
 		return nil, errors.New("too little memory is left for Linux programs: raise --memory, or the quota in a script")
 	}
 	if status == abi.OK {
@@ -116,7 +121,7 @@ func (s *Store) Revoke(offset abi.Address, pages uint32, rights abi.Rights) {
 // NewTask makes a task all of whose calls come to the server.
 func (s *Store) NewTask() (abi.Cap, abi.Status) {
 	// A new task is refused well before the faults of the old ones are.
-	if s.untilCheck < kernelReserve/mapCost && s.kernelRoom() < kernelReserve {
+	if s.untilCheck < s.kernelReserve/mapCost && s.kernelRoom() < s.kernelReserve {
 		return abi.NoCap, abi.NoMemory
 	}
 	return abi.CreateTask(s.Factory(), abi.Foreign)
@@ -161,7 +166,7 @@ func (s *Store) kernelRoom() int64 {
 	if all, _ := s.allocator.Usage(); all.Quota < info.TotalPages*abi.PageSize {
 		room = min(room, int64(all.Quota-all.Used)-used)
 	}
-	room = min(room, int64(len(s.window))/kernelShare+kernelReserve-used) - kernelReserve
+	room = min(room, int64(len(s.window))/kernelShare+s.kernelReserve-used) - s.kernelReserve
 	s.untilCheck = room / mapCost
 	return room
 }
