@@ -1,7 +1,6 @@
 package runner
 
 import (
-	"bytes"
 	"debug/elf"
 	"encoding/binary"
 	"errors"
@@ -14,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/manx-os/manx/internal/common/loader"
+	"github.com/manx-os/manx/internal/common/shebang"
 	"github.com/manx-os/manx/internal/common/printable"
 	"github.com/manx-os/manx/internal/host/target"
 )
@@ -56,10 +56,9 @@ func (p *plan) inspectFile(name string) (interpreter string, err error) {
 	}
 	defer f.Close()
 	head := readAt(f, loader.Extent{Size: loader.PageSize})
-	if words, isScript := scriptLine(head); isScript {
-		if len(words) == 0 {
-			return "", errors.New("the #! line names no interpreter")
-		}
+	if words, err := shebang.Parse(head); err != nil {
+		return "", fmt.Errorf("the #! line names no interpreter within %d bytes", shebang.HeadSize)
+	} else if words != nil {
 		return words[0], nil
 	}
 	if !loader.IsELF(head) {
@@ -70,16 +69,6 @@ func (p *plan) inspectFile(name string) (interpreter string, err error) {
 	return "", err
 }
 
-// scriptLine returns the words of a file's #! line.
-func scriptLine(head []byte) (words []string, isScript bool) {
-	line, isScript := bytes.CutPrefix(head, []byte("#!"))
-	if !isScript {
-		return nil, false
-	}
-	line, _, _ = bytes.Cut(line, []byte("\n"))
-	return strings.FieldsFunc(string(line), func(r rune) bool { return r == ' ' || r == '\t' || r == 0 }), true
-}
-
 // interpreterOf returns the program that a script of the guest's comes to run,
 // through env and further scripts. It is empty for any other file.
 func (p *plan) interpreterOf(name string) (interpreter string) {
@@ -88,10 +77,10 @@ func (p *plan) interpreterOf(name string) (interpreter string) {
 		if err != nil {
 			break
 		}
-		words, _ := scriptLine(readAt(f, loader.Extent{Size: loader.PageSize}))
+		words, _ := shebang.Parse(readAt(f, loader.Extent{Size: shebang.HeadSize})) // A bad line has no words.
 		_ = f.Close()
 		if len(words) > 1 && path.Base(words[0]) == "env" {
-			words = slices.DeleteFunc(words[1:], func(word string) bool { return word[0] == '-' || strings.Contains(word, "=") })
+			words = slices.DeleteFunc(strings.Fields(words[1]), func(word string) bool { return word[0] == '-' || strings.Contains(word, "=") })
 		}
 		if len(words) == 0 {
 			break

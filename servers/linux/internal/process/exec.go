@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/manx-os/manx/internal/common/shebang"
 	"github.com/manx-os/manx/servers/linux/internal/memory"
 	"github.com/manx-os/manx/servers/linux/internal/signals"
 	"github.com/manx-os/manx/servers/linux/internal/vfs"
@@ -111,12 +112,12 @@ func readScript(file *vfs.File) ([]string, error) {
 	if file.Node.Data == nil {
 		return nil, unix.EACCES
 	}
-	var head [scriptHeadSize]byte
+	var head [shebang.HeadSize]byte
 	n, err := file.Node.Data.ReadAt(head[:], 0)
 	if err != nil {
 		return nil, err
 	}
-	return parseScript(head[:n])
+	return shebang.Parse(head[:n])
 }
 
 func (t *Thread) openInterpreter(name string) (file *vfs.File, err error) {

@@ -1,4 +1,4 @@
-package process
+package shebang
 
 import (
 	"errors"
@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func TestParseScript(t *testing.T) {
-	long := strings.Repeat("x", scriptHeadSize)
+func TestParse(t *testing.T) {
+	long := strings.Repeat("x", HeadSize)
 	tests := []struct {
 		head string
 		want []string
@@ -25,7 +25,7 @@ func TestParseScript(t *testing.T) {
 		{"#!a " + long, []string{"a", long[len("#!a \x00"):]}, nil},
 	}
 	for _, test := range tests {
-		got, err := parseScript([]byte(test.head[:min(len(test.head), scriptHeadSize)]))
+		got, err := Parse([]byte(test.head))
 		if !slices.Equal(got, test.want) || !errors.Is(err, test.err) {
 			t.Errorf("%q: got %q, %v; want %q, %v", test.head, got, err, test.want, test.err)
 		}

@@ -1,4 +1,4 @@
-package process
+package shebang
 
 import (
 	"bytes"
@@ -6,11 +6,11 @@ import (
 	"testing"
 )
 
-func FuzzScriptLine(f *testing.F) {
+func FuzzParse(f *testing.F) {
 	f.Add([]byte("#! /bin/sh -e \t-x \nrest"))
-	f.Add([]byte("#!/a " + strings.Repeat("b", scriptHeadSize)))
+	f.Add([]byte("#!/a " + strings.Repeat("b", HeadSize)))
 	f.Fuzz(func(t *testing.T, file []byte) {
-		words, err := parseScript(file[:min(len(file), scriptHeadSize)])
+		words, err := Parse(file)
 		if bytes.HasPrefix(file, []byte("#!")) != (err != nil || len(words) > 0) || len(words) > 2 {
 			t.Fatalf("got %q, %v", words, err)
 		}

@@ -1,4 +1,5 @@
-package process
+// Package shebang reads the #! line of a script, as Linux does.
+package shebang
 
 import (
 	"bytes"
@@ -6,19 +7,20 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// scriptHeadSize is how much of a file Linux looks at for its #! line.
-const scriptHeadSize = 256
+// HeadSize is how much of a file Linux looks at for its #! line.
+const HeadSize = 256
 
-// parseScript returns the interpreter that the head of a file names, followed
+// Parse returns the interpreter that the head of a file names, followed
 // by its one argument if there is one. It returns nil for what is no script.
-func parseScript(head []byte) ([]string, error) {
+func Parse(head []byte) ([]string, error) {
 	const blanks = " \t"
+	head = head[:min(len(head), HeadSize)]
 	line, isScript := bytes.CutPrefix(head, []byte("#!"))
 	if !isScript {
 		return nil, nil
 	}
 	end := bytes.IndexAny(line, "\n\x00")
-	cutShort := end < 0 && len(head) == scriptHeadSize
+	cutShort := end < 0 && len(head) == HeadSize
 	if cutShort {
 		end = len(line) - 1
 	}
