@@ -2,6 +2,7 @@ package network
 
 import (
 	"io"
+	"math"
 	"net"
 	"os"
 	"sync"
@@ -57,19 +58,23 @@ func (d *direction) setDeadline(deadline time.Time) {
 	}
 }
 
+// timeLeft is how long until the deadline, which may be for ever.
+func (d *direction) timeLeft() time.Duration {
+	d.deadlineLock.Lock()
+	defer d.deadlineLock.Unlock()
+	if d.deadline.IsZero() {
+		return math.MaxInt64
+	}
+	return time.Until(d.deadline)
+}
+
 // await returns the result of the pending call, which it starts if there is none.
 // It reports false once the deadline has passed.
 func (d *direction) await(call func() result) (result, bool) {
 	for {
-		d.deadlineLock.Lock()
-		deadline := d.deadline
-		d.deadlineLock.Unlock()
-		var expired <-chan time.Time
-		if !deadline.IsZero() {
-			if time.Until(deadline) <= 0 {
-				return result{}, false
-			}
-			expired = time.After(time.Until(deadline))
+		left := d.timeLeft()
+		if left <= 0 {
+			return result{}, false
 		}
 		if d.pending == nil {
 			d.pending = make(chan result, 1)
@@ -79,7 +84,7 @@ func (d *direction) await(call func() result) (result, bool) {
 		case r := <-d.pending:
 			d.pending = nil
 			return r, true
-		case <-expired:
+		case <-time.After(left):
 		case <-d.moved:
 		}
 	}
@@ -92,6 +97,9 @@ func (c *conn) timedOut(op string) error {
 func (c *conn) Read(p []byte) (int, error) {
 	c.reading.Lock()
 	defer c.reading.Unlock()
+	if c.reading.timeLeft() <= 0 {
+		return 0, c.timedOut("read")
+	}
 	if c.buffer == nil {
 		c.buffer = make([]byte, proto.MaxBytes)
 	}
@@ -126,7 +134,7 @@ func (c *conn) Write(p []byte) (done int, err error) {
 		return 0, &net.OpError{Op: "write", Net: c.remote.Network(), Addr: c.remote, Err: syscall.EMSGSIZE}
 	}
 	for wait := c.writing.pending != nil; ; {
-		if wait {
+		if wait || c.writing.timeLeft() <= 0 {
 			if _, inTime := c.writing.await(c.awaitRoom); !inTime {
 				return done, c.timedOut("write")
 			}

@@ -46,7 +46,7 @@ func TestBoot(t *testing.T) {
 		}
 		said := strings.Join(strings.Fields(strings.ReplaceAll(log+result.Stderr, "|", " |")), " ")
 		for _, want := range []string{
-			"native | refused: true", "native | timed out: true", "native | same: true",
+			"native | refused: true", "native | timed out: true", "native | too late: 0 true", "native | same: true",
 			"rom/native asked to reach the network (refused); --net host:" + unnamed.port + " permits that",
 			"peer | same: true", "peer | permission denied",
 			"/rom/peer asked to reach the network (refused); --net host:" + unnamed.port + " permits that",

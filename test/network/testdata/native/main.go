@@ -30,10 +30,12 @@ func main() {
 	fmt.Println("refused:", errors.Is(err, syscall.EACCES))
 
 	conn := must(outside.Dial("tcp", "host.manx.internal:"+os.Args[1]))
-	must(0, conn.SetReadDeadline(time.Now().Add(time.Millisecond)))
+	must(0, conn.SetDeadline(time.Now().Add(time.Millisecond)))
 	_, err = conn.Read(make([]byte, 1))
 	fmt.Println("timed out:", errors.Is(err, os.ErrDeadlineExceeded))
-	must(0, conn.SetReadDeadline(time.Time{}))
+	late, err := conn.Write([]byte("late"))
+	fmt.Println("too late:", late, errors.Is(err, os.ErrDeadlineExceeded))
+	must(0, conn.SetDeadline(time.Time{}))
 	sent := bytes.Repeat([]byte("0123456789"), 70_000)
 	go func() {
 		must(conn.Write(sent))
