@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"path"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -91,7 +92,7 @@ func findProgram(t *process.Thread, run *hostlink.Config) (string, error) {
 		return run.Program, nil
 	}
 	for folder := range strings.SplitSeq(run.SearchPath(), ":") {
-		name := strings.TrimPrefix(folder+"/", "./") + run.Program
+		name := path.Join(folder, run.Program) // An empty entry is the current folder.
 		if at, err := vfs.Resolve(t, t.FS.Cwd, name, vfs.Follow); err == nil && at.Node.IsRegular() && at.Check(t.Credentials(), vfs.MayExecute) == nil {
 			return name, nil
 		}
