@@ -65,7 +65,7 @@ func describeTests() string {
 	for _, test := range paxtest.Tests {
 		fmt.Fprintf(&list, "  %-12s %s\n", test.Name, test.Summary)
 	}
-	fmt.Fprintf(&list, "  %-12s %s\n", paxtest.ReuseTests, "the last six, which run only when they are named")
+	fmt.Fprintf(&list, "  %-12s %s\n", paxtest.ReuseTests, strings.Join(paxtest.ReuseNames(), ", ")+", which run only when named")
 	fmt.Fprintf(&list, "  %-12s %s", paxtest.EntropyTest, "how random each region is, and the distances between them")
 	return list.String()
 }

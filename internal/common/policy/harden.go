@@ -31,6 +31,9 @@ const (
 	InHardware = ExecuteOnly | Branches
 )
 
+// CannotHarden starts the error for a defence that was asked for by name and cannot be enforced.
+const CannotHarden = "cannot harden with "
+
 // HardeningNames are the words of --harden, from the lowest bit up.
 var HardeningNames = []string{"immutable", "xonly", "stack", "spawn", "branches", "all"}
 

@@ -1,6 +1,7 @@
 package paxtest
 
 import (
+	"maps"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -22,6 +23,9 @@ var defences = map[string]policy.Hardening{
 	"remaptext": policy.Immutable, "readtext": policy.ExecuteOnly, "leaktext": policy.ExecuteOnly,
 	"pivot": policy.StackCheck, "spawn": policy.NoSpawn, "forgeret": policy.Branches,
 }
+
+// ReuseNames returns the tests of the group.
+func ReuseNames() []string { return slices.Sorted(maps.Keys(defences)) }
 
 // callReal is run without the reading, which would be a test of its own.
 func (p *probe) callReal() {

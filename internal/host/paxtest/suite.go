@@ -134,7 +134,7 @@ func (s *suite) run(ctx context.Context) {
 }
 
 func failure(err error) Outcome {
-	if errors.Is(err, errNoMDWE) || err != nil && strings.Contains(err.Error(), "cannot harden with") {
+	if errors.Is(err, errNoMDWE) || err != nil && strings.Contains(err.Error(), policy.CannotHarden) {
 		return Outcome{Unsupported, err.Error()}
 	}
 	return outcome(Error, "no result: %s", printable.Line(fmt.Sprint(err)))

@@ -33,7 +33,7 @@ func (p *plan) resolvePolicy() (err error) {
 		}
 	}
 	if p.program.arch == target.ARM && c.HardeningFor(p.canonical(p.program.path)).Has(policy.Branches) {
-		return errors.New("cannot harden with branches: 32-bit programs have no signed returns")
+		return errors.New(policy.CannotHarden + "branches: 32-bit programs have no signed returns")
 	}
 	return nil
 }

@@ -13,7 +13,7 @@ read write readv writev open openat openat2 creat close close_range dup dup2 dup
 link linkat symlink symlinkat readlink readlinkat unlink unlinkat rename renameat renameat2 mkdir mkdirat rmdir
 mknod mknodat chmod fchmod fchmodat fchmodat2 fchownat access faccessat faccessat2 umask chdir fchdir getcwd chroot
 stat lstat fstat statx statfs fstatfs getdents64 utimes futimesat utimensat sync syncfs fsync fdatasync
-mount umount2 pivot_root name_to_handle_at open_by_handle_at memfd_create sendfile tee vmsplice
+mount umount2 name_to_handle_at open_by_handle_at memfd_create sendfile tee vmsplice
 setxattr lsetxattr fsetxattr getxattr lgetxattr fgetxattr listxattr llistxattr flistxattr
 removexattr lremovexattr fremovexattr inotify_init inotify_init1 inotify_add_watch inotify_rm_watch
 

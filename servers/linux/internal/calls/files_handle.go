@@ -30,7 +30,7 @@ type handleHeader struct {
 // A fileHandle is the bytes that follow it.
 type fileHandle struct{ Device, Inode uint64 }
 
-// The kinds of handle, and the most room that a program may offer: Linux's exportfs.h.
+// The kinds of handle, and the most room that a program may offer, as Linux has them.
 const (
 	handleOfInode   = 0x81
 	handleInvalid   = 0xff

@@ -70,9 +70,6 @@ func (t *Table[Key]) leave(w *waiter[Key]) (woken bool) {
 	return woken
 }
 
-// Waiting reports whether anybody waits on key.
-func (t *Table[Key]) Waiting(key Key) bool { return t.oldest[key] != nil }
-
 // Wake wakes up to limit waiters, oldest first, and returns their number.
 func (t *Table[Key]) Wake(key Key, bits Bitset, limit int) int {
 	return t.take(key, bits, limit, func(w *waiter[Key]) { w.fiber.Wake() })

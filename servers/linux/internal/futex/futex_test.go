@@ -43,7 +43,7 @@ func TestInterruptedWaiterLeaves(t *testing.T) {
 	f.Run(func() { err = table.Wait(1, MatchAny, sched.Never) })
 	f.SetInterrupted(true)
 	sched.RunReady()
-	if !errors.Is(err, sched.ErrInterrupted) || table.Waiting(1) {
-		t.Errorf("error %v, still waiting: %v", err, table.Waiting(1))
+	if !errors.Is(err, sched.ErrInterrupted) || len(table.oldest) > 0 {
+		t.Errorf("error %v, %d keys left", err, len(table.oldest))
 	}
 }

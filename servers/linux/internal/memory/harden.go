@@ -41,7 +41,7 @@ func CheckHardening() error {
 
 func leaveOut(wanted, missing policy.Hardening, reason string) error {
 	if named := wanted & missing; named != 0 {
-		return errors.New("cannot harden with " + named.String() + ": " + reason)
+		return errors.New(policy.CannotHarden + named.String() + ": " + reason)
 	}
 	if missing &^= system.leftOut; missing != 0 && wanted.Has(policy.WhateverWorks) {
 		system.leftOut |= missing
