@@ -13,8 +13,8 @@ import (
 	"strings"
 
 	"github.com/manx-os/manx/internal/common/loader"
-	"github.com/manx-os/manx/internal/common/shebang"
 	"github.com/manx-os/manx/internal/common/printable"
+	"github.com/manx-os/manx/internal/common/shebang"
 	"github.com/manx-os/manx/internal/host/target"
 )
 
