@@ -20,7 +20,7 @@ var pristineCode = map[string]string{
 }
 
 // routeCount is the number of routes in testdata/routes.c.
-const routeCount = 69
+const routeCount = 70
 
 // expected returns what must come of a route under some allowances. A route's
 // name starts with its kind.

@@ -83,7 +83,7 @@ func TestScriptsAndPrograms(t *testing.T) {
 						want += changes.Replace(text)
 					}
 				}
-				boot(t, want, "--memory=96M", "testdata/"+script, "testdata/actors.lua", built+"/actor", guest)
+				boot(t, want, "--memory=112M", "testdata/"+script, "testdata/actors.lua", built+"/actor", guest)
 			})
 		}
 	})
