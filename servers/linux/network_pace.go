@@ -16,7 +16,7 @@ import (
 //
 //	          a socket sends                  every thread waits, and nothing comes for a moment;
 //	calm ------------------------> busy ----------------------------------------------------> calm
-//	                                          or busyFor has passed
+//	                                          or busyFor passes without a rest
 //
 // While it is busy the link raises no interrupt, since the loop looks at it in every
 // turn. What is sent waits for company as long as other requests lie unread.
@@ -36,8 +36,8 @@ const (
 	// busyFor bounds the delay for a program that computes and makes no calls.
 	// It is not shorter since each alarm costs as much as it saves.
 	busyFor = 5 * time.Millisecond
-	// spinFor is about a round trip to a peer on the host.
-	spinFor    = 250 * time.Microsecond
+	// spinFor is longer than nearly all round trips to a peer on the host.
+	spinFor    = time.Millisecond
 	maxBackoff = 64
 )
 
@@ -77,6 +77,7 @@ func (p *pacer) spin() bool {
 		return false
 	}
 	p.stream.Mute()
+	p.end.Set(sched.After(busyFor)) // Nothing has been kept waiting so far.
 	for deadline := sched.After(spinFor); p.stream.Buffered() == 0; {
 		if sched.Now() > deadline {
 			p.skips, p.backoff = p.backoff, min(2*p.backoff+1, maxBackoff)
