@@ -21,10 +21,10 @@ const (
 
 var (
 	eShoff    = field{32, 4, 40, 8}
-	eShstrndx = field{at64: 62, size64: 2}
+	eShstrndx = field{50, 2, 62, 2}
 
-	shName   = field{at64: 0, size64: 4}
-	shAddr   = field{at64: 16, size64: 8}
+	shName   = field{0, 4, 0, 4}
+	shAddr   = field{12, 4, 16, 8}
 	shType   = field{4, 4, 4, 4}
 	shFlags  = field{8, 4, 8, 8}
 	shAlign  = field{32, 4, 48, 8}
