@@ -23,7 +23,7 @@ socket socketpair bind connect listen accept accept4 shutdown getsockname getpee
 sendto recvfrom sendmsg recvmsg sendmmsg recvmmsg
 
 brk munmap mprotect mremap madvise msync mincore mlock mlock2 munlock mlockall munlockall membarrier personality
-remap_file_pages pkey_mprotect pkey_alloc pkey_free process_vm_readv process_vm_writev
+remap_file_pages mseal pkey_mprotect pkey_alloc pkey_free process_vm_readv process_vm_writev
 shmget shmat shmdt semget semop semtimedop msgget msgsnd
 mq_open mq_unlink mq_timedsend mq_timedreceive mq_notify mq_getsetattr
 io_setup io_destroy io_cancel userfaultfd

@@ -26,7 +26,7 @@ var absent = []struct{ reason, names string }{
 		memfd_secret request_key seccomp`},
 	{"For a daemon that takes memory from other processes; there is no swap, and a killed process is freed at once", `process_madvise process_mrelease`},
 	{"Newer than Linux 6.1", `cachestat file_getattr file_setattr futex_requeue futex_wait futex_wake getxattrat listmount listns listxattrat
-		lsm_get_self_attr lsm_list_modules lsm_set_self_attr map_shadow_stack mseal open_tree_attr removexattrat rseq_slice_yield
+		lsm_get_self_attr lsm_list_modules lsm_set_self_attr map_shadow_stack open_tree_attr removexattrat rseq_slice_yield
 		setxattrat statmount uprobe uretprobe`},
 }
 
