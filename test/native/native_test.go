@@ -67,6 +67,17 @@ func runScript(t *testing.T, a harness.Arch, name string, files ...string) {
 	matchLines(t, result.Stdout, want)
 }
 
+// Where a quota runs out depends on the random layout. If that is at a new thread, Go's
+// runtime gets EAGAIN and ends the program, as on Linux. Nothing else may make it give up.
+func testSmallQuotas(t *testing.T, a harness.Arch, actor string) {
+	result := a.Boot(t, "--memory=96M", "testdata/small-quotas.lua", "testdata/actors.lua", actor)
+	expectSuccess(t, result)
+	refusedThreads := strings.Count(result.Stdout, "fatal error: newosproc")
+	if strings.Count(result.Stdout, "gave up with") != refusedThreads || !strings.HasSuffix(result.Stdout, "Ned goes on\n") {
+		t.Error(result)
+	}
+}
+
 func TestScripts(t *testing.T) {
 	harness.Each(t, func(t *testing.T, a harness.Arch) {
 		actor := a.Go(t, "./testdata/actor", "-buildmode=pie", "-ldflags=-w")
@@ -76,6 +87,7 @@ func TestScripts(t *testing.T) {
 		if a.IsHost() || long {
 			t.Run("lateness", func(t *testing.T) { testLateness(t, a, actor) })
 		}
+		t.Run("small quotas", func(t *testing.T) { testSmallQuotas(t, a, actor) })
 		t.Run("waits", func(t *testing.T) { testWaitsAreReported(t, a, actor) })
 		t.Run("layout", func(t *testing.T) { testLayout(t, a, actor) })
 		t.Run("bad files", func(t *testing.T) { testBadFiles(t, a, actor) })

@@ -58,17 +58,6 @@ L4.sleep(0.1)
 print(spinner:state(), spinner:kill(), spinner:state(), spinner:exit_code(), spinner:kill())
 --> running	killed	zombie	137	nil
 
--- No quota is so small that Ned suffers for it.
-for kib = 1, 1200, 37 do
-  local started, task = pcall(start, "exit 0", { mem = kib * 1024, quiet = true })
-  if started then
-    task:wait()
-    assert(task:exit_code() == 0 or task:ending().cause == "out-of-memory", task:ending().cause)
-  else
-    assert(task:find("quota exceeded"), task)
-  end
-end
-
 -- A quota larger than the machine.
 service = channel()
 server = start("serve", { caps = { service = service:svr() }, mem = 2 ^ 40, quiet = true })
