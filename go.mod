@@ -18,3 +18,6 @@ require (
 	github.com/inconshreveable/mousetrap v1.1.0 // indirect
 	golang.org/x/text v0.44.0 // indirect
 )
+
+// Debian's packages, which the long tests unpack there, have Go files of their own.
+ignore ./bin
