@@ -42,16 +42,16 @@ type Link struct {
 	workers    workers
 
 	// These belong to whichever goroutine reads.
+	input receiver
 	coder hostlink.Coder
 	job   func() // what the last handler has left to do
 }
 
 // New returns the host's end of conn.
 func New(conn io.ReadWriter) *Link {
-	l := &Link{
-		Sender: NewSender(conn), reader: bufio.NewReaderSize(conn, 64<<10),
-		handlers: map[hostlink.Kind]handler{}, ended: make(chan error, 1),
-	}
+	l := &Link{Sender: NewSender(conn), handlers: map[hostlink.Kind]handler{}, ended: make(chan error, 1)}
+	l.input = receiver{Reader: conn, socket: l.socket}
+	l.reader = bufio.NewReaderSize(&l.input, 64<<10)
 	l.workers.init(l.end)
 	return l
 }

@@ -101,3 +101,18 @@ func TestBothEndsCanWriteAtOnce(t *testing.T) {
 		}
 	}
 }
+
+// The host watches for a frame that it expects, and must go to sleep without missing a late one.
+func TestExpectedFramesArriveEarlyOrLate(t *testing.T) {
+	guest := connect(t, func(host *downlink.Link, e *echo, c *downlink.Call) {
+		host.ExpectMore()
+		c.Reply(e, nil)
+	})
+	for number := range 200 {
+		time.Sleep(time.Duration(number%10/9) * 2 * time.Millisecond)
+		var reply echo
+		if err := guest.CallAlone(&echo{Number: number}, &reply); err != nil || reply.Number != number {
+			t.Fatalf("call %d gave %d and %v", number, reply.Number, err)
+		}
+	}
+}

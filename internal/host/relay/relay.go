@@ -122,7 +122,10 @@ func dial(ctx context.Context, network string, to netip.AddrPort) (Conn, error) 
 // It sends nothing until the guest has listened or some time has passed, so the
 // caller can still send the link's first frame.
 func (r *Relay) Attach(link *downlink.Link, memory uint64) {
-	downlink.OnNotice(link, func(n *hostlink.Network) error { return r.Hear(n.Messages) })
+	downlink.OnNotice(link, func(n *hostlink.Network) error {
+		link.ExpectMore()
+		return r.Hear(n.Messages)
+	})
 	r.Start(memory, func(message []byte) { link.Notify(new(hostlink.Network), message) })
 }
 
