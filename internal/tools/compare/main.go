@@ -121,7 +121,9 @@ func (c *comparison) run(ctx context.Context, d debian.Depot) (err error) {
 		return err
 	}
 	if c.wants(hardenJob) && c.arch.IsHost() {
-		c.compareHardened(ctx)
+		if err := c.compareHardened(ctx); err != nil {
+			return err
+		}
 	}
 	if c.wants(gainJob) {
 		if err := c.compareGains(ctx); err != nil {

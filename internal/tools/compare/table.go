@@ -11,7 +11,8 @@ import (
 type unit int
 
 const (
-	duration unit = iota // nanoseconds
+	duration    unit = iota // nanoseconds
+	finelyTimed             // a duration whose ratio is good to three places
 	instructions
 	perSecond // nanoseconds, shown as a rate
 	bulkRate  // nanoseconds for bulkSize, shown as a rate
@@ -57,7 +58,7 @@ func (r row) print(manx, linux float64) {
 		ratio = linux / manx
 	}
 	digits := 2
-	if r.unit == millions {
+	if r.unit == millions || r.unit == finelyTimed {
 		digits = 3
 	}
 	switch {
