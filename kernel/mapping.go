@@ -91,9 +91,11 @@ type sealCall struct {
 }
 
 func (task *Task) setFrameState(call *sealCall) abi.Status {
-	_, status := task.lookup(call.sealer, abi.ObjectSealer, abi.Write)
-	if call.state == abi.Mixed && status != abi.OK {
-		return status
+	var status abi.Status
+	if call.state == abi.Mixed {
+		if _, status = task.lookup(call.sealer, abi.ObjectSealer, abi.Write); status != abi.OK {
+			return status
+		}
 	}
 	pages, ok := vm.RangeOf(call.base, call.pages)
 	if !ok {

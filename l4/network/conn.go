@@ -58,12 +58,14 @@ func (d *direction) setDeadline(deadline time.Time) {
 	}
 }
 
-// timeLeft is how long until the deadline, which may be for ever.
+const forever time.Duration = math.MaxInt64
+
+// timeLeft is how long until the deadline, or forever.
 func (d *direction) timeLeft() time.Duration {
 	d.deadlineLock.Lock()
 	defer d.deadlineLock.Unlock()
 	if d.deadline.IsZero() {
-		return math.MaxInt64
+		return forever
 	}
 	return time.Until(d.deadline)
 }
@@ -76,6 +78,10 @@ func (d *direction) await(call func() result) (result, bool) {
 		if left <= 0 {
 			return result{}, false
 		}
+		var expired <-chan time.Time
+		if left != forever {
+			expired = time.After(left)
+		}
 		if d.pending == nil {
 			d.pending = make(chan result, 1)
 			go func(done chan<- result) { done <- call() }(d.pending)
@@ -84,7 +90,7 @@ func (d *direction) await(call func() result) (result, bool) {
 		case r := <-d.pending:
 			d.pending = nil
 			return r, true
-		case <-time.After(left):
+		case <-expired:
 		case <-d.moved:
 		}
 	}

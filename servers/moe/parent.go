@@ -74,10 +74,11 @@ func startNed(parentGate abi.Cap) {
 
 	var status abi.Status
 	ned.Image, status = romFile("ned")
-	if starter, found := romFile("starter"); status != abi.OK && found == abi.OK { // as under `manx run`
-		ned.Image, nedArgs[0] = starter, "rom/starter"
-	} else {
+	if status != abi.OK { // as under `manx run`
+		ned.Image, status = romFile("starter")
 		must("rom/ned", status)
+		nedArgs[0] = "rom/starter"
+	} else {
 		// A freestanding program in Ned's place, as in tests, needs no runtime.
 		ned.Runtime, _ = romFile("runtime")
 	}
