@@ -33,7 +33,10 @@ func newInterpreter(files *rom, tasks *supervisor) *interpreter {
 }
 
 // run runs the script rom/NAME, and then waits for all that it started.
-func (in *interpreter) run(name string) error {
+func (in *interpreter) run(name string) (err error) {
+	if in.userFactory, err = newUserFactory(); err != nil {
+		return err
+	}
 	state := lua.New()
 	in.openLibraries(state)
 	main, err := in.load(name, state.Globals)

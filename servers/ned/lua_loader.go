@@ -1,9 +1,9 @@
 package main
 
 import (
-	"github.com/manx-os/manx/internal/common/policy"
 	"strings"
 
+	"github.com/manx-os/manx/internal/common/policy"
 	"github.com/manx-os/manx/l4"
 	"github.com/manx-os/manx/servers/ned/internal/lua"
 	"github.com/manx-os/manx/servers/ned/internal/script"

@@ -9,22 +9,6 @@ import (
 	"github.com/manx-os/manx/servers/ned/internal/lua"
 )
 
-// newModule returns the table that require("L4") gives. All but run_linux is made
-// at the first use of any of it, so that `manx run` does not pay for it.
-func (in *interpreter) newModule() *lua.Table {
-	runLinux := lua.NewFunction("run_linux", in.runLinux)
-	module := &lua.Table{}
-	module.Set("run_linux", runLinux)
-	module.Metatable = newMetatable(func(state *lua.Thread, args lua.Args) []lua.Value {
-		all := in.moduleMembers(state)
-		all["run_linux"] = runLinux
-		find := all.finder("L4")
-		module.Metatable = newMetatable(find)
-		return find(state, args)
-	})
-	return module
-}
-
 // L4Re's flags for the option l4re_dbg. Any of debugStarts makes Ned report the program's
 // start; Ned has nothing more to say for the others.
 const (
@@ -46,7 +30,8 @@ func constantFunction(name, text string) lua.Value {
 	return lua.NewFunction(name, func(*lua.Thread, lua.Args) []lua.Value { return lua.Values(text) })
 }
 
-func (in *interpreter) moduleMembers(state *lua.Thread) members {
+// newModule returns the table that require("L4") gives.
+func (in *interpreter) newModule() *lua.Table {
 	in.classes.capability = in.newCapabilityClass()
 	in.classes.loader = in.newLoaderClass()
 	in.classes.task = in.newTaskClass()
@@ -59,7 +44,7 @@ func (in *interpreter) moduleMembers(state *lua.Thread) members {
 	return members{
 		"default_loader": newObject(in.classes.loader, &loader{&lua.Table{}}),
 		"Loader":         in.newLoaderTable(),
-		"Env":            in.environment(state).plainTable(),
+		"Env":            in.environment().plainTable(),
 		"Proto":          kinds.table("L4.Proto"),
 		"Mem_alloc_flags": members{
 			"Executable":  int64(proto.Executable),
@@ -78,16 +63,14 @@ func (in *interpreter) moduleMembers(state *lua.Thread) members {
 		"new_channel": lua.NewFunction("new_channel", func(state *lua.Thread, _ lua.Args) []lua.Value {
 			return lua.Values(in.newChannel(state))
 		}),
-		"sleep": lua.NewFunction("sleep", in.sleep),
-		"exit":  lua.NewFunction("exit", luaExit),
-	}
+		"sleep":     lua.NewFunction("sleep", in.sleep),
+		"exit":      lua.NewFunction("exit", luaExit),
+		"run_linux": lua.NewFunction("run_linux", in.runLinux),
+	}.table("L4")
 }
 
 // environment returns Ned's own capabilities.
-func (in *interpreter) environment(state *lua.Thread) members {
-	var err error
-	in.userFactory, err = newUserFactory()
-	check(state, err)
+func (in *interpreter) environment() members {
 	own := func(kind objectKind, c abi.Cap, rights abi.Rights) lua.Value {
 		return in.newCapability(&held{kind: kind, cap: c, permanent: true}, rights)
 	}
@@ -127,7 +110,7 @@ func (in *interpreter) sleep(state *lua.Thread, args lua.Args) []lua.Value {
 	return nil
 }
 
-// runLinux is the whole script of `manx run`. A failure is Manx's own, and so
+// runLinux does what the starter does for `manx run`. A failure is Manx's own, and so
 // does not point into the script.
 func (in *interpreter) runLinux(_ *lua.Thread, args lua.Args) []lua.Value {
 	options, _ := args.At(1).(*lua.Table)

@@ -79,3 +79,9 @@ try [[L4.sleep("1s")]]
 --> s.lua:2: the time to sleep must be a number of seconds, not "1s"
 try [[local function f() return 1 + f() end f()]]
 --> s.lua:2: stack overflow
+
+-- The module is an ordinary table.
+local listed = {}
+for name in pairs(L4) do listed[name] = true end
+print(listed.Env, listed.default_loader, listed.run_linux)
+--> true	true	true
