@@ -153,7 +153,7 @@ func testExample(t *testing.T, a harness.Arch, name, script, built string) {
 	}
 	result := a.Boot(t, args...)
 	expectSuccess(t, result)
-	matchLines(t, traceback.ReplaceAllString(result.Stdout, "$1"), examples[name].output)
+	harness.ExpectLines(t, traceback.ReplaceAllString(result.Stdout, "$1"), strings.Join(examples[name].output, "\n")+"\n")
 	if check := exampleChecks[name]; check != nil {
 		check(t, result.Stdout)
 	}
@@ -185,7 +185,7 @@ func TestTutorial(t *testing.T) {
 					t.Fatalf("%s%v", body, last)
 				}
 			case language == "text":
-				matchLines(t, last.Stdout, strings.Split(strings.TrimSuffix(body, "\n"), "\n"))
+				harness.ExpectLines(t, last.Stdout, body)
 				compared++
 			case name != "":
 				save(t, filepath.Join(shell.Dir, name), body)

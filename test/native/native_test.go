@@ -5,27 +5,11 @@ package native_test
 import (
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/manx-os/manx/test/internal/harness"
 )
-
-// matchLines checks output line by line. In a wanted line, * stands for any text.
-func matchLines(t *testing.T, output string, want []string) {
-	t.Helper()
-	got := strings.Split(strings.TrimSuffix(output, "\n"), "\n")
-	for i := range min(len(got), len(want)) {
-		pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(want[i]), `\*`, ".*") + "$"
-		if !regexp.MustCompile(pattern).MatchString(got[i]) {
-			t.Errorf("line %d:\n got %s\nwant %s", i+1, got[i], want[i])
-		}
-	}
-	if len(got) != len(want) {
-		t.Errorf("got %d lines, want %d:\n%s", len(got), len(want), output)
-	}
-}
 
 func readFile(t *testing.T, path string) string {
 	t.Helper()
@@ -56,15 +40,15 @@ func goTool(t *testing.T, a harness.Arch, args ...string) {
 func runScript(t *testing.T, a harness.Arch, name string, files ...string) {
 	t.Helper()
 	script := filepath.Join("testdata", name+".lua")
-	var want []string
+	var want strings.Builder
 	for line := range strings.Lines(readFile(t, script)) {
 		if text, ok := strings.CutPrefix(line, "--> "); ok {
-			want = append(want, strings.TrimSuffix(text, "\n"))
+			want.WriteString(text)
 		}
 	}
 	result := a.Boot(t, append([]string{"--memory=96M", script, "testdata/actors.lua"}, files...)...)
 	expectSuccess(t, result)
-	matchLines(t, result.Stdout, want)
+	harness.ExpectLines(t, result.Stdout, want.String())
 }
 
 // Where a quota runs out depends on the random layout. If that is at a new thread, Go's

@@ -38,7 +38,7 @@ func TestCommandLines(t *testing.T) {
 	shell := newShell(t)
 	for _, entry := range strings.Split(fixture(t, "commands.txt"), "\n$ ")[1:] {
 		command, want, _ := strings.Cut(strings.TrimSuffix(entry, "\n")+"\n", "\n")
-		expectLines(t, command+"\n"+shell(t, command), command+"\n"+want)
+		harness.ExpectLines(t, command+"\n"+shell(t, command), command+"\n"+want)
 	}
 	for line := range strings.Lines(fixture(t, "flags.txt")) {
 		words := strings.Fields(line)

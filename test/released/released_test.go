@@ -8,7 +8,6 @@ package released
 import (
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -34,15 +33,6 @@ func fixture(t *testing.T, name string) string {
 	return string(text)
 }
 
-// expectLines takes * for any text within a line, and a line of three dots for any lines.
-func expectLines(t *testing.T, got, want string) {
-	t.Helper()
-	pattern := strings.NewReplacer(`\*`, ".*", `\.\.\.`+"\n", `(.*\n)*`).Replace(regexp.QuoteMeta(want))
-	if !regexp.MustCompile("^" + pattern + "$").MatchString(got) {
-		t.Errorf("got\n%s\nwant\n%s", got, want)
-	}
-}
-
 // systems are the release's examples: their programs, and what they print.
 var systems = map[string]struct{ programs, output string }{
 	"calculator": {"client server", "client  | 40 + 2 = 42\nclient  | 1 / 0 is refused\n"},
@@ -60,7 +50,7 @@ func TestScriptsAndPrograms(t *testing.T) {
 		harness.Options{Dir: "testdata", Env: a.GoEnv()}.Exec(t, "go", "build", "-trimpath", "-ldflags=-w", "-o", built, "./...").Expect(t, 0, "")
 		boot := func(t *testing.T, want string, args ...string) {
 			r := a.Boot(t, args...)
-			if expectLines(t, r.Stdout, want); r.Status != 0 || r.Stderr != "" {
+			if harness.ExpectLines(t, r.Stdout, want); r.Status != 0 || r.Stderr != "" {
 				t.Error(r)
 			}
 		}
