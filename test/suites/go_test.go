@@ -16,10 +16,14 @@ import (
 
 var goPass = regexp.MustCompile(`(?m)^--- PASS: (\S+) `)
 
-func TestGo(t *testing.T) {
+func TestGoSystem(t *testing.T) { runGoSuites(t, "os", "os/exec", "syscall") }
+
+func TestGoRuntime(t *testing.T) { runGoSuites(t, "os/signal", "time", "sync") }
+
+func runGoSuites(t *testing.T, suites ...string) {
 	t.Parallel()
 	goroot := strings.TrimSpace(harness.Options{}.Exec(t, "go", "env", "GOROOT").Stdout)
-	for _, suite := range []string{"os", "os/exec", "os/signal", "syscall", "time", "sync"} {
+	for _, suite := range suites {
 		t.Run(strings.ReplaceAll(suite, "/", "-"), func(t *testing.T) {
 			t.Parallel()
 			// The suites read their own sources, and the time zones two folders up.
