@@ -100,4 +100,7 @@ type Message struct {
 	Label  Label  // of the gate or IRQ that was used
 	Token  Token  // for the reply; NoToken for an IRQ
 	Rights Rights // on the caller's capability
+
+	// StackPointer is that of the thread whose exception this is. In any other message it means nothing.
+	StackPointer Address
 }

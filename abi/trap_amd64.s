@@ -6,7 +6,7 @@
 //	DI  token; token
 //	SI  tag; tag
 //	DX  buffer; label
-//	BP  time-out
+//	BP  time-out; an exception's stack pointer
 //	R8 R9 R10 R12 R13 R14 R15 BX  the words
 // Go restores R14 and X15 itself.
 
@@ -66,6 +66,7 @@ touched:
 	MOVQ	m+8(FP), CX
 	MOVW	AX, ret+24(FP)
 	STORE_MESSAGE
+	MOVQ	BP, Message_StackPointer(CX)
 	POPQ	BP
 	RET
 

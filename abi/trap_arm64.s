@@ -7,7 +7,7 @@
 //	R9   token; token
 //	R10  tag; tag
 //	R11  buffer; label
-//	R12  time-out
+//	R12  time-out; an exception's stack pointer
 
 // TRAP makes the call with the message at R13, and leaves the status in R0.
 #define TRAP \
@@ -51,6 +51,7 @@ TEXT ·exchange(SB), NOSPLIT, $0-26
 	MOVB	R0, (Parcel__size-1)(R11)
 touched:
 	TRAP
+	MOVD	R12, Message_StackPointer(R13)
 	MOVH	R0, ret+24(FP)
 	RET
 

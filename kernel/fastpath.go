@@ -80,7 +80,7 @@ func (p *processor) reflect(t *Thread, tag abi.Tag, gate *caps.Slot) arch.Exit {
 	if g := as[Gate](objectIn(gate)); g != nil && g.inbox != nil {
 		if receiver := g.inbox.receivers.First(); receiver != nil && receiver.notes == 0 && !p.outranked.has(receiver.priority) {
 			t.noteException(tag)
-			t.context.Trust(&receiver.context)
+			t.context.Entrust(&receiver.context)
 			receiver.queue.Unlink()
 			t.awaitReply(receiver)
 			receiver.context.SetReceived(tag, g.label, t.token, gate.Rights())

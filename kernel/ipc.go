@@ -55,7 +55,7 @@ func (t *Thread) deliver(receiver *Thread, label abi.Label, rights abi.Rights) a
 			}
 		}
 	} else {
-		t.context.Trust(&receiver.context)
+		t.context.Entrust(&receiver.context)
 	}
 	t.awaitReply(receiver)
 	receiver.context.Words = *words

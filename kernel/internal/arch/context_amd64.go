@@ -24,7 +24,7 @@ type Context struct {
 	faultAddress   abi.Address
 	ticks          uint64
 	kernelCalls    uint64 // how many numbers from firstCall on are kernel calls
-	trusted        uint64 // see Trust
+	trusted        uint64 // see Entrust
 	_              [3]uint64
 	extended       abi.VectorState
 	debug          debug

@@ -67,10 +67,14 @@ func (c *Context) SetPointerKeys(keys abi.PointerKeys) abi.Status {
 
 func hasTags() bool { return true }
 
-// Trust and Retire have nothing to do: no barrier comes between tasks here.
-func (*Context) Trust(*Context) {}
+// Entrust gives the handler of c's exception its stack pointer.
+func (c *Context) Entrust(handler *Context) {
+	if handler.timeout = uint64(c.sp); c.isAArch32() {
+		handler.timeout = uint64(uint32(c.rest[aarch32Stack-firstOfRest]))
+	}
+}
 
-// Retire is described at Trust.
+// Retire has nothing to do: no barrier comes between tasks here.
 func (*Processor) Retire(uint64) {}
 
 func readSCTLR() uint64

@@ -48,9 +48,9 @@ func (p *Processor) prepare(c *Context) {
 	}
 }
 
-// Trust spares c the barriers when it next runs straight after the task of handler, which can
-// read all its registers anyway.
-func (c *Context) Trust(handler *Context) { c.trusted = handler.root }
+// Entrust gives the handler of c's exception its stack pointer. It also spares c the barriers when it
+// next runs straight after that handler's task, which can read all its registers anyway.
+func (c *Context) Entrust(handler *Context) { handler.timeout, c.trusted = uint64(c.sp), handler.root }
 
 // Retire is told of an address space that has ended, whose word another may get.
 func (p *Processor) Retire(space uint64) {

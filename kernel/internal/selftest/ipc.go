@@ -114,13 +114,16 @@ func testInterrupts() {
 }
 
 func testForeignTasks() {
-	start(made(abi.CreateTask(factory, abi.Foreign)), testPriority, func(uint64) {
+	thread := start(made(abi.CreateTask(factory, abi.Foreign)), testPriority, func(uint64) {
 		var m abi.Message
 		finish(uint64(abi.Invoke(abi.CallInfo, abi.NoCap, &m, abi.Forever)))
 	}, 0)
 	m := await().Message
 	number, _ := m.Syscall()
 	check(m.Tag == abi.TagSyscall && number == uint64(abi.CallInfo), "a kernel call was not reflected")
+	var registers abi.Registers
+	must(abi.ReadRegisters(thread, &registers), "reading the registers")
+	check(m.StackPointer == registers.SP, "the exception has not brought the stack pointer")
 	m.Tag = abi.TagResume
 	must(abi.Reply(&m), "resuming")
 	check(await().finished(), "the thread did not go on")

@@ -76,14 +76,16 @@ var (
 // Only the event loop may call it, as the last thing in its turn.
 func Handle(m *abi.Message) {
 	t := ThreadNamed(m.ThreadName())
-	if t.untimedTurns--; t.untimedTurns < 0 || m.Tag != abi.TagSyscall {
-		t.timeTurn(m.Tag)
-	}
+	t.untimedTurns--
 	if t.event.Tag, t.event.Token = m.Tag, m.Token; m.Tag == abi.TagSyscall {
 		number, args := m.Syscall()
-		t.call.Number, t.call.Args = number, *(*[6]Arg)(unsafe.Pointer(args))
+		t.call.Number, t.call.Args, t.event.StackPointer = number, *(*[6]Arg)(unsafe.Pointer(args)), m.StackPointer
+		if t.untimedTurns < 0 {
+			t.timeTurn(abi.TagSyscall)
+		}
 	} else {
 		t.event.Words = m.Words
+		t.timeTurn(m.Tag)
 	}
 	if !sched.Lent() {
 		t.fiber.Run(t.job)

@@ -38,9 +38,12 @@ func (t *Thread) CheckStack(name func(*Call) string) bool {
 	if alternate := &t.alternateStack; alternate.Size != 0 {
 		t.stacks.forSignal = stackRange{alternate.Base, alternate.Base + abi.Address(alternate.Size)}
 	}
-	r := t.Registers()
-	if t.Memory.IsStack(r.SP) || t.stacks.given.holds(r.SP) || t.stacks.forSignal.holds(r.SP) ||
-		t.Memory.RunsGo(r.PC-1) && t.isOnGoroutine(&r) || t.Memory.MayPivot(t, name(&t.call), r.SP) {
+	sp := t.event.StackPointer // Reading the registers would cost a kernel call.
+	if t.kernel.loaded {       // A tracer may have changed them.
+		sp = t.kernel.registers.SP
+	}
+	if t.Memory.IsStack(sp) || t.stacks.given.holds(sp) || t.stacks.forSignal.holds(sp) ||
+		t.isOnGoroutine() || t.Memory.MayPivot(t, name(&t.call), sp) {
 		return true
 	}
 	t.Process.Terminate(KilledBy(sigframe.SIGSEGV))
@@ -49,8 +52,12 @@ func (t *Thread) CheckStack(name func(*Call) string) bool {
 
 // isOnGoroutine reports whether t is on the stack of its current goroutine. Go keeps
 // those on its heap, and their bounds in the first two words of its record of each.
-func (t *Thread) isOnGoroutine(r *abi.Registers) bool {
-	g := t.goroutine(r)
+func (t *Thread) isOnGoroutine() bool {
+	r := t.Registers()
+	if !t.Memory.RunsGo(r.PC - 1) {
+		return false
+	}
+	g := t.goroutine(&r)
 	return stackRange{t.readPointer(g), t.readPointer(g + t.Memory.WordSize())}.holds(r.SP)
 }
 

@@ -170,7 +170,7 @@ func (s *System) Kernel(t *process.Thread) *KernelThread {
 }
 
 func (s *System) raise(c abi.Cap, tag abi.Tag) {
-	m := abi.Message{Tag: tag, Token: abi.Token(c)}
+	m := abi.Message{Tag: tag, Token: abi.Token(c), StackPointer: s.threads[c].Registers.SP}
 	m.Words[abi.WordName], s.threads[c].InUserMode = uint64(s.threads[c].Name), false
 	process.Handle(&m)
 }
