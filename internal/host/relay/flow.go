@@ -42,6 +42,8 @@ type flow struct {
 	fromGuest netwire.Window
 	// unwritten is what the socket had no room for. A goroutine writes it, while there is any.
 	unwritten []byte
+	// writing is set during a write without the lock. room is signalled at its end.
+	writing bool
 	// untold is what has been written without the guest's knowing.
 	untold int
 	// broken is why a write failed. What has come before that is still passed on.

@@ -60,6 +60,9 @@ type Relay struct {
 	end   context.CancelFunc
 	tasks sync.WaitGroup
 
+	// hearing is held throughout Hear, which lets go of mu while it writes.
+	hearing sync.Mutex
+
 	mu sync.Mutex
 	// settled is signalled when a flow has been answered, closed or forgotten.
 	settled sync.Cond
@@ -140,6 +143,8 @@ func (r *Relay) Start(memory uint64, send func(message []byte)) {
 // Hear takes the next piece of what the guest sends. It does not wait. An error
 // means that the guest has broken the protocol.
 func (r *Relay) Hear(piece []byte) error {
+	r.hearing.Lock()
+	defer r.hearing.Unlock()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.ending {
@@ -285,7 +290,9 @@ func (r *Relay) lookUp(name string, family netwire.IP) netwire.Message {
 // reader that takes nothing for as long as patience, and returns an error if any
 // data has been lost so, now or earlier.
 func (r *Relay) Close(patience time.Duration) error {
+	r.hearing.Lock()
 	r.mu.Lock()
+	r.hearing.Unlock()
 	r.ending, r.patience = true, patience
 	r.end()
 	for _, d := range r.doors {

@@ -75,6 +75,9 @@ func (f *flow) readOnce(fd uintptr) bool {
 // finish tells the guest that there is no more to read. After a write has met a
 // reset, reading finds only an end, which the guest must not take for an orderly one.
 func (f *flow) finish() {
+	for f.writing {
+		f.room.Wait()
+	}
 	if f.hostFinished = true; f.broken == 0 || f.broken == unix.EPIPE {
 		f.tell(netwire.Message{Kind: netwire.Finish})
 	}
@@ -110,23 +113,40 @@ func (f *flow) write(data []byte) {
 	}
 	idle := len(f.unwritten) == 0
 	if idle {
-		_ = f.use(func(fd int) error { // It is open.
-			data = data[f.writeOnce(fd, data):]
-			return nil
-		})
+		data = data[f.writeUnlocked(data):]
 	}
-	if len(data) > 0 && f.broken == 0 {
+	if len(data) > 0 && f.broken == 0 && !f.hostClosed {
 		if f.unwritten = append(f.unwritten, data...); idle {
 			f.relay.tasks.Go(f.drain)
 		}
 	}
 }
 
+// writeUnlocked is writeOnce without the relay's lock. Linux often runs the peer at once, in
+// this thread's place, and its next request should not have to wait for the lock.
+func (f *flow) writeUnlocked(data []byte) int {
+	f.writing = true
+	f.relay.mu.Unlock()
+	n := 0
+	err := f.use(func(fd int) (err error) {
+		n, err = unix.SendmsgN(fd, data, nil, nil, unix.MSG_NOSIGNAL)
+		return err
+	})
+	f.relay.mu.Lock()
+	f.writing = false
+	f.room.Broadcast()
+	return f.wrote(n, err)
+}
+
 // writeOnce writes without waiting, and returns how many bytes that took.
 func (f *flow) writeOnce(fd int, data []byte) int {
-	n, err := unix.SendmsgN(fd, data, nil, nil, unix.MSG_NOSIGNAL)
+	return f.wrote(unix.SendmsgN(fd, data, nil, nil, unix.MSG_NOSIGNAL))
+}
+
+// wrote takes the outcome of a write, and returns how many bytes it took.
+func (f *flow) wrote(n int, err error) int {
 	switch {
-	case errors.Is(err, unix.EAGAIN):
+	case f.hostClosed || errors.Is(err, unix.EAGAIN):
 		return 0
 	case err != nil:
 		if f.broken = errnoOf(err); f.stoppedReading() {
