@@ -13,6 +13,11 @@ import (
 // Waking a thread on an idle core can take as long as the guest takes to answer a request.
 const briskPause = 500 * time.Microsecond
 
+// yieldEvery is well below the 10 ms after which Go takes the processor from a goroutine that
+// has only made system calls. After that its monitor thread would wake every 0.1 ms for a
+// while, and often on the core that the guest is using.
+const yieldEvery = 4 * time.Millisecond
+
 // A receiver reads the link's socket.
 //
 // It sleeps in poll and not in read, where Linux would also wake it whenever QEMU has taken
@@ -22,6 +27,7 @@ type receiver struct {
 	socket syscall.RawConn // nil if the Reader is no socket
 	// expecting is set by ExpectMore, and brisk if the last input came within briskPause.
 	expecting, brisk bool
+	yielded          time.Time
 }
 
 // ExpectMore says that another frame is likely to follow soon. While they do, the link
@@ -38,6 +44,10 @@ func (r *receiver) Read(buffer []byte) (int, error) {
 func (r *receiver) await(fd uintptr) {
 	const atOnce, forever = 0, -1
 	start := time.Now()
+	if start.Sub(r.yielded) > yieldEvery {
+		r.yielded = start
+		runtime.Gosched()
+	}
 	hasInput := func(timeout int) bool {
 		count, _ := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, timeout)
 		return count > 0
