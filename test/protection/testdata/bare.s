@@ -1,4 +1,4 @@
 /* An assembly file that lacks .note.GNU-stack. */
 	.text
 	.globl bare
-bare:	ret
+bare:	nop /* It is never called, and every architecture has this. */

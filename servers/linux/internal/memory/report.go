@@ -160,12 +160,13 @@ func (s *Space) blame(c call) (first unwind.Frame) {
 	if s.Is32Bit() {
 		frames = unwind.Scan(stackReader{s}, &registers)
 	}
-	depth := 0
+	depth, inWrapper := 0, true
 	for frame := range frames {
 		if first.Image == nil {
 			first = frame
 		}
-		if !isCLibrary(frame.Image.Path) && (depth > 0 || !isWrapper(frame, c.name)) {
+		inLibrary := isCLibrary(frame.Image.Path)
+		if inWrapper = inWrapper && !inLibrary && isWrapper(frame, c.name); !inLibrary && !inWrapper {
 			return frame
 		}
 		if depth++; depth == maxDepth {
@@ -187,10 +188,10 @@ func isCLibrary(file string) bool {
 }
 
 // isWrapper reports whether a frame is a statically linked C library's function
-// for a system call, such as __mmap64.
+// for a system call, such as __mmap64, or the one through which those of 32-bit ARM make it.
 func isWrapper(frame unwind.Frame, call string) bool {
 	name := strings.TrimSuffix(strings.TrimLeft(frame.Symbol(), "_"), "64")
-	return call != "" && (name == call || name == "syscall")
+	return call != "" && (name == call || name == "syscall" || name == "libc_do_syscall")
 }
 
 // stackReader shows a space to the unwinder. It changes no mapping, so it is safe
