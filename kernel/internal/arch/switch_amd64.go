@@ -39,8 +39,11 @@ func (p *Processor) prepare(c *Context) {
 			clearBuffers()
 		}
 	}
-	p.root, p.lastSpace, c.trusted = c.root, c.root, 0
-	if owner := p.tagOwner(c.root); traits.PCID && *owner == c.root {
+	if p.lastSpace, c.trusted = c.root, 0; !traits.PCID {
+		return // The assembly loads the root, at the last moment.
+	}
+	p.root = c.root
+	if owner := p.tagOwner(c.root); *owner == c.root {
 		loadRoot(c.root | keepTranslations)
 	} else {
 		*owner = c.root
