@@ -65,9 +65,11 @@ static uint64_t argument(void)
 }
 
 /* reaches_parent reports whether a call could rightly kill or cripple the parent. */
-static int reaches_parent(long number, int target)
+static int reaches_parent(long number, int target, int second)
 {
 	switch (number) {
+	case SYS_ptrace: /* Attaching would stop it. */
+		return second == parent;
 	case SYS_kill: case SYS_tkill: case SYS_tgkill: case SYS_rt_sigqueueinfo: case SYS_rt_tgsigqueueinfo:
 	case SYS_pidfd_open: case SYS_prlimit64: case SYS_process_vm_writev:
 		return target == parent || target < 0;
@@ -103,7 +105,7 @@ static void work(void)
 		unsigned long number = next() % CALL_NUMBERS, a[6];
 		for (int j = 0; j < 6; j++)
 			a[j] = argument();
-		if (reaches_parent(number, a[0]) || (ends_worker(number) && next() % 16))
+		if (reaches_parent(number, a[0], a[1]) || (ends_worker(number) && next() % 16))
 			continue;
 		++*made;
 		long result = syscall(number, a[0], a[1], a[2], a[3], a[4], a[5]);
